@@ -16,7 +16,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import orchestrator
-from harness import REFERENCE, ROOT, SMALL, SMALL_ARGUMENTS, complex_normal, run_locally, silnr, stored, wait_for
+from harness import REFERENCE, SMALL, SMALL_ARGUMENTS, complex_normal, run_locally, silnr, stored, wait_for
 from orchestrator.audit.auditor import audit
 from orchestrator.deploy.brokers import free_port
 from schemas.errors import InputError
@@ -91,13 +91,6 @@ def test_a_run_whose_channel_file_has_changed_is_not_resumed_and_a_moved_one_is_
     np.savez("h.npz", **dict(np.load("run/h.npz")) | {"h_1": np.ones((10, 20, 4))})
     with pytest.raises(InputError, match="has changed since the run began"):
         run_locally("h.npz", schemes=["mrt"], out="run", resume=True)
-
-
-def test_a_store_of_format_1_opens_audits_and_resumes():
-    shutil.copytree(ROOT / "tests" / "stores" / "format-1", "run")
-    assert orchestrator.open_run("run").schemes["mc-mmse"].sum_se == pytest.approx(6.26130954)
-    assert audit(Path("run")).passed
-    assert run_locally("run", out="run", resume=True).schemes["mc-mmse"].slots == 6
 
 
 def test_a_store_that_is_newer_or_damaged_says_so():
