@@ -93,7 +93,8 @@ class Station:
 
     def answer(self, slots: Sequence[Csit]) -> list[Precoder]:
         """Solve some slots with a local scheme."""
-        if self._scheme not in schemes.BUILT_IN and len(slots) > 1:
+        mixed = len({csit.previous is None for csit in slots}) > 1  # a drop's first slot has no warm start
+        if (self._scheme not in schemes.BUILT_IN or mixed) and len(slots) > 1:
             return [answer for csit in slots for answer in self.answer([csit])]
         batch = self.batch(slots)
         try:
