@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from benchmarks.measure import Row, medians, seconds
 from bs_agent import precode
+from bs_agent.batching import answer_side_by_side
 from bs_agent.station import Station
-from bs_agent.together import answer_side_by_side
 from channel_server.air import Air, Slot
 from channel_server.resolve import resolve
 from orchestrator.engines import local

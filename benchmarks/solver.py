@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from benchmarks.measure import Row, seconds
 from bs_agent.precoders import linear, silnr
 from bs_agent.precoders.csit import Batch
-from channel_server.streams import complex_normal
+from channel_server.randomness import complex_normal
 from schemas.arrays import Complex, Real
 from schemas.solver import Solver
 

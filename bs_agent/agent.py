@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bs_agent import precoders
-from bs_agent.mischief import Saboteur
+from bs_agent.faults import Saboteur
 from bs_agent.precoders import custom
 from bs_agent.station import Station
 from mqtt_link.login import Login
@@ -33,6 +33,8 @@ _ASK_AGAIN_S = 1.0
 
 
 class Agent(Service):
+    """A `Station` behind an MQTT login. It queues the slots that arrive, and answers them in order."""
+
     def __init__(self, login: Login, custom_schemes: Sequence[str] = (), health_file: Path | None = None) -> None:
         """Only `custom_schemes` are ever imported: no message can make a station load code."""
         super().__init__(login, health_file=health_file)

@@ -14,8 +14,8 @@ from channel_server import rates
 from channel_server.layout import linear
 from channel_server.networks import links_of
 from channel_server.pilots import Estimator
+from channel_server.randomness import Stream, generator
 from channel_server.resolve import pre_log
-from channel_server.streams import Stream, generator
 from schemas import schemes
 from schemas.arrays import Complex, Real, digest
 from schemas.control import Grant, Miss, Result
@@ -28,6 +28,8 @@ _NO_REPORT = Report()
 
 
 class Air:
+    """The radio of one drop: it turns true channels into each station's estimates, and precoders into rates."""
+
     def __init__(self, scenario: Scenario, drop: int) -> None:
         self.scenario, self.drop = scenario, drop
         self.layout, self.links = links_of(scenario, drop)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from channel_server.layout import Layout
-from channel_server.streams import Stream, complex_normal, generator
+from channel_server.randomness import Stream, complex_normal, generator
 from schemas.arrays import Complex, Integers, Real
 
 _LIGHT_M_S = 299_792_458.0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server import pathloss
-from channel_server.layout import Layout, Station, linear, number_clusters, strongest
-from channel_server.streams import Stream, generator
+from channel_server.layout import Layout, Site, linear, number_clusters, strongest
+from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Integers, Real
 from schemas.errors import InputError, suggest
 from schemas.networks import HetNet, Macro, Pico, SitesNetwork, Tier
@@ -56,16 +56,14 @@ def site_centres(rings: int, site_distance_m: float) -> Complex:
     return site_distance_m * np.array(lattice, np.complex128)
 
 
-def _drop_hetnet(network: HetNet, rng: np.random.Generator) -> tuple[list[Station], Complex, Integers]:
-    stations: list[Station] = []
+def _drop_hetnet(network: HetNet, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
+    stations: list[Site] = []
     users: list[Complex] = []
     macro, pico, spacing = network.macro, network.pico, network.site_distance_m
 
     def add(tier: Tier, settings: Macro | Pico, cluster: int, at: complex, around: Complex) -> None:
         name, position = station_login(len(stations)), (float(at.real), float(at.imag))
-        stations.append(
-            Station(name, settings.antennas, settings.power_dbm, cluster, tier, position, settings.height_m)
-        )
+        stations.append(Site(name, settings.antennas, settings.power_dbm, cluster, tier, position, settings.height_m))
         users.append(at + around)
 
     for cluster, centre in enumerate(site_centres(network.rings, spacing)):
@@ -90,10 +88,10 @@ def _in_hexagon(rng: np.random.Generator, count: int, site_distance_m: float, ke
     return points[:count]
 
 
-def _given_sites(network: SitesNetwork) -> tuple[list[Station], Complex, Integers]:
+def _given_sites(network: SitesNetwork) -> tuple[list[Site], Complex, Integers]:
     clusters = number_clusters([site.cluster.casefold() for site in network.stations])
     stations = [
-        Station(s.name or station_login(i), s.antennas, s.power_dbm, clusters[i], s.tier, (s.x_m, s.y_m), s.height_m)
+        Site(s.name or station_login(i), s.antennas, s.power_dbm, clusters[i], s.tier, (s.x_m, s.y_m), s.height_m)
         for i, s in enumerate(network.stations)
     ]
     names = [station.name.casefold() for station in stations]
@@ -126,7 +124,7 @@ def _nearest_image(offsets: Complex, network: HetNet) -> Complex:
     return nearest
 
 
-def _path_loss_db(network: HetNet | SitesNetwork, station: Station, ground_distance_m: Real) -> Real:
+def _path_loss_db(network: HetNet | SitesNetwork, station: Site, ground_distance_m: Real) -> Real:
     distance_m = np.maximum(np.hypot(ground_distance_m, station.height_m - network.user_height_m), 1.0)
     if network.path_loss == "3gpp":
         return pathloss.tr_36_814_db(distance_m, station.tier)

@@ -14,7 +14,7 @@ def linear(decibels: float) -> float:
 
 
 @dataclass(frozen=True)
-class Station:
+class Site:
     name: str
     antennas: int
     power_dbm: float
@@ -31,7 +31,7 @@ class Station:
 
 @dataclass(frozen=True)
 class Layout:
-    stations: list[Station]
+    stations: list[Site]
     cell: Integers
     """(users,): each user's station."""
     noise_mw: float
@@ -82,7 +82,7 @@ def number_clusters(labels: list[str] | list[int]) -> list[int]:
     return [numbers.setdefault(label, len(numbers)) for label in labels]
 
 
-def strongest(stations: list[Station], gains: Real) -> Integers:
+def strongest(stations: list[Site], gains: Real) -> Integers:
     """Return the station that each user hears best, from (stations, users) mean gains."""
     best: Integers = np.argmax(gains * np.array([[s.power_mw] for s in stations]), axis=0)
     return best

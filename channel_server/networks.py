@@ -4,7 +4,7 @@ import numpy as np
 
 from channel_server import geometry
 from channel_server.fading import CorrelatedLinks, Links, WhiteLinks, slot_correlation
-from channel_server.layout import Layout, Station
+from channel_server.layout import Layout, Site
 from schemas.networks import FileNetwork, IidNetwork
 from schemas.scenario import Scenario
 from schemas.topics import station_login
@@ -15,7 +15,7 @@ def layout_of(scenario: Scenario, drop: int) -> Layout:
     network = scenario.network
     if isinstance(network, IidNetwork):
         antennas, users = (np.broadcast_to(value, network.cells) for value in (network.antennas, network.users))
-        stations = [Station(station_login(s), int(n), network.snr_db) for s, n in enumerate(antennas)]
+        stations = [Site(station_login(s), int(n), network.snr_db) for s, n in enumerate(antennas)]
         return Layout(stations, np.repeat(np.arange(network.cells), users), noise_mw=1.0)
     if isinstance(network, FileNetwork):
         from channel_server.files.network import file_layout

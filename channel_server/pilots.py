@@ -9,7 +9,7 @@ import numpy as np
 
 from channel_server.fading import Links
 from channel_server.layout import Layout
-from channel_server.streams import complex_normal
+from channel_server.randomness import complex_normal
 from schemas.arrays import Complex
 
 _MAX_PILOT_SNR = 1e13

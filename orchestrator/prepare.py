@@ -4,8 +4,8 @@ import logging
 
 from bs_agent.precoders import custom
 from channel_server.air import Air
-from channel_server.doubts import doubts
 from channel_server.networks import layout_of
+from channel_server.plausibility import doubts
 from channel_server.resolve import SizeCheck, resolve
 from orchestrator.engines import local
 from orchestrator.engines.history import History

@@ -12,13 +12,13 @@ class MalformedError(ValueError):
     """A payload is not the message that its topic promises."""
 
 
-class Part(BaseModel):
+class Fields(BaseModel):
     """A map inside a message. Unknown keys are ignored, so that later versions can add some."""
 
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, defer_build=True)
 
 
-class Message(Part):
+class Message(Fields):
     """A whole payload."""
 
     kind: ClassVar[str]

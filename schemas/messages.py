@@ -11,7 +11,7 @@ from pydantic import Field
 from pydantic.json_schema import models_json_schema
 
 from schemas.arrays import Complex, Matrices, Matrix, Vector
-from schemas.envelope import DropMessage, Message, Part, SlotMessage
+from schemas.envelope import DropMessage, Fields, Message, SlotMessage
 from schemas.faults import MischiefKind
 from schemas.solver import Solver
 
@@ -21,7 +21,7 @@ BACKHAUL_COVARIANCE = "backhaul/covariance"
 _COVARIANCE_CHUNK_BYTES = 2**20
 
 
-class Member(Part):
+class Member(Fields):
     """A station of the receiver's pilot cluster."""
 
     login: str
@@ -72,7 +72,7 @@ def covariance_chunks(about: DropMessage, matrices: Complex) -> Iterator[Covaria
         yield Covariance(run=about.run, scheme=about.scheme, drop=about.drop, first=first, matrices=part)
 
 
-class Mischief(Part):
+class Mischief(Fields):
     """A fault that the station is asked to act out in one slot."""
 
     kind: MischiefKind
@@ -92,7 +92,7 @@ class Csit(SlotMessage):
     mischief: list[Mischief] = Field(default_factory=list)
 
 
-class Report(Part):
+class Report(Fields):
     """How a station's solver fared."""
 
     iterations: Annotated[int, Field(ge=0, lt=2**31)] = 0

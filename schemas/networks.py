@@ -121,7 +121,7 @@ class HetNet(Propagation):
         return self
 
 
-class Site(Section):
+class StationEntry(Section):
     """One station of a `sites` network."""
 
     name: Annotated[str, Field(max_length=100)] | None = None
@@ -142,7 +142,7 @@ class Site(Section):
     """Chooses the 3GPP path loss and the symbol on the map."""
 
 
-class UserSite(Section):
+class UserEntry(Section):
     """One user of a `sites` network."""
 
     x_m: Metres
@@ -163,9 +163,9 @@ class SitesNetwork(Propagation):
     """Stations and users at given positions."""
 
     kind: Literal["sites"] = "sites"
-    stations: list[Site] = Field(min_length=1, max_length=limits.STATIONS, json_schema_extra=_or_csv_path)
+    stations: list[StationEntry] = Field(min_length=1, max_length=limits.STATIONS, json_schema_extra=_or_csv_path)
     """The stations, or the path of a CSV with their keys as columns."""
-    users: list[UserSite] = Field(min_length=1, max_length=limits.USERS, json_schema_extra=_or_csv_path)
+    users: list[UserEntry] = Field(min_length=1, max_length=limits.USERS, json_schema_extra=_or_csv_path)
     """The users, or the path of a CSV with their keys as columns."""
 
 

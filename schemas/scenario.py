@@ -25,7 +25,7 @@ class Pilots(Section):
     """A user's pilot power. Unset, 23 dBm; for `iid`, the downlink's SNR."""
 
 
-class Backhaul(Section):
+class BackhaulSettings(Section):
     """Each directed link between two stations of a cluster, as the cooperative schemes meet it."""
 
     delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
@@ -97,7 +97,7 @@ class Scenario(Section):
     network: Network
     pilots: Pilots = Pilots()
     solver: Solver = Solver()
-    backhaul: Backhaul = Backhaul()
+    backhaul: BackhaulSettings = BackhaulSettings()
     deadline: Deadline = Deadline()
     faults: list[Fault] = Field(default=[], max_length=limits.FAULTS)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})

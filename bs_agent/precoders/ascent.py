@@ -20,7 +20,7 @@ _OVER_RELAXATION = 1.5
 _HALVINGS = 12
 
 
-class Point(Protocol):
+class Iterate(Protocol):
     """A named tuple of batched arrays: feasible precoders, their objective, and whatever a step reuses."""
 
     @property
@@ -30,7 +30,7 @@ class Point(Protocol):
     def __iter__(self) -> Any: ...
 
 
-P = TypeVar("P", bound=Point)
+P = TypeVar("P", bound=Iterate)
 
 
 class Problem(Protocol[P]):

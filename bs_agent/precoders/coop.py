@@ -21,7 +21,7 @@ from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
 
 
-class Point(NamedTuple):
+class ClusterIterate(NamedTuple):
     f: Complex
     """(B, sum of N K): the members' precoders, flat and side by side."""
     value: Real
@@ -59,16 +59,16 @@ class SumRate:
     def feasible(self, f: Complex) -> Complex:
         return normalise(f)
 
-    def evaluate(self, f: Complex) -> Point:
+    def evaluate(self, f: Complex) -> ClusterIterate:
         parts = [self.feasible(part) for part in self.split(f)]
         heard = np.empty((len(f), len(parts), self._weights.shape[1]))
         wanted = np.zeros_like(self._weights)
         for member, part in enumerate(parts):
             self._transmit(member, part, heard, wanted)
         value = np.vecdot(self._weights, np.log1p(wanted / self._unwanted(heard, wanted)))
-        return Point(self.join(parts), value, heard, wanted)
+        return ClusterIterate(self.join(parts), value, heard, wanted)
 
-    def direction(self, point: Point) -> Complex:
+    def direction(self, point: ClusterIterate) -> Complex:
         """Sweep the members in turn, each taking one step against what the others now send."""
         parts, heard, wanted = self.split(point.f), point.heard.copy(), point.wanted.copy()
         for member, f in enumerate(parts):

@@ -12,7 +12,7 @@ import numpy as np
 from bs_agent.precoders import gpi, linear
 from bs_agent.precoders.ascent import ascend
 from bs_agent.precoders.csit import Batch, normalise, row_sum
-from bs_agent.precoders.silnr import Point, Silnr, leakage
+from bs_agent.precoders.silnr import Silnr, StationIterate, leakage
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex
 from schemas.solver import Solver
@@ -26,7 +26,7 @@ _NULL_DEPTH = 1e-14
 class Printed(Silnr):
     """The printed problem, with user k's equations divided by its level to keep whitened units."""
 
-    def evaluate(self, f: Complex) -> Point:
+    def evaluate(self, f: Complex) -> StationIterate:
         csit, k = self.csit, self.csit.users
         f = normalise(f)
         amplitudes, heard, wanted = csit.reception(f)
@@ -36,9 +36,9 @@ class Printed(Silnr):
         ratios = 1.0 if csit.power_ratios is None else csit.power_ratios
         g = leakage(c * levels[k:] * ratios, k) / levels[:k] if c.size else np.zeros_like(wanted)
         b = np.maximum(heard[:, :k] - wanted, 0) + g + 1
-        return Point(f, np.vecdot(csit.weights, np.log1p(wanted / b)), amplitudes, heard, wanted, b, c, g)
+        return StationIterate(f, np.vecdot(csit.weights, np.log1p(wanted / b)), amplitudes, heard, wanted, b, c, g)
 
-    def weights(self, point: Point) -> gpi.Weights:
+    def weights(self, point: StationIterate) -> gpi.Weights:
         weights = super().weights(point)
         return weights._replace(mu=row_sum(weights.alpha[:, : self.csit.users]))
 

@@ -27,7 +27,7 @@ _REVIVAL = 0.1
 """The amplitude of the fresh precoder that is mixed into a warm start."""
 
 
-class Point(NamedTuple):
+class StationIterate(NamedTuple):
     f: Complex
     value: Real
     """J, in nats."""
@@ -57,28 +57,28 @@ class Silnr:
     csit: Batch
     accelerate: bool = False
 
-    def evaluate(self, f: Complex) -> Point:
+    def evaluate(self, f: Complex) -> StationIterate:
         k = self.csit.users
         f = normalise(f)
         amplitudes, heard, wanted = self.csit.reception(f)
         c = 1 + heard[:, k:]
         g = leakage(c, k)
         b = np.maximum(heard[:, :k] - wanted, 0) + g
-        return Point(f, np.vecdot(self.csit.weights, np.log1p(wanted / b)), amplitudes, heard, wanted, b, c, g)
+        return StationIterate(f, np.vecdot(self.csit.weights, np.log1p(wanted / b)), amplitudes, heard, wanted, b, c, g)
 
-    def weights(self, point: Point) -> gpi.Weights:
+    def weights(self, point: StationIterate) -> gpi.Weights:
         alpha, beta = self.csit.weights / (point.b + point.wanted), self.csit.weights / point.b
         gap = alpha * point.wanted / point.b
         alphas, betas, gaps = (with_victims(own, point.c, point.g) for own in (alpha, beta, gap))
         return gpi.Weights(alphas, betas, gaps, mu=row_sum(alpha * point.g))
 
-    def direction(self, point: Point) -> Complex:
+    def direction(self, point: StationIterate) -> Complex:
         if self.accelerate:
             return gpi.direction(self.csit, point.f, self._newton(point))
         received = Reception(point.amplitudes, point.heard, point.wanted)
         return gpi.direction(self.csit, point.f, gpi.plain(self.csit, point.f, received, self.weights(point)))
 
-    def _newton(self, point: Point) -> gpi.Splitting:
+    def _newton(self, point: StationIterate) -> gpi.Splitting:
         """Divide the gradient by J's curvature within each stream, in place of B_i.
 
         The gradient on the sphere is beta_i h_i h_i^H f_i - (C + lam I) f_i, where C is the sum of

@@ -14,7 +14,7 @@ from bs_agent.precoders import gpi, linear
 from bs_agent.precoders.ascent import ascend
 from bs_agent.precoders.coop import SumRate, solve_cluster
 from bs_agent.precoders.csit import TINY, Batch, Cluster, Reception, column_dot, energy
-from bs_agent.precoders.silnr import Point
+from bs_agent.precoders.silnr import StationIterate
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
@@ -59,15 +59,15 @@ class CappedWmmse:
     cap: float
     _mu: float = field(default=1.0, init=False)
 
-    def evaluate(self, f: Complex) -> Point:
+    def evaluate(self, f: Complex) -> StationIterate:
         leaked = column_dot(f, self.leak @ f).real
         f = _within_budget(f * np.sqrt(self.cap / np.maximum(leaked, self.cap))[:, None])
         amplitudes, heard, wanted = self.own.reception(f)
         b = np.maximum(heard - wanted, 0) + 1
         value = np.vecdot(self.own.weights, np.log1p(wanted / b))
-        return Point(f, value, amplitudes, heard, wanted, b, c=heard[:, :0], g=np.ones((1, 1)))
+        return StationIterate(f, value, amplitudes, heard, wanted, b, c=heard[:, :0], g=np.ones((1, 1)))
 
-    def direction(self, point: Point) -> Complex:
+    def direction(self, point: StationIterate) -> Complex:
         beta = self.own.weights / point.b
         gap = beta * point.wanted / (point.b + point.wanted)
         values, vectors, targets = _quadratic(self.own, point.f, beta, gap)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from channel_server.doubts import doubts
 from channel_server.files import containers, selection
 from channel_server.files.network import naming
 from channel_server.files.variable import Variable
 from channel_server.networks import layout_of
+from channel_server.plausibility import doubts
 from channel_server.resolve import resolve
 from schemas.errors import InputError
 from schemas.networks import PRESETS, FileNetwork

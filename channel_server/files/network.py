@@ -10,7 +10,7 @@ import numpy as np
 from channel_server.files import containers, selection
 from channel_server.files.channels import FileLinks
 from channel_server.files.variable import Variable
-from channel_server.layout import Layout, Station, linear, number_clusters, strongest
+from channel_server.layout import Layout, Site, linear, number_clusters, strongest
 from schemas import limits
 from schemas.arrays import Real
 from schemas.errors import InputError
@@ -78,12 +78,11 @@ def _open_once(how: str, version: tuple[int, int]) -> tuple[FileLinks, Mapping[s
     return FileLinks(network, *selection.select(network, found)), found
 
 
-def _stations(network: FileNetwork, links: FileLinks) -> list[Station]:
+def _stations(network: FileNetwork, links: FileLinks) -> list[Site]:
     assert isinstance(network.power_dbm, list), "the network is resolved"
     clusters = number_clusters(network.clusters or [0] * len(links.antennas))
     return [
-        Station(station_login(s), antennas, network.power_dbm[s], clusters[s])
-        for s, antennas in enumerate(links.antennas)
+        Site(station_login(s), antennas, network.power_dbm[s], clusters[s]) for s, antennas in enumerate(links.antennas)
     ]
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bs_agent.batching import cooperate_ideally
 from bs_agent.station import Station
-from bs_agent.together import cooperate_ideally
 from channel_server.air import Air, Slot
-from channel_server.streams import Stream, complex_normal, generator
+from channel_server.randomness import Stream, complex_normal, generator
 from schemas import schemes
 from schemas.arrays import Complex
 from schemas.control import Grant

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bs_agent.station import Station
-from channel_server.streams import complex_normal
+from channel_server.randomness import complex_normal
 from schemas.arrays import Complex
 from schemas.messages import Csit, Relay
 

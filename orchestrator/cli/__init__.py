@@ -8,7 +8,9 @@ import sys
 
 import typer
 
-from orchestrator.cli import deploying, looking, running, studying
+from orchestrator.cli import deploy, studies
+from orchestrator.cli.runs import start, stored
+from orchestrator.cli.scenarios import files, names
 from schemas.errors import InputError, RunError
 
 app = typer.Typer(
@@ -19,10 +21,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, commands in {
-    "Run": (running.run, running.serve, studying.sweep, studying.reproduce),
-    "Results": (looking.audit, looking.export),
-    "Your own scenarios": (looking.init, looking.inspect, looking.schemes, looking.schema),
-    "Deploy": (deploying.compose, deploying.logins, deploying.agent, deploying.channel),
+    "Run": (start.run, start.serve, studies.sweep, studies.reproduce),
+    "Results": (stored.audit, stored.export),
+    "Your own scenarios": (files.init, files.inspect, names.schemes, names.schema),
+    "Deploy": (deploy.compose, deploy.logins, deploy.agent, deploy.channel),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from schemas.errors import InputError
+
 ScenarioName = Annotated[
     str,
     Argument(
@@ -31,3 +33,8 @@ TokenFile = Annotated[
     Path | None, Option(help="A file with the token to ask for. Or set SILNR_TOKEN.", rich_help_panel=_DASHBOARD)
 ]
 Data = Annotated[Path | None, Option(help="The one folder whose files a request may name.", rich_help_panel=_DASHBOARD)]
+
+
+def refuse_to_overwrite(path: Path | None, force: bool) -> None:
+    if path and path.exists() and not force:
+        raise InputError(f"{path} exists: choose another name, or add --force")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from channel_server.streams import Stream, generator
+from channel_server.randomness import Stream, generator
 from schemas import schemes
 from schemas.errors import InputError, suggest
 from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS, Fault, OutageKind
@@ -80,7 +80,8 @@ class FaultPlan:
         for span in begun:
             number, fault, station = span
             if fault.kind == "restart" or fault.kind in SERVICE_FAULTS:
-                state.restarts += [span] * (fault.slot == index)
+                if fault.slot == index:
+                    state.restarts.append(span)
             elif index >= fault.slot + (fault.slots or (index + 1 if fault.kind == "kill" else 1)):
                 continue
             elif fault.kind in OUTAGES and restarted.get(station, (-1, -1)) < (fault.slot, number):

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from threadpoolctl import threadpool_limits
 
 from bs_agent import quantiser
+from bs_agent.batching import answer_side_by_side, cooperate_ideally
 from bs_agent.station import Station
-from bs_agent.together import answer_side_by_side, cooperate_ideally
 from channel_server.air import Air, Slot
 from orchestrator.engines.backhaul import Backhaul
 from orchestrator.engines.control import Control

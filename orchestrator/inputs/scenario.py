@@ -14,7 +14,7 @@ from orchestrator.inputs.site_lists import read_sites
 from schemas import schemes
 from schemas.errors import InputError, suggest
 from schemas.explain import explain
-from schemas.networks import FileNetwork, Site, UserSite
+from schemas.networks import FileNetwork, StationEntry, UserEntry
 from schemas.scenario import Scenario
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -24,7 +24,7 @@ Locate = Callable[[str], Path]
 _FOLDER = Path(__file__).parent / "scenarios"
 BUILT_IN = {name: _FOLDER / f"{name}.toml" for name in ("two-cell", "hetnet", "backhaul", "faults", "sites")}
 _CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"}
-_SITE_LISTS: dict[str, type[Site | UserSite]] = {"stations": Site, "users": UserSite}
+_SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
 
 _log = logging.getLogger("silnr")
 

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from orchestrator.inputs.text import read_text
 from schemas.errors import InputError
 from schemas.explain import explain
-from schemas.networks import Site, UserSite
+from schemas.networks import StationEntry, UserEntry
 
 _log = logging.getLogger("silnr")
 
@@ -27,7 +27,7 @@ _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 Row = tuple[int, list[str]]
 
 
-def read_sites(path: Path, model: type[Site | UserSite]) -> list[dict[str, Any]]:
+def read_sites(path: Path, model: type[StationEntry | UserEntry]) -> list[dict[str, Any]]:
     """Return the rows of a CSV whose columns are the keys of `model`, checked."""
     delimiter, header, rows = _find_table(path, read_text(path))
     columns = _columns(path, header, model)
@@ -80,7 +80,7 @@ def _is_remark(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not any(cells[1:])
 
 
-def _columns(path: Path, header: list[str], model: type[Site | UserSite]) -> dict[int, str]:
+def _columns(path: Path, header: list[str], model: type[StationEntry | UserEntry]) -> dict[int, str]:
     keys = [_key(heading) for heading in header]
     columns = {index: key for index, key in enumerate(keys) if key in model.model_fields}
     absent = [name for name in model.model_fields if name not in keys]

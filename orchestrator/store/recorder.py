@@ -22,6 +22,8 @@ Progress = Callable[[dict[str, int]], None]
 
 
 class Recorder:
+    """The one writer of a store: its slots in order, its events and ledger, and in the end its seal."""
+
     def __init__(self, store: Store, progress: Progress | None) -> None:
         self.tally = Tally()
         self.scheme: str | None = None

@@ -26,7 +26,7 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of values. Repeat the command to resume it."""
     from orchestrator.cli import display
-    from orchestrator.cli.reports import short_path
+    from orchestrator.cli.runs.printing import short_path
     from orchestrator.inputs.scenario import load, parse_overrides
     from orchestrator.studies import grid, plots, pools
     from orchestrator.studies.sweep import Sweep, as_csv

@@ -50,7 +50,8 @@ def run(
     token_file: options.TokenFile = None,
 ) -> None:
     """Compare precoding schemes on a scenario."""
-    from orchestrator.cli import display, reports
+    from orchestrator.cli import display
+    from orchestrator.cli.runs import printing
     from orchestrator.deploy.deployment import Hosting
     from orchestrator.inputs.scenario import load, parse_overrides
     from orchestrator.runner import Run
@@ -91,13 +92,13 @@ def run(
                     results = job.execute(report, announce)
             except KeyboardInterrupt:
                 if folders:
-                    print(f"Stopped. To finish: silnr run {reports.short_path(folders[0])} --resume")
+                    print(f"Stopped. To finish: silnr run {printing.short_path(folders[0])} --resume")
                 raise
 
         if as_json:
             print(json.dumps(results.to_dict(), indent=2))
         else:
-            reports.print_results(results)
+            printing.print_results(results)
         sys.stdout.flush()
         if dashboard:
             print("The dashboard stays up until Ctrl-C.", file=sys.stderr)

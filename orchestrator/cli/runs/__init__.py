@@ -1,0 +1,1 @@
+"""The commands that start a run, and those that read one."""
