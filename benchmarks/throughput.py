@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from benchmarks import echo
 from benchmarks.batching import stations_and_inputs
 from benchmarks.measure import Row, medians, seconds, watch
+from channel_server.control import WINDOW
 from mqtt_link.login import Login
 from orchestrator.deploy import access
 from orchestrator.deploy.brokers import LocalBroker
 from orchestrator.deploy.processes import ProcessGroup, python
 from schemas import topics
-from schemas.control import WINDOW
 
 HETNET_SLOTS = 120
 ROUNDS = 5000

@@ -11,17 +11,17 @@ from typing import Self
 import numpy as np
 
 from channel_server import rates
+from channel_server.control import Grant, Miss, Result
 from channel_server.layout import linear
 from channel_server.networks import links_of
 from channel_server.pilots import Estimator
 from channel_server.randomness import Stream, generator
 from channel_server.resolve import pre_log
+from channel_server.scenario import Scenario
 from schemas import schemes
 from schemas.arrays import Complex, Real, digest
-from schemas.control import Grant, Miss, Result
 from schemas.messages import Csit, Member, Precoder, Report, Setup
 from schemas.precoder import flaw
-from schemas.scenario import Scenario
 from schemas.topics import station_login
 
 _NO_REPORT = Report()

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from schemas.arrays import Integers, Real
-from schemas.networks import Tier
+
+Tier = Literal["macro", "pico"]
 
 
 def linear(decibels: float) -> float:
@@ -15,6 +17,8 @@ def linear(decibels: float) -> float:
 
 @dataclass(frozen=True)
 class Site:
+    """A station's place and hardware. The actor that lives there is `bs_agent.station.Station`."""
+
     name: str
     antennas: int
     power_dbm: float

@@ -7,8 +7,8 @@ estimate = R Q^-1 y,    error covariance = R - R Q^-1 R
 
 import numpy as np
 
-from channel_server.fading import Links
 from channel_server.layout import Layout
+from channel_server.model import Links
 from channel_server.randomness import complex_normal
 from schemas.arrays import Complex
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from channel_server.layout import Layout
 from channel_server.networks import layout_of
+from channel_server.scenario import Pilots, Scenario
 from schemas import limits
 from schemas.errors import InputError
-from schemas.networks import FileNetwork, HetNet, IidNetwork, SitesNetwork
-from schemas.scenario import Pilots, Scenario
 
 SizeCheck = Callable[[Scenario, Layout], None]
 
@@ -19,20 +18,11 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
     `limit` can refuse a drop for being too large, before the next is looked at.
     """
-    network, slots = scenario.network, scenario.slots_a_drop
-    if isinstance(network, FileNetwork):
-        from channel_server.files.network import open_channels, resolve_file
-
-        network = resolve_file(network)
-        available = open_channels(network).slots
-        slots = scenario.slots or available
-        if slots > available:
-            raise InputError(f"slots: {network.path} holds {available} slots, not {slots}")
-
-    csit = scenario.csit or ("mmse" if scenario.has_geometry else "perfect")
-    scenario = scenario.model_copy(update={"network": network, "slots": slots, "csit": csit})
+    scenario = scenario.network.resolved(scenario)
+    csit = scenario.csit or ("mmse" if scenario.network.has_geometry else "perfect")
+    scenario = scenario.model_copy(update={"slots": scenario.slots_a_drop, "csit": csit})
     largest = 0
-    for drop in range(scenario.drops if _cells_vary(scenario) else 1):
+    for drop in range(scenario.drops if scenario.network.cells_vary else 1):
         layout = layout_of(scenario, drop)
         if limit:
             limit(scenario, layout)
@@ -46,13 +36,6 @@ def pre_log(pilots: Pilots) -> float:
     return 1.0 if pilots.tau_c is None else 1 - ((pilots.tau_u or 0) + pilots.tau_d) / pilots.tau_c
 
 
-def _cells_vary(scenario: Scenario) -> bool:
-    network = scenario.network
-    if isinstance(network, SitesNetwork):
-        return network.shadowing_db > 0 and any(user.station is None for user in network.users)
-    return isinstance(network, HetNet) and network.association == "strongest"
-
-
 def _pilots(scenario: Scenario, cluster_users: int) -> Pilots:
     pilots, network = scenario.pilots, scenario.network
     tau_u = pilots.tau_u or cluster_users
@@ -61,15 +44,13 @@ def _pilots(scenario: Scenario, cluster_users: int) -> Pilots:
             f"pilots.tau_u: {tau_u} pilots are too few for a cluster of {cluster_users} users. "
             f"Set pilots.tau_u = {cluster_users} or more, or unset it with --set pilots.tau_u=null."
         )
-    tau_c = pilots.tau_c or (200 if scenario.has_geometry else None)
+    tau_c = pilots.tau_c or (200 if scenario.network.has_geometry else None)
     if tau_c is not None and tau_u + pilots.tau_d >= tau_c:
         raise InputError(
             f"pilots.tau_c: {tau_u + pilots.tau_d} pilot symbols leave no room for data in a block of {tau_c}. "
             "Raise pilots.tau_c."
         )
-    power_dbm = pilots.power_dbm
-    if power_dbm is None:
-        power_dbm = network.snr_db if isinstance(network, IidNetwork) else 23.0
+    power_dbm = network.pilot_power_dbm if pilots.power_dbm is None else pilots.power_dbm
     return Pilots(tau_u=tau_u, tau_d=pilots.tau_d, tau_c=tau_c, power_dbm=power_dbm)
 
 
@@ -78,7 +59,7 @@ def _check_size(scenario: Scenario, layout: Layout) -> None:
         raise InputError("network: it has no users")
     antennas = np.array([station.antennas for station in layout.stations])
     known = np.array([len(layout.cluster_users[station.cluster]) for station in layout.stations])
-    covariance_bytes = 8 * len(layout.cell) * (antennas**2).sum() if scenario.has_geometry else 0
+    covariance_bytes = 8 * len(layout.cell) * (antennas**2).sum() if scenario.network.has_geometry else 0
     if scenario.csit == "mmse":
         covariance_bytes += 32 * (known * antennas**2).sum()
     for what, size, limit in (

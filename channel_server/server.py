@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel_server.air import Air, Slot
+from channel_server.control import WINDOW, Counts, Grant, Plan, Result
 from mqtt_link.login import Login
 from mqtt_link.service import Service
 from schemas import topics
-from schemas.control import WINDOW, Counts, Grant, Plan, Result
 from schemas.envelope import MalformedError, Message
 from schemas.errors import InputError
 from schemas.messages import Failure, Need, Precoder, covariance_chunks

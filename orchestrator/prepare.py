@@ -5,13 +5,12 @@ import logging
 from bs_agent.precoders import custom
 from channel_server.air import Air
 from channel_server.networks import layout_of
-from channel_server.plausibility import doubts
 from channel_server.resolve import SizeCheck, resolve
+from channel_server.scenario import Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from schemas import limits, schemes
 from schemas.errors import InputError
-from schemas.scenario import Scenario
 
 LEAKAGE_CAPS = [10 ** (db / 10) for db in range(-21, 31, 3)]
 """The caps that `wmmse-leakage` is tuned over, in noise levels per victim."""
@@ -23,7 +22,7 @@ _log = logging.getLogger("silnr")
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     """Resolve a scenario, and make sure that its schemes can run on it."""
     scenario = resolve(scenario, limit)
-    for doubt in doubts(scenario):
+    for doubt in scenario.network.doubts(scenario):
         _log.warning(doubt)
     for name in scenario.schemes:
         if name not in schemes.BUILT_IN:

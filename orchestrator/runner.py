@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from bs_agent.precoders import custom
 from channel_server.networks import layout_of
+from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.deployment import Deployment, Hosting, check_possible
 from orchestrator.deploy.processes import ProcessGroup
@@ -32,7 +33,6 @@ from orchestrator.store.records import Engine, Isolation, Manifest, Start, Topol
 from orchestrator.store.results import Results, open_run
 from schemas import topics
 from schemas.errors import InputError, RunError
-from schemas.scenario import Scenario
 from schemas.schemes import BUILT_IN
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")

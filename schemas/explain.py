@@ -9,8 +9,6 @@ from pydantic_core import ErrorDetails
 
 from schemas.errors import suggest
 
-_KINDS = ("iid", "hetnet", "sites", "file")
-
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """Describe the most telling of the problems that checking `model` found."""
@@ -31,9 +29,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         case "missing":
             return f"'{key}' is missing"
         case "union_tag_not_found":
-            return f"'{key}.kind' is missing. Choose from: {', '.join(_KINDS)}."
+            return f"'{key}.kind' is missing. Choose from: {', '.join(_kinds(table, key))}."
         case "union_tag_invalid":
-            return f"{key}.kind: unknown kind '{context['tag']}'. {suggest(context['tag'], _KINDS)}"
+            return f"{key}.kind: unknown kind '{context['tag']}'. {suggest(context['tag'], _kinds(table, key))}"
         case "literal_error" if isinstance(value, str):
             choices = [c.strip("' ") for c in context["expected"].replace(" or ", ",").split(",")]
             return f"{key}: unknown value '{value}'. {suggest(value, choices)}"
@@ -56,6 +54,10 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         case "model_type" | "model_attributes_type":
             return f"{key or 'the scenario'}: should be a table of keys, not {reprlib.repr(value)}"
     return f"{key}: {problem['msg'].removeprefix('Input ')}, not {reprlib.repr(value)}"
+
+
+def _kinds(table: type[BaseModel], key: str) -> list[str]:
+    return [choice.model_fields["kind"].default for choice in _tables(table.model_fields[key].annotation)]
 
 
 def _is_wrong_branch(problem: ErrorDetails) -> bool:

@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
+from channel_server.scenario import Scenario
 from harness import ROOT, silnr
 from orchestrator.inputs.scenario import load
 from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS
-from schemas.scenario import Scenario
 from schemas.schemes import BUILT_IN
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from channel_server.files.keys import FileNetwork
 from channel_server.files.selection import Piece
 from channel_server.files.variable import BLOCK_BYTES, Variable, check_fits_in_memory
 from schemas import limits
 from schemas.arrays import Complex, Integers, Real
 from schemas.errors import InputError
-from schemas.networks import FileNetwork
 
 _ARRANGED = ("slot", "station", "user", "antenna")
 

@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from channel_server.files import containers, selection
+from channel_server.files.keys import PRESETS, FileNetwork
 from channel_server.files.network import naming
 from channel_server.files.variable import Variable
 from channel_server.networks import layout_of
-from channel_server.plausibility import doubts
 from channel_server.resolve import resolve
+from channel_server.scenario import Scenario
 from schemas.errors import InputError
-from schemas.networks import PRESETS, FileNetwork
-from schemas.scenario import Scenario
 
 _LISTED = 60
 
@@ -48,7 +47,7 @@ def describe(path: Path) -> Description:
         try:
             scenario = resolve(Scenario(network=FileNetwork(path=str(path))))
             notes = [f"{scenario.slots} slots; {layout_of(scenario, 0).describe()}"]
-            notes += [f"warning: {doubt}" for doubt in doubts(scenario)]
+            notes += [f"warning: {doubt}" for doubt in scenario.network.doubts(scenario)]
         except InputError as error:
             notes = [f"warning: {error}"]
     return Description(entries, len(found) - len(entries), "\n".join(_scenario_lines(path, found)), notes)

@@ -9,12 +9,12 @@ import numpy as np
 
 from channel_server.files import containers, selection
 from channel_server.files.channels import FileLinks
+from channel_server.files.keys import FileNetwork
 from channel_server.files.variable import Variable
 from channel_server.layout import Layout, Site, linear, number_clusters, strongest
 from schemas import limits
 from schemas.arrays import Real
 from schemas.errors import InputError
-from schemas.networks import FileNetwork
 from schemas.topics import station_login
 
 _HOW_TO_READ = {"path", "variable", "axes", "preset", "convention", "user_antenna", "covariance"}

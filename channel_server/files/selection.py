@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from channel_server.files.keys import AXES, PRESETS, FileNetwork
 from channel_server.files.variable import Variable
 from schemas.errors import InputError, suggest
-from schemas.networks import AXES, PRESETS, FileNetwork
 
 NATIVE = "h_<station>"
 NATIVE_AXES = ["slot", "user", "antenna"]

@@ -7,10 +7,10 @@ import numpy as np
 from bs_agent.batching import cooperate_ideally
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
+from channel_server.control import Grant
 from channel_server.randomness import Stream, complex_normal, generator
 from schemas import schemes
 from schemas.arrays import Complex
-from schemas.control import Grant
 
 _SAME = 1e-9
 

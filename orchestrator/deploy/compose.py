@@ -7,12 +7,11 @@ from typing import Any
 
 import yaml
 
+from channel_server.scenario import Scenario
 from orchestrator.deploy.logins import BROKER, LOGIN_FILE, TOKEN_FILE
 from orchestrator.store.folders import stable_name
 from schemas import schemes, topics
 from schemas.errors import InputError
-from schemas.networks import FileNetwork
-from schemas.scenario import Scenario
 
 HEADER = "# Written by `silnr compose`: change the scenario and write it again.\n"
 _USER = 1000
@@ -46,7 +45,7 @@ def compose_file(
     names = [topics.CHANNEL, *map(topics.station_login, range(stations))]
     custom = [name for name in scenario.schemes if name not in schemes.BUILT_IN]
     code = [Path(parts[0]) for name in custom if (parts := schemes.file_and_function(name))]
-    data = [Path(scenario.network.path)] if isinstance(scenario.network, FileNetwork) else []
+    data = scenario.network.files()
 
     services = {
         "logins": _logins(stations, [BROKER, topics.ORCHESTRATOR, *names], context),

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from channel_server.scenario import Scenario
 from orchestrator.deploy.deployment import Hosting
-from schemas.scenario import Scenario
 
 _NEED_A_SIGNAL = ("freeze", "restart-broker")
 

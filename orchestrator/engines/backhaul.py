@@ -8,8 +8,8 @@ from collections.abc import Container, Mapping
 
 from channel_server.layout import Layout
 from channel_server.randomness import Stream, generator
+from channel_server.scenario import Scenario
 from schemas.messages import BACKHAUL_COVARIANCE, Relay, Share
-from schemas.scenario import Scenario
 from schemas.topics import station_login
 from schemas.traffic import Traffic
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from channel_server.randomness import Stream, generator
+from channel_server.scenario import Scenario
 from schemas import schemes
 from schemas.errors import InputError, suggest
 from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS, Fault, OutageKind
 from schemas.messages import Mischief
-from schemas.scenario import Scenario
 from schemas.topics import station_login
 
 _TARDY = ("slow", "delay", "drop", "corrupt", "reorder")

@@ -6,13 +6,13 @@ import numpy as np
 
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
+from channel_server.control import Grant, Result
 from channel_server.layout import Layout
+from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
 from schemas import schemes
 from schemas.arrays import Complex
-from schemas.control import Grant, Result
 from schemas.messages import Mischief
-from schemas.scenario import Scenario
 
 
 class History:

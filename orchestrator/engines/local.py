@@ -8,14 +8,14 @@ from bs_agent import quantiser
 from bs_agent.batching import answer_side_by_side, cooperate_ideally
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
+from channel_server.control import Result
+from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
 from orchestrator.engines.control import Control
 from orchestrator.engines.history import History
 from orchestrator.store.recorder import Recorder
 from schemas import schemes
-from schemas.control import Result
 from schemas.messages import Csit, Precoder, Relay
-from schemas.scenario import Scenario
 from schemas.topics import station_login
 from schemas.traffic import Traffic
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from channel_server.networks.sites import StationEntry, UserEntry
+from channel_server.scenario import Scenario
 from orchestrator.inputs import documents
 from orchestrator.inputs.documents import Table
 from orchestrator.inputs.site_lists import read_sites
 from schemas import schemes
 from schemas.errors import InputError, suggest
 from schemas.explain import explain
-from schemas.networks import FileNetwork, StationEntry, UserEntry
-from schemas.scenario import Scenario
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 Locate = Callable[[str], Path]
@@ -85,8 +85,7 @@ def parse_overrides(settings: Iterable[str], scheme_lists: Sequence[str] = ()) -
 def files_of(scenario: Scenario) -> list[Path]:
     """Return the files that a run reads: its channels, and the code of its custom schemes."""
     code = [parts[0] for scheme in scenario.schemes if (parts := schemes.file_and_function(scheme))]
-    data = [scenario.network.path] if isinstance(scenario.network, FileNetwork) else []
-    return [Path(path) for path in dict.fromkeys(data + code)]
+    return list(dict.fromkeys([*scenario.network.files(), *map(Path, code)]))
 
 
 def description(name: str) -> str:

@@ -11,10 +11,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from channel_server.networks.sites import StationEntry, UserEntry
 from orchestrator.inputs.text import read_text
 from schemas.errors import InputError
 from schemas.explain import explain
-from schemas.networks import StationEntry, UserEntry
 
 _log = logging.getLogger("silnr")
 

@@ -5,9 +5,9 @@ import tomllib
 
 from pydantic import BaseModel
 
+from channel_server.scenario import Scenario
 from orchestrator.inputs.scenario import BUILT_IN, load
 from schemas.errors import InputError, suggest
-from schemas.scenario import Scenario
 
 SCHEMA_FILE = "silnr.schema.json"
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from channel_server.control import Miss, Result
 from orchestrator.store import database, summary
 from orchestrator.store.records import Event, Manifest, Status, Topology
 from orchestrator.store.summary import SchemeSummary
 from schemas.arrays import Complex, Real
-from schemas.control import Miss, Result
 from schemas.errors import InputError
 from schemas.messages import Report
 from schemas.traffic import Traffic

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from channel_server.control import Result
 from channel_server.layout import Layout
 from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Start, Status, Topology
 from schemas.arrays import Real, digest
-from schemas.control import Result
 from schemas.traffic import Tally, Traffic
 
 _COMMIT_S = 0.1

@@ -5,9 +5,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from channel_server.layout import Layout
-from schemas.networks import Tier
-from schemas.scenario import Scenario
+from channel_server.layout import Layout, Tier
+from channel_server.scenario import Scenario
 from schemas.topics import station_login
 
 Engine = Literal["mqtt", "local"]

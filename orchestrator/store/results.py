@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from channel_server.scenario import Scenario
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Isolation, Status
 from orchestrator.store.summary import SchemeSummary
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
-from schemas.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
+from channel_server.scenario import Scenario
 from orchestrator.inputs.scenario import files_of
 from orchestrator.store.records import Manifest
 from schemas import schemes
 from schemas.errors import InputError
-from schemas.networks import FileNetwork
-from schemas.scenario import Scenario
 
 
 def digests(scenario: Scenario) -> dict[str, str]:
@@ -31,9 +30,7 @@ def locate(manifest: Manifest, run_dir: Path, code: bool = True) -> Scenario:
 
 def moved(scenario: Scenario, places: Mapping[str, str]) -> Scenario:
     """Return the scenario with some of its files at other paths."""
-    network, names = scenario.network, []
-    if isinstance(network, FileNetwork):
-        network = network.model_copy(update={"path": places.get(network.path, network.path)})
+    network, names = scenario.network.moved(places), []
     for name in scenario.schemes:
         parts = schemes.file_and_function(name)
         names.append(f"{places.get(parts[0], parts[0])}:{parts[1]}" if parts else name)

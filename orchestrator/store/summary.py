@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from channel_server.scenario import Scenario
 from orchestrator.store import totals
 from orchestrator.store.totals import Column
 from schemas import schemes
 from schemas.arrays import Real
-from schemas.scenario import Scenario
 
 _BATCHES = 10
 
@@ -97,7 +97,7 @@ def sample_edges(scenario: Scenario, count: int) -> Sequence[int] | None:
     """Return the groups of slots whose means count as independent samples, or None if each slot does."""
     length = scenario.slots_a_drop
     linked = scenario.speed_kmh is not None or scenario.has_feedback or scenario.backhaul.has_memory
-    if count >= 2 * length and (linked or scenario.has_geometry):
+    if count >= 2 * length and (linked or scenario.network.has_geometry):
         return range(0, count + 1, length)
     if linked and count > _BATCHES:
         return [count * batch // _BATCHES for batch in range(_BATCHES + 1)]

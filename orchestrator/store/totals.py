@@ -8,8 +8,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from channel_server.control import Result
 from schemas.arrays import Integers, Real
-from schemas.control import Result
 
 SERVED_BPS_HZ = 0.01
 """A user with less than this in a slot counts as unserved in it."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.air import Air
+from channel_server.scenario import Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.store import totals
 from schemas.arrays import Real
-from schemas.scenario import Scenario
 
 _SLOTS = 50
 

@@ -12,9 +12,9 @@ from concurrent.futures.process import BrokenProcessPool
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
+from channel_server.scenario import Scenario
 from orchestrator.engines.local import one_blas_thread
 from schemas.errors import InputError, RunError
-from schemas.scenario import Scenario
 
 
 class Task(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 
 from bs_agent.precoders import importing
 from channel_server.networks import layout_of
+from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.inputs.scenario import load
 from orchestrator.store import sources, summary
@@ -26,7 +27,6 @@ from orchestrator.studies.pools import Pool, Task
 from schemas import schemes
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
-from schemas.scenario import Scenario
 
 FORMAT = 1
 _FIGURES = (

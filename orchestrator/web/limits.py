@@ -1,8 +1,8 @@
 """What one request may ask of the server. The command line has only the wider `schemas.limits`."""
 
 from channel_server.layout import Layout
+from channel_server.scenario import Scenario
 from schemas.errors import InputError
-from schemas.scenario import Scenario
 
 BODY_BYTES = 2**20
 RUNS = 2

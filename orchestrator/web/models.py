@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from channel_server.scenario import Scenario
 from orchestrator.store.records import Engine, Isolation, Record, Status
-from schemas.scenario import Scenario
 
 
 class Problem(Record):

@@ -8,15 +8,14 @@ from typing import Literal
 import numpy as np
 from fastapi import HTTPException
 
-from channel_server import geometry
 from channel_server.networks import links_of
+from channel_server.networks.geometry import Propagation
 from orchestrator.store import summary, totals
 from orchestrator.store.reader import Store
 from orchestrator.web import limits
 from orchestrator.web.models import Distribution, Rates, RunInfo, StationDetail, StationHealth, UserDetail
 from schemas.arrays import Complex
 from schemas.errors import InputError
-from schemas.networks import HetNet, SitesNetwork
 
 _PATTERN_DEG = np.linspace(-90, 90, 721)
 _PATTERN_FLOOR_DB = -60
@@ -133,8 +132,8 @@ def _angles_deg(
     store: Store, station: int, drop: int, slot: int, steering: Complex, may_read: bool
 ) -> tuple[Literal["azimuth", "strongest", "unknown"], Sequence[float]]:
     scenario = store.scenario
-    if isinstance(scenario.network, HetNet | SitesNetwork):
-        azimuths = geometry.place(scenario.network, scenario.seed, drop).azimuths[station]
+    if isinstance(scenario.network, Propagation):
+        azimuths = scenario.network.place(scenario.seed, drop).azimuths[station]
         # A linear array cannot tell its front from its back.
         return "azimuth", np.degrees(np.arcsin(np.sin(azimuths))).tolist()
     if may_read:

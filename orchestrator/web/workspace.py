@@ -10,6 +10,7 @@ from pathlib import Path
 from fastapi import HTTPException
 
 from channel_server.networks import layout_of
+from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from orchestrator.engines.faults import FaultPlan
@@ -20,7 +21,6 @@ from orchestrator.store.reader import Store
 from orchestrator.web import limits
 from orchestrator.web.models import NewRun
 from schemas.errors import InputError
-from schemas.scenario import Scenario
 from schemas.schemes import BUILT_IN
 
 _STOP_S = 10

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from channel_server import geometry, pathloss
 from channel_server.air import Air, Slot
+from channel_server.control import Grant
+from channel_server.networks import hetnet, pathloss
 from channel_server.resolve import resolve
 from harness import run_locally
 from orchestrator.inputs.scenario import load
-from schemas.control import Grant
 
 TINY_HETNET = {"network.macro": {"antennas": 4, "users": 2}, "network.pico.count": 0, "pilots.tau_u": None}
 
@@ -43,9 +43,9 @@ def test_the_hetnet_keeps_its_distances():
 
 @pytest.mark.parametrize(("rings", "sites"), [(0, 1), (1, 7), (2, 19), (3, 37)])
 def test_with_wrap_around_every_site_has_the_same_surroundings(rings, sites):
-    centres = geometry.site_centres(rings, 500)
+    centres = hetnet.site_centres(rings, 500)
     network = load("hetnet", {"network.rings": rings, "network.wrap_around": True}).network
-    distances = np.sort(np.abs(geometry._nearest_image(centres - centres[:, None], network)), axis=1)
+    distances = np.sort(np.abs(network.nearest(centres - centres[:, None])), axis=1)
     assert len(centres) == sites
     np.testing.assert_allclose(distances, np.tile(np.sort(np.abs(centres)), (sites, 1)), atol=1e-6)
 
@@ -67,7 +67,7 @@ def test_users_join_the_station_that_they_hear_best():
 
 def test_channels_have_the_stated_correlation():
     air = air_of("hetnet", TINY_HETNET)
-    _, gains, azimuths = geometry.place(air.scenario.network, 1, 0)
+    _, gains, azimuths = air.scenario.network.place(1, 0)
     lag, t = np.subtract.outer(np.arange(4), np.arange(4)), azimuths[0, 0]
     stated = np.exp(1j * np.pi * lag * np.sin(t) - (np.radians(10) * np.pi * lag * np.cos(t)) ** 2 / 2)
     h = np.array([air.links.rows(slot)[0][0] for slot in range(3000)]).conj()

@@ -4,7 +4,9 @@ import logging
 import secrets
 import time
 
+from channel_server.control import WINDOW, Grant, Plan, Result
 from channel_server.networks import layout_of
+from channel_server.scenario import Scenario
 from orchestrator.deploy.deployment import Deployment, check_possible
 from orchestrator.engines.control import Control
 from orchestrator.engines.faults import FaultPlan, FaultState
@@ -14,9 +16,7 @@ from orchestrator.engines.mqtt.relay import Relayer
 from orchestrator.engines.mqtt.session import Session
 from orchestrator.store.recorder import Recorder
 from schemas import topics
-from schemas.control import WINDOW, Grant, Plan, Result
 from schemas.errors import InputError
-from schemas.scenario import Scenario
 
 _GRANT_AGAIN_S = 2.0
 

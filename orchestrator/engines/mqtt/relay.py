@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from channel_server.control import Grant
+from channel_server.scenario import Scenario
 from mqtt_link.link import Link
 from orchestrator.engines.backhaul import Backhaul
 from schemas import topics
-from schemas.control import Grant
 from schemas.messages import Covariance, Need, Relay, Share
-from schemas.scenario import Scenario
 from schemas.topics import station_login
 from schemas.traffic import Traffic
 

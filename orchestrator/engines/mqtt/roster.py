@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from channel_server.scenario import Deadline
 from orchestrator.deploy.deployment import Deployment
 from orchestrator.store.recorder import Recorder
 from schemas import topics
 from schemas.errors import RunError
 from schemas.messages import Status
-from schemas.scenario import Deadline
 
 
 @dataclass

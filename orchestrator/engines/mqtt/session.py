@@ -5,17 +5,17 @@ import math
 import time
 from collections.abc import Callable, Iterable
 
+from channel_server.control import Counts, Result
+from channel_server.scenario import Deadline
 from mqtt_link.link import Link
 from orchestrator.deploy.deployment import Deployment
 from orchestrator.engines.mqtt.relay import Relayer
 from orchestrator.engines.mqtt.roster import Roster
 from orchestrator.store.recorder import Recorder
 from schemas import topics
-from schemas.control import Counts, Result
 from schemas.envelope import MalformedError, Message
 from schemas.errors import RunError
 from schemas.messages import BACKHAUL_COVARIANCE, Command, Covariance, Failure, Relay, Share, Status
-from schemas.scenario import Deadline
 
 _TICK_S = 0.05
 _LONGEST_TICK_S = 0.25

@@ -13,12 +13,12 @@ from bs_agent.precoders.silnr import Silnr
 from channel_server.air import Air, Slot
 from channel_server.randomness import complex_normal
 from channel_server.resolve import resolve
+from channel_server.scenario import Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load
 from orchestrator.studies.pools import Pool, Task
 from schemas.arrays import Real
-from schemas.scenario import Scenario
 
 ANTENNAS = 64
 USERS = (20, 40, 60)

@@ -8,15 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import RegularPolygon
 
-from channel_server.geometry import site_centres
 from channel_server.networks import layout_of
+from channel_server.networks.hetnet import HetNet, site_centres
 from orchestrator.inputs.scenario import load
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies import plots
 from orchestrator.studies.paper import convergence
 from orchestrator.studies.paper.lab import ANTENNAS, CAPACITY, DELAY, MACRO_ANTENNAS, SNR, Lab
 from orchestrator.studies.sweep import Row, as_csv
-from schemas.networks import HetNet
 
 _MACRO_AXIS = "Antennas of a macro"
 

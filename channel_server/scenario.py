@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from channel_server.networks import Network
 from schemas import limits, schemes
 from schemas.errors import suggest
 from schemas.faults import Fault
-from schemas.networks import FileNetwork, HetNet, Network, SitesNetwork
 from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegative, Positive, Probability, Section
 from schemas.solver import Solver
 
@@ -131,21 +131,12 @@ class Scenario(Section):
                 raise ValueError(f"schemes lists '{name}' twice")
         if self.drops * (self.slots or 1) > limits.SLOTS:
             raise ValueError(f"drops times slots is over the limit of {limits.SLOTS}")
-        if isinstance(self.network, FileNetwork):
-            if self.speed_kmh is not None:
-                raise ValueError("speed_kmh cannot age a file's channels: remove it")
-            if self.drops != 1:
-                raise ValueError("a channel file is one drop: set drops = 1")
         return self
 
     @property
     def labels(self) -> list[str]:
         """The schemes' names in the order in which they run: local ones first."""
         return sorted(map(schemes.label, self.schemes), key=lambda name: name in schemes.COOPERATIVE)
-
-    @property
-    def has_geometry(self) -> bool:
-        return isinstance(self.network, HetNet | SitesNetwork)
 
     @property
     def slots_a_drop(self) -> int:

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
+from channel_server.scenario import Scenario
 from schemas.arrays import Matrix, Vector
 from schemas.envelope import Message, SlotMessage
 from schemas.messages import Mischief, Report
 from schemas.precoder import Flaw
-from schemas.scenario import Scenario
 from schemas.traffic import Traffic
 
 WINDOW = 16

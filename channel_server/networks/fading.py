@@ -1,7 +1,6 @@
 """Rayleigh fading: i.i.d. or spatially correlated, and ageing from slot to slot."""
 
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -13,22 +12,10 @@ _LIGHT_M_S = 299_792_458.0
 _EIGENVALUE_FLOOR = 1e-10
 
 
-class Links(Protocol):
-    """Every channel of one drop."""
-
-    @property
-    def gains(self) -> Real:
-        """(stations, users): tr(R) / N."""
-
-    def covariance(self, station: int, users: Integers) -> Complex:
-        """Return (len(users), N, N): R = E[h h^H]."""
-
-    def rows(self, slot: int) -> list[Complex]:
-        """Return each station's (users, N) rows h^H."""
-
-
-def slot_correlation(speed_kmh: float, carrier_mhz: float, slot_ms: float) -> float:
-    """Return rho = J0(2 pi f_doppler T_slot)."""
+def slot_correlation(speed_kmh: float | None, carrier_mhz: float, slot_ms: float) -> float | None:
+    """Return rho = J0(2 pi f_doppler T_slot), or None for independent slots."""
+    if speed_kmh is None:
+        return None
     from scipy.special import j0
 
     doppler_hz = speed_kmh / 3.6 * carrier_mhz * 1e6 / _LIGHT_M_S

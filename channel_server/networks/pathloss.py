@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from channel_server.layout import Tier
 from schemas.arrays import Real
-from schemas.networks import Tier
 
 
 def hata_db(distance_m: Real, carrier_mhz: float, station_height_m: float, user_height_m: float) -> Real:

@@ -1,0 +1,94 @@
+"""What the networks with positions have in common: each link's mean gain and azimuth, and fading around them.
+
+Positions are complex numbers here: east plus j north, in metres.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from channel_server.layout import Layout, Site, linear, strongest
+from channel_server.model import Links, NetworkModel
+from channel_server.networks import pathloss
+from channel_server.networks.fading import CorrelatedLinks, WhiteLinks, slot_correlation
+from channel_server.plausibility import unlikely_gains
+from channel_server.randomness import Stream, generator
+from schemas.arrays import Complex, Integers, Real
+from schemas.section import ANY_CASE, NUMBER, Decibels, Positive
+
+if TYPE_CHECKING:
+    from channel_server.scenario import Scenario
+
+UNASSIGNED = -1
+"""The cell of a user that joins the station that it hears best."""
+_HATA_MHZ = (150, 2000)
+
+
+class Placement(NamedTuple):
+    layout: Layout
+    gains: Real
+    """(stations, users): mean power gain an antenna."""
+    azimuths: Real
+    """(stations, users): radians from east, which is every array's broadside."""
+
+
+class Propagation(NetworkModel):
+    """Stations and users on a plane, with path loss, shadowing and local scattering between them."""
+
+    has_geometry: ClassVar[bool] = True
+
+    carrier_mhz: Positive = 2000.0
+    """Carrier frequency."""
+    noise_dbm: Decibels = -83.0
+    """Noise power, at users and at stations."""
+    path_loss: Annotated[Literal["hata", "3gpp"], ANY_CASE] = "hata"
+    """`hata` is Okumura-Hata, and COST-231 above 1.5 GHz. `3gpp` is TR 36.814, by the station's tier."""
+    shadowing_db: Annotated[float, Field(ge=0, le=30), NUMBER] = 0.0
+    """Deviation of log-normal shadowing, independent from link to link."""
+    angular_spread_deg: Annotated[float, Field(ge=0, le=90), NUMBER] = 10.0
+    """Deviation of the scattering around a user's azimuth."""
+    user_height_m: Positive = 1.5
+    """Height of the users."""
+
+    @abstractmethod
+    def positions(self, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
+        """Return a drop's stations, its users' positions and their cells."""
+
+    def nearest(self, offsets: Complex) -> Complex:
+        """Return the offsets from stations to users along which signals travel."""
+        return offsets
+
+    def place(self, seed: int, drop: int) -> Placement:
+        stations, users, cell = self.positions(generator(seed, Stream.PLACEMENT, drop))
+        offsets = self.nearest(users - np.array([[complex(*s.position_m or ())] for s in stations]))
+        loss_db = np.stack([self._path_loss_db(s, row) for s, row in zip(stations, np.abs(offsets), strict=True)])
+        loss_db += self.shadowing_db * generator(seed, Stream.SHADOWING, drop).standard_normal(loss_db.shape)
+        gains = 10 ** (-np.clip(loss_db, 0, 1000) / 10)
+
+        cell = np.where(cell == UNASSIGNED, strongest(stations, gains), cell)
+        layout = Layout(stations, cell, linear(self.noise_dbm), np.column_stack((users.real, users.imag)))
+        return Placement(layout, gains, np.angle(offsets))
+
+    def layout(self, scenario: "Scenario", drop: int) -> Layout:
+        return self.place(scenario.seed, drop).layout
+
+    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
+        layout, gains, azimuths = self.place(scenario.seed, drop)
+        rho = slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms)
+        white = WhiteLinks(layout, scenario.seed, drop, rho)
+        return layout, CorrelatedLinks(white, layout, gains, azimuths, np.radians(self.angular_spread_deg))
+
+    def doubts(self, scenario: "Scenario") -> Iterator[str]:
+        if self.path_loss == "hata" and not _HATA_MHZ[0] <= self.carrier_mhz <= _HATA_MHZ[1]:
+            yield f"network.carrier_mhz: Hata's path loss holds from 150 to 2000 MHz, not {self.carrier_mhz:g}"
+        layout, gains, _ = self.place(scenario.seed, 0)
+        yield from unlikely_gains(layout, gains, "network", "Positions should be in metres, and powers in dBm.")
+
+    def _path_loss_db(self, station: Site, ground_distance_m: Real) -> Real:
+        distance_m = np.maximum(np.hypot(ground_distance_m, station.height_m - self.user_height_m), 1.0)
+        if self.path_loss == "3gpp":
+            return pathloss.tr_36_814_db(distance_m, station.tier)
+        return pathloss.hata_db(distance_m, self.carrier_mhz, station.height_m, self.user_height_m)

@@ -1,0 +1,105 @@
+"""Stations and users at positions that the scenario gives."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from channel_server.layout import Site, Tier, number_clusters
+from channel_server.networks.geometry import UNASSIGNED, Propagation
+from channel_server.plausibility import unlikely_numbering
+from schemas import limits
+from schemas.arrays import Complex, Integers
+from schemas.errors import InputError, suggest
+from schemas.section import ANY_CASE, Antennas, Decibels, Metres, Positive, Section
+from schemas.topics import station_login
+
+if TYPE_CHECKING:
+    from channel_server.scenario import Scenario
+
+
+class StationEntry(Section):
+    """One station of a `sites` network."""
+
+    name: Annotated[str, Field(max_length=100)] | None = None
+    """Shown in results. Its login is `bs-0`, `bs-1`, ... in the order listed."""
+    x_m: Metres
+    """Position, east."""
+    y_m: Metres
+    """Position, north."""
+    height_m: Positive = 32.0
+    """Height of the array."""
+    antennas: Antennas
+    """Antennas of its linear array."""
+    power_dbm: Decibels
+    """Transmit power."""
+    cluster: str = "0"
+    """Stations with the same label form a pilot cluster."""
+    tier: Annotated[Tier, ANY_CASE] = "macro"
+    """Chooses the 3GPP path loss and the symbol on the map."""
+
+
+class UserEntry(Section):
+    """One user of a `sites` network."""
+
+    x_m: Metres
+    """Position, east."""
+    y_m: Metres
+    """Position, north."""
+    station: str | None = None
+    """Its station's name, or number from 0. Unset, the station that it hears best."""
+
+
+def _or_csv_path(schema: dict[str, Any]) -> None:
+    """A scenario file may name a CSV here: its rows are read in before the table is checked."""
+    rows = {key: schema.pop(key) for key in ("type", "items", "minItems", "maxItems")}
+    schema["anyOf"] = [rows, {"type": "string"}]
+
+
+class SitesNetwork(Propagation):
+    """Stations and users at given positions."""
+
+    kind: Literal["sites"] = "sites"
+    stations: list[StationEntry] = Field(min_length=1, max_length=limits.STATIONS, json_schema_extra=_or_csv_path)
+    """The stations, or the path of a CSV with their keys as columns."""
+    users: list[UserEntry] = Field(min_length=1, max_length=limits.USERS, json_schema_extra=_or_csv_path)
+    """The users, or the path of a CSV with their keys as columns."""
+
+    @property
+    def drops_are_placements(self) -> bool:
+        return self.shadowing_db > 0
+
+    @property
+    def cells_vary(self) -> bool:
+        return self.shadowing_db > 0 and any(user.station is None for user in self.users)
+
+    def doubts(self, scenario: "Scenario") -> Iterator[str]:
+        yield from super().doubts(scenario)
+        yield from unlikely_numbering(self.layout(scenario, 0), "network")
+
+    def positions(self, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
+        clusters = number_clusters([site.cluster.casefold() for site in self.stations])
+        stations = [
+            Site(s.name or station_login(i), s.antennas, s.power_dbm, clusters[i], s.tier, (s.x_m, s.y_m), s.height_m)
+            for i, s in enumerate(self.stations)
+        ]
+        names = [station.name.casefold() for station in stations]
+        if twice := next((s.name for s, name in zip(stations, names, strict=True) if names.count(name) > 1), None):
+            raise InputError(f"network.stations: two stations are named '{twice}'")
+        # Where names are numbers, a number that is no name is a mistake, not an index.
+        numbers = (
+            {}
+            if any(name.isdigit() for name in names)
+            else {text: i for i in range(len(names)) for text in (f"{i}", f"{i}.0")}
+        )
+        index = numbers | {name: i for i, name in enumerate(names)}
+
+        cell = np.full(len(self.users), UNASSIGNED)
+        for u, user in enumerate(self.users):
+            if user.station is not None:
+                if user.station.casefold() not in index:
+                    hint = suggest(user.station, [s.name for s in stations])
+                    raise InputError(f"network.users[{u}].station: no station '{user.station}'. {hint}")
+                cell[u] = index[user.station.casefold()]
+        return stations, np.array([complex(user.x_m, user.y_m) for user in self.users]), cell
