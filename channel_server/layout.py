@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from schemas.arrays import Integers, Real
+from schemas.arrays import Flags, Integers, Real
 
 Tier = Literal["macro", "pico"]
 
@@ -27,6 +27,8 @@ class Site:
     tier: Tier = "macro"
     position_m: tuple[float, float] | None = None
     height_m: float = 0.0
+    azimuth_deg: float | None = None
+    """Where a sector faces, anticlockwise from east."""
 
     @cached_property
     def power_mw(self) -> float:
@@ -35,11 +37,35 @@ class Site:
 
 @dataclass(frozen=True)
 class Layout:
+    """One drop. To a station each stream is a single-antenna user, so all that indexes users here counts streams.
+
+    A user's streams are adjacent. Only `users`, `user_cell`, `user_positions_m` and `indoor` count real users.
+    """
+
     stations: list[Site]
     cell: Integers
-    """(users,): each user's station."""
+    """(users * streams,): each stream's station."""
     noise_mw: float
     user_positions_m: Real | None = None
+    bands: int = 1
+    streams: int = 1
+    """For each user."""
+    user_antennas: int = 1
+    indoor: Flags | None = None
+
+    @property
+    def users(self) -> int:
+        return len(self.cell) // self.streams
+
+    @property
+    def user_cell(self) -> Integers:
+        """(users,): each user's station."""
+        return self.cell[:: self.streams]
+
+    @property
+    def slot_bytes(self) -> int:
+        """The size of one slot's true channels."""
+        return 16 * self.bands * self.users * self.user_antennas * sum(station.antennas for station in self.stations)
 
     @cached_property
     def own(self) -> list[Integers]:
@@ -74,7 +100,10 @@ class Layout:
     def describe(self) -> str:
         stations, antennas = len(self.stations), sorted({station.antennas for station in self.stations}, reverse=True)
         sizes = " or ".join(map(str, antennas)) if len(antennas) < 3 else f"{antennas[-1]} to {antennas[0]}"
-        return f"{stations} station{'s' * (stations > 1)} with {sizes} antennas, {len(self.cell)} users"
+        text = f"{stations} station{'s' * (stations > 1)} with {sizes} antennas, {self.users} users"
+        if self.user_antennas > 1:
+            text += f" with {self.user_antennas} antennas and {self.streams} stream{'s' * (self.streams > 1)}"
+        return text + f", {self.bands} bands" * (self.bands > 1)
 
     def cluster_of(self, station: int) -> list[int]:
         return self.clusters[self.stations[station].cluster]

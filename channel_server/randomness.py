@@ -17,6 +17,9 @@ class Stream(IntEnum):
     BACKHAUL_LOSS = 4
     FAULTS = 5
     REDRAW = 6
+    RAYS = 7
+    MOTION = 8
+    BLOCK_ERRORS = 9
 
 
 def generator(seed: int, stream: Stream, drop: int = 0, slot: int = 0, station: int = 0) -> np.random.Generator:

@@ -8,8 +8,12 @@ from channel_server.layout import Layout
 from channel_server.randomness import Stream, complex_normal, generator
 from schemas.arrays import Complex, Integers, Real
 
-_LIGHT_M_S = 299_792_458.0
+LIGHT_M_S = 299_792_458.0
 _EIGENVALUE_FLOOR = 1e-10
+
+
+def doppler_hz(speed_kmh: float, carrier_mhz: float) -> float:
+    return speed_kmh / 3.6 * carrier_mhz * 1e6 / LIGHT_M_S
 
 
 def slot_correlation(speed_kmh: float | None, carrier_mhz: float, slot_ms: float) -> float | None:
@@ -18,8 +22,7 @@ def slot_correlation(speed_kmh: float | None, carrier_mhz: float, slot_ms: float
         return None
     from scipy.special import j0
 
-    doppler_hz = speed_kmh / 3.6 * carrier_mhz * 1e6 / _LIGHT_M_S
-    return float(j0(2 * np.pi * doppler_hz * slot_ms / 1000))
+    return float(j0(2 * np.pi * doppler_hz(speed_kmh, carrier_mhz) * slot_ms / 1000))
 
 
 class WhiteLinks:
@@ -45,6 +48,9 @@ class WhiteLinks:
             rows = [self._rho * old + (1 - self._rho**2) ** 0.5 * new for old, new in innovation]
         self._latest = slot, rows
         return rows
+
+    def correlation(self, lag: int) -> float:
+        return (self._rho or 0.0) ** lag
 
     def _fresh(self, slot: int) -> list[Complex]:
         users = len(self._layout.cell)
@@ -83,6 +89,14 @@ class CorrelatedLinks:
         for z, root, steering in zip(self._white.rows(slot), self._roots, self._steering, strict=True):
             coloured = root @ z.view(np.float64).reshape(*z.shape, 2)
             rows.append(steering.conj() * coloured.view(np.complex128)[..., 0])
+        return rows
+
+    def correlation(self, lag: int) -> float:
+        return self._white.correlation(lag)
+
+    def coloured(self, station: int, white: Complex) -> Complex:
+        """Give each user's (N, draws) white rows that user's covariance."""
+        rows: Complex = self._steering[station].conj()[..., None] * (_symmetric_root(self._taper[station]) @ white)
         return rows
 
     @cached_property
