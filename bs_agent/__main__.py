@@ -1,6 +1,6 @@
 """``python -m bs_agent [SCHEME...]``: forks a station process for each request on stdin, a Unix socket.
 
-The libraries are then imported once and shared in memory. This process never sees a login: a
+The libraries and the compiled solver are then loaded once and shared in memory. This process never sees a login: a
 request is two file descriptors, from which the new station reads its own and to which it logs.
 """
 
@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 from bs_agent.agent import Agent
+from bs_agent.precoders import compiled
 from mqtt_link.login import Login
 from schemas import messages
 
@@ -36,6 +37,7 @@ def fork_stations() -> bool:
 if __name__ == "__main__":
     for model in (*messages.KINDS, Login):
         model.model_rebuild()
+    compiled.preload()
     gc.freeze()  # or each station's first collection would copy every shared page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leaves no zombies
     if fork_stations():

@@ -8,16 +8,13 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from bs_agent.precoders.constants import HALVINGS, LONGEST_STREAK, OVER_RELAXATION
 from bs_agent.precoders.csit import energy
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
 
-# On the solver benchmark's cases these take about half the work of squared extrapolation.
-_MOMENTUM = 1 - 2 / np.arange(4, 200)
-"""Rises from 0.5 towards 1 with the number of steps since momentum last overshot."""
-_OVER_RELAXATION = 1.5
-_HALVINGS = 12
+_MOMENTUM = 1 - 2 / (4 + np.arange(LONGEST_STREAK + 1))
 
 
 class Iterate(Protocol):
@@ -83,8 +80,8 @@ def step(problem: Problem[P], point: P, momentum: Complex | None) -> tuple[P, Fl
     """Take one guarded step, a plain one if `momentum` is None. Also say where the first try gained."""
     direction = problem.direction(point)
     if momentum is None:
-        return _guard(problem, point, direction, direction / 2, _HALVINGS)
-    return _guard(problem, point, _OVER_RELAXATION * direction + momentum, direction, _HALVINGS)
+        return _guard(problem, point, direction, direction / 2, HALVINGS)
+    return _guard(problem, point, OVER_RELAXATION * direction + momentum, direction, HALVINGS)
 
 
 def _guard(problem: Problem[P], point: P, move: Complex, fallback: Complex, tries: int) -> tuple[P, Flags]:

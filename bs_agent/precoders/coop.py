@@ -13,9 +13,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bs_agent.precoders import gpi, linear, silnr
+from bs_agent.precoders import compiled, gpi, linear, silnr
 from bs_agent.precoders.ascent import ascend
-from bs_agent.precoders.csit import Batch, Cluster, Reception, normalise, row_sum
+from bs_agent.precoders.csit import Batch, Cluster, Reception, Selection, normalise, row_sum
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
@@ -33,6 +33,8 @@ class ClusterIterate(NamedTuple):
 
 class SumRate:
     """The sum-rate problem of a cluster, at full power."""
+
+    may_back_off = False
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster = cluster
@@ -118,10 +120,15 @@ class SumRate:
         return gpi.Weights(alpha.take(places, axis=1), beta.take(places, axis=1), gap.take(places, axis=1), mu)
 
 
-def solve_cluster(problem: SumRate, starts: Sequence[Complex], solver: Solver) -> list[Solutions]:
+def solve_cluster(kind: type[SumRate], cluster: Cluster, starts: Sequence[Complex], solver: Solver) -> list[Solutions]:
     """Climb from each member's start, and return each member's part."""
-    joint = ascend(problem, problem.join(starts), solver)
-    return [joint._replace(f=part) for part in problem.split(joint.f)]
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        problem = kind(cluster.take(some))
+        joint = ascend(problem, problem.join([start[some] for start in starts]), solver)
+        return [joint._replace(f=part) for part in problem.split(joint.f)]
+
+    return compiled.solve("sum_rate", cluster.members, solver, by_numpy, starts, cluster.places, kind.may_back_off)
 
 
 def coop(cluster: Cluster, solver: Solver) -> list[Solutions]:
@@ -131,5 +138,6 @@ def coop(cluster: Cluster, solver: Solver) -> list[Solutions]:
     if len(alone) == 1:
         return alone
     # What a station gave up alone may be worth serving together.
-    starts = [silnr.revive(s.f, linear.mc_mmse(csit)) for s, csit in zip(alone, cluster.members, strict=True)]
-    return solve_cluster(SumRate(cluster), starts, solver)
+    fresh = [linear.mc_mmse_start(csit, solver) for csit in cluster.members]
+    starts = [silnr.revive(s.f, f) for s, f in zip(alone, fresh, strict=True)]
+    return solve_cluster(SumRate, cluster, starts, solver)

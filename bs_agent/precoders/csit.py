@@ -7,9 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bs_agent.precoders.constants import TINY
 from schemas.arrays import Complex, Flags, Real
 
-TINY = 1e-300
+Selection = Flags | slice
+"""Some problems of a batch."""
 
 
 def row_sum(array: Real) -> Real:
@@ -128,7 +130,7 @@ class Batch:
         own = amplitudes.diagonal(0, 1, 2)
         return Reception(amplitudes, heard, (own * own.conj()).real)
 
-    def take(self, keep: Flags | slice) -> Self:
+    def take(self, keep: Selection) -> Self:
         previous = None if self.previous is None else self.previous[keep]
         return replace(self, rows=self.rows[keep], weights=self.weights[keep], previous=previous)
 
@@ -148,5 +150,5 @@ class Cluster:
     places: Sequence[np.ndarray]
     """For each member, the place of each of its rows among the cluster's users."""
 
-    def take(self, keep: Flags | slice) -> Self:
+    def take(self, keep: Selection) -> Self:
         return replace(self, members=[member.take(keep) for member in self.members])

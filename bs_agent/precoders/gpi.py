@@ -14,12 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bs_agent.precoders.constants import PIVOT_FLOOR
 from bs_agent.precoders.csit import Batch, Reception, column_dot, row_sum, scale_rows
 from bs_agent.precoders.linear import solve
 from schemas.arrays import Complex, Real
-
-_PIVOT_FLOOR = 1e-15
-"""The plain step's pivot is positive in exact arithmetic; the floor matters only past 150 dB."""
 
 
 class Weights(NamedTuple):
@@ -49,7 +47,7 @@ class Splitting(NamedTuple):
     """(B, K)"""
     rest: Complex | None
     """(B, N, K). None stands for zero, which halves the columns to solve for."""
-    floor: Real | float = _PIVOT_FLOOR
+    floor: Real | float = PIVOT_FLOOR
     """The least that 1 - kappa_i h_i^H M^-1 h_i is taken to be, which keeps each stream's matrix positive."""
 
 

@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bs_agent.precoders.csit import TINY, Batch, column_dot
+from bs_agent.precoders import compiled
+from bs_agent.precoders.constants import TINY
+from bs_agent.precoders.csit import Batch, column_dot
+from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex
+from schemas.solver import Solver
 
 _RANK_TOLERANCE = 1e-13
 """Singular values below this share of the largest are rounding: two users with one channel, say."""
@@ -31,6 +35,13 @@ def mc_mmse(csit: Batch) -> Complex:
     """f_k = (sum_u (h_u h_u^H + E_u) + K I)^-1 h_k"""
     gram = csit.gram(np.ones(csit.rows.shape[:2]), ridge=csit.users)
     return _equal_power(solve(gram, csit.own_columns), csit)
+
+
+def mc_mmse_start(csit: Batch, solver: Solver) -> Complex:
+    """`mc_mmse` as an iterative scheme's start, by the step that `solver` names."""
+    return compiled.solve("mc_mmse", [csit], solver, lambda some: [Solutions.closed_form(mc_mmse(csit.take(some)))])[
+        0
+    ].f
 
 
 def mc_mmse_nocov(csit: Batch) -> Complex:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bs_agent.precoders.csit import TINY, Batch, column_dot, hermitian
+from bs_agent.precoders.constants import TINY
+from bs_agent.precoders.csit import Batch, column_dot, hermitian
 from bs_agent.precoders.silnr import Silnr, with_victims
 from schemas.arrays import Complex, Real
 

@@ -12,19 +12,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bs_agent.precoders import gpi, linear
+from bs_agent.precoders import compiled, gpi, linear
 from bs_agent.precoders.ascent import ascend
-from bs_agent.precoders.csit import TINY, Batch, Reception, column_dot, hermitian, normalise, row_sum, scale_rows
+from bs_agent.precoders.constants import LOG_G_CEILING, PIVOT_FLOOR, REVIVAL, RIDGE, TINY
+from bs_agent.precoders.csit import Batch, Reception, Selection, column_dot, hermitian, normalise, row_sum, scale_rows
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
-
-_LOG_G_CEILING = 250.0
-"""G squared must stay finite. It gets this far only with one or two users among dozens of loud victims."""
-_RIDGE = 0.1
-"""The least shift of the Newton step's matrix, as a share of the noise's own pull on J."""
-_REVIVAL = 0.1
-"""The amplitude of the fresh precoder that is mixed into a warm start."""
 
 
 class StationIterate(NamedTuple):
@@ -41,7 +35,7 @@ class StationIterate(NamedTuple):
 
 def leakage(c: Real, users: int) -> Real:
     """Return (B, 1): G, from the victims' c_j."""
-    g: Real = np.exp(np.minimum(row_sum(np.log(c)) / users, _LOG_G_CEILING))
+    g: Real = np.exp(np.minimum(row_sum(np.log(c)) / users, LOG_G_CEILING))
     return g
 
 
@@ -97,10 +91,10 @@ class Silnr:
             lam += (k - u) * mean
         shift, rest = lam, None
         if u > k:
-            shift = np.maximum(lam, _RIDGE * k * mean)
+            shift = np.maximum(lam, RIDGE * k * mean)
             rest = scale_rows(point.f, shift - lam)
         matrix = self.csit.gram(np.concatenate((own_gap, victim_gap), axis=1), shift)
-        unshared = 1 - share
+        unshared = np.maximum(1 - share, PIVOT_FLOOR)
         kappa = beta - 2 * own_gap * unshared
         return gpi.Splitting(matrix, kappa, beta * point.amplitudes.diagonal(0, 1, 2), rest, unshared)
 
@@ -110,21 +104,40 @@ class Silnr:
 
 def silnr(csit: Batch, solver: Solver) -> Solutions:
     """Maximise J by GPI, from the start that `solver` names."""
-    start = linear.zf(csit) if solver.start == "zf" else linear.mc_mmse(csit)
-    if csit.previous is not None:
-        problem, warm = Silnr(csit), revive(csit.previous, start)
-        better = problem.evaluate(warm).value > problem.evaluate(start).value
-        start = np.where(better[:, None, None], warm, start)
-    return climb(csit, start, solver)
+    if solver.start == "zf" or _has_small_span(csit):
+        return climb(csit, _start(csit, solver), solver)
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        return [ascend(Silnr(part := csit.take(some), solver.accelerate), _start(part, solver), solver)]
+
+    return compiled.solve("silnr", [csit], solver, by_numpy)[0]
 
 
 def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
     """Maximise J from `start`: in the span of the K + U channels if that is much smaller than N."""
-    if csit.errors is not None or 2 * csit.rows.shape[1] > csit.antennas:
-        return ascend(Silnr(csit, solver.accelerate), start, solver)
-    basis, triangle = np.linalg.qr(csit.columns)
-    reduced = climb(Batch(hermitian(triangle), csit.weights), hermitian(basis) @ start, solver)
-    return reduced._replace(f=basis @ reduced.f)
+    if _has_small_span(csit):
+        basis, triangle = np.linalg.qr(csit.columns)
+        reduced = climb(Batch(hermitian(triangle), csit.weights), hermitian(basis) @ start, solver)
+        return reduced._replace(f=basis @ reduced.f)
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        return [ascend(Silnr(csit.take(some), solver.accelerate), start[some], solver)]
+
+    return compiled.solve("silnr", [csit], solver, by_numpy, starts=[start])[0]
+
+
+def _has_small_span(csit: Batch) -> bool:
+    return csit.errors is None and 2 * csit.rows.shape[1] <= csit.antennas
+
+
+def _start(csit: Batch, solver: Solver) -> Complex:
+    """Return the fresh start, or the warm one where there is one and it is better."""
+    fresh = linear.zf(csit) if solver.start == "zf" else linear.mc_mmse_start(csit, solver)
+    if csit.previous is None:
+        return fresh
+    problem, warm = Silnr(csit), revive(csit.previous, fresh)
+    better = problem.evaluate(warm).value > problem.evaluate(fresh).value
+    return np.where(better[:, None, None], warm, fresh)
 
 
 def per_cell(csit: Batch, solver: Solver) -> Solutions:
@@ -135,5 +148,5 @@ def per_cell(csit: Batch, solver: Solver) -> Solutions:
 def revive(f: Complex, fresh: Complex) -> Complex:
     """Mix a little of `fresh` into `f`, in phase: under GPI a stream at zero power would stay there."""
     phase = np.exp(1j * np.angle(column_dot(fresh, f)))
-    mixed: Complex = f + _REVIVAL * fresh * phase[:, None]
+    mixed: Complex = f + REVIVAL * fresh * phase[:, None]
     return mixed

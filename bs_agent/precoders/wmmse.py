@@ -12,8 +12,9 @@ import numpy as np
 
 from bs_agent.precoders import gpi, linear
 from bs_agent.precoders.ascent import ascend
+from bs_agent.precoders.constants import SLACK, TINY
 from bs_agent.precoders.coop import SumRate, solve_cluster
-from bs_agent.precoders.csit import TINY, Batch, Cluster, Reception, column_dot, energy
+from bs_agent.precoders.csit import Batch, Cluster, Reception, column_dot, energy
 from bs_agent.precoders.silnr import StationIterate
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
@@ -21,32 +22,26 @@ from schemas.solver import Solver
 
 DEFAULT_LEAKAGE_CAP = 0.25
 """For `precode`, which has no network to tune on: what tuning finds on `two-cell`."""
-_SLACK = 1e-12
-"""A power multiplier below this share of its natural scale counts as zero: the budget is slack."""
 
 
 class ClusterWmmse(SumRate):
     """The problem of `coop`, in which a station may also use less than its budget."""
 
+    may_back_off = True
+
     def feasible(self, f: Complex) -> Complex:
         return _within_budget(f)
 
     def update(self, csit: Batch, f: Complex, received: Reception, weights: gpi.Weights) -> Complex:
-        values, vectors, targets = _quadratic(csit, f, weights.beta, weights.gap)
-        values = values + _SLACK * (values[-1] + np.linalg.norm(targets)) + 1e-100
-        power = np.vecdot(targets, targets).real[:, None]
-        mu = _smallest_multiplier(power, values[:, None], np.ones((len(values), 1)), 1.0)
-        update: Complex = (vectors @ (targets / (values + mu)[:, None]))[None]
-        return update
+        each = zip(csit.singles(), f[:, None], weights.beta[:, None], weights.gap[:, None], strict=True)
+        return np.array([_best_within_budget(*_quadratic(*one)) for one in each])
 
 
 def coop_wmmse(cluster: Cluster, solver: Solver) -> list[Solutions]:
     """Maximise the cluster's sum rate by WMMSE, starting from `mc-mmse`."""
     # At high SNR WMMSE gains little a step long before it has arrived, so it gets a stricter rule.
     solver = solver.model_copy(update={"tolerance": solver.tolerance / 10})
-    singles = (cluster.take(slice(i, i + 1)) for i in range(len(cluster.members[0])))
-    slots = [solve_cluster(ClusterWmmse(c), [linear.mc_mmse(m) for m in c.members], solver) for c in singles]
-    return [Solutions.join(member) for member in zip(*slots, strict=True)]
+    return solve_cluster(ClusterWmmse, cluster, [linear.mc_mmse_start(m, solver) for m in cluster.members], solver)
 
 
 @dataclass
@@ -86,7 +81,7 @@ class CappedWmmse:
         ceiling = float(np.linalg.norm(targets))
         if ceiling < 1e-100:
             return np.zeros_like(point.f)
-        self._mu, f = _meet_budget(precoder, self._mu, _SLACK * ceiling, ceiling)
+        self._mu, f = _meet_budget(precoder, self._mu, SLACK * ceiling, ceiling)
         step: Complex = vectors @ f - point.f
         return step
 
@@ -118,6 +113,14 @@ def _quadratic(csit: Batch, f: Complex, beta: Real, gap: Real) -> tuple[Real, Co
     values, vectors = np.linalg.eigh(csit.gram(gap)[0])
     targets = csit.columns[0, :, :k] * (beta[0, :k] * (csit.rows[0, :k] * f[0].T).sum(axis=1))
     return np.maximum(values, 0), vectors, vectors.conj().T @ targets
+
+
+def _best_within_budget(values: Real, vectors: Complex, targets: Complex) -> Complex:
+    values = values + SLACK * (values[-1] + np.linalg.norm(targets)) + 1e-100
+    power = np.vecdot(targets, targets).real[:, None]
+    mu = _smallest_multiplier(power, values[:, None], np.ones((len(values), 1)), 1.0)
+    f: Complex = vectors @ (targets / (values + mu)[:, None])
+    return f
 
 
 def _smallest_multiplier(power: Real, offset: Real, slope: Real, bound: float) -> Real:

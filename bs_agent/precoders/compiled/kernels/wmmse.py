@@ -1,0 +1,77 @@
+"""One station's WMMSE update: `bs_agent.precoders.wmmse` has the equations."""
+
+import math
+from typing import NamedTuple
+
+from bs_agent.precoders.compiled.kernels import algebra
+from bs_agent.precoders.compiled.kernels.csit import Csit, gram
+from bs_agent.precoders.compiled.kernels.gpi import Splitting
+from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
+from bs_agent.precoders.compiled.kernels.memory import Space, clear, copy, new_matrix, new_reals
+from bs_agent.precoders.constants import SLACK, TINY
+
+_CLOSE = 1e-5
+"""From a norm this near to 1, a first-order correction leaves an error of about 1e-10."""
+
+
+class Quadratic(NamedTuple):
+    matrix: Matrix
+    """The MSE matrix, without mu."""
+    targets: Matrix
+    mu: Pointer[float]
+    """One number: the last update's, from which the next one's search starts."""
+
+
+@kernel
+def new_quadratic(space: Space, csit: Csit) -> Quadratic:
+    n = csit.own.rows
+    return Quadratic(new_matrix(space, n, n), new_matrix(space, n, csit.users), new_reals(space, 1))
+
+
+@kernel
+def within_budget(f: Matrix) -> None:
+    algebra.scale(f, 1 / math.sqrt(max(algebra.inner(f, f), 1.0)), f)
+
+
+@kernel
+def update(csit: Csit, splitting: Splitting, quadratic: Quadratic, f: Matrix) -> bool:
+    """Write the next precoder to `f`. Return False if its matrix is singular.
+
+    mu is found by Newton's method on 1 / |F|, which is concave and nearly linear in it. A few Cholesky
+    factorisations cost far less than the one eigendecomposition that numpy's step makes.
+    """
+    matrix, targets, r, slope = quadratic.matrix, quadratic.targets, csit.matrix, splitting.y
+    gram(csit, matrix, splitting.gap)
+    clear(csit.factors)
+    for k in range(csit.users):
+        csit.factors[0, k] = splitting.beta[k] * csit.amplitudes[k, k]
+    clear(targets)
+    algebra.add_columns(targets, csit.own, csit.factors)
+    trace = 0.0
+    for i in range(matrix.rows):
+        trace += matrix[i, i].real
+    least = SLACK * (trace + math.sqrt(algebra.inner(targets, targets))) + 1e-100
+
+    mu = quadratic.mu[0]
+    for _ in range(60):
+        copy(r, matrix)
+        algebra.add_ridge(r, least + mu)
+        if not algebra.factorise(r):
+            return False
+        copy(f, targets)
+        algebra.forward(r, f)
+        algebra.backward(r, f)
+        power = algebra.inner(f, f)
+        excess = math.sqrt(power) - 1
+        if excess <= 0 and mu == 0:
+            break
+        copy(slope, f)
+        algebra.forward(r, slope)
+        change = max(excess * power / (algebra.inner(slope, slope) + TINY), -mu)
+        mu += change
+        if abs(excess) < _CLOSE and abs(change) < _CLOSE * (least + mu):
+            algebra.backward(r, slope)
+            algebra.combine(f, 1.0, f, -change, slope)
+            break
+    quadratic.mu[0] = mu
+    return True
