@@ -7,15 +7,14 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from bs_agent import precoders
+from bs_agent import schemes
 from bs_agent.faults import Saboteur
-from bs_agent.precoders import custom
 from bs_agent.station import Station
 from mqtt_link.login import Login
 from mqtt_link.service import Service
-from schemas import schemes, topics
+from schemas import topics
 from schemas.envelope import DropMessage
-from schemas.errors import RunError
+from schemas.errors import InputError
 from schemas.messages import (
     BACKHAUL_COVARIANCE,
     Covariance,
@@ -27,6 +26,7 @@ from schemas.messages import (
     Setup,
     covariance_chunks,
 )
+from schemas.schemes import parse
 
 _BACKLOG = 64
 _ASK_AGAIN_S = 1.0
@@ -39,8 +39,8 @@ class Agent(Service):
         """Only `custom_schemes` are ever imported: no message can make a station load code."""
         super().__init__(login, health_file=health_file)
         for scheme in custom_schemes:
-            custom.load(scheme)
-        self._schemes = {schemes.label(scheme): scheme for scheme in (*schemes.BUILT_IN, *custom_schemes)}
+            schemes.load(scheme)
+        self._custom = {parse(scheme).label: scheme for scheme in custom_schemes}
         self._saboteur = Saboteur(self.link)
         self._station: Station | None = None
         self._backlog: dict[int, Csit] = {}
@@ -59,7 +59,11 @@ class Agent(Service):
                 for csit, answer in zip(slots, await self._solve(station, slots, relay), strict=True):
                     self._saboteur.send(csit, answer)
             except Exception as error:
-                text = str(error) if isinstance(error, RunError) else f"{self.link.name}: {traceback.format_exc()}"
+                text = (
+                    str(error)
+                    if isinstance(error, schemes.SchemeError)
+                    else f"{self.link.name}: {traceback.format_exc()}"
+                )
                 self.link.send(Failure(run=station.setup.run, text=text))
             for csit in slots if station is self._station else ():
                 self._backlog.pop(csit.slot, None)
@@ -73,7 +77,7 @@ class Agent(Service):
             self._take_setup(Setup.decode(payload))
         elif topic.kind == Covariance.kind:
             if station := self._station_for(chunk := Covariance.decode(payload)):
-                station.add_covariances(chunk)
+                station.errors.add(chunk)
         elif topic.kind == Relay.kind:
             self._relay = Relay.decode(payload)
             self._news.set()
@@ -84,9 +88,17 @@ class Agent(Service):
     def _take_setup(self, setup: Setup) -> None:
         if not self._station_for(setup):
             # Nothing outlives a drop or a scheme.
-            self._station, self._backlog = Station(setup, self._schemes.get(setup.scheme)), {}
+            try:
+                self._station, self._backlog = Station(setup, self._load(setup.scheme)), {}
+            except InputError as error:
+                self.link.send(Failure(run=setup.run, text=f"{self.link.name}: {error}"))
             self._news.set()
             self._saboteur.notice(setup)
+
+    def _load(self, label: str) -> schemes.Scheme:
+        if label not in self._custom and not schemes.is_built_in(label):
+            raise InputError(f"its process was not started with the scheme {label}")
+        return schemes.load(self._custom.get(label, label))
 
     def _take_csit(self, csit: Csit) -> None:
         station = self._station_for(csit)
@@ -123,12 +135,7 @@ class Agent(Service):
         return Relay.empty(csit)
 
     async def _solve(self, station: Station, slots: list[Csit], relay: Relay | None) -> list[Precoder]:
-        scheme = station.setup.scheme
-        if scheme not in self._schemes:
-            raise RunError(f"{self.link.name} does not know the scheme {scheme}: start it with --scheme")
-        if scheme in precoders.CLOSED_FORM:
+        if station.scheme.quick:
             return station.answer(slots)
         # In a thread, so that heartbeats go on and a long solve is not taken for a death.
-        if relay:
-            return await asyncio.to_thread(station.cooperate, slots, [relay])
-        return await asyncio.to_thread(station.answer, slots)
+        return await asyncio.to_thread(station.answer, slots, [relay] if relay else [])

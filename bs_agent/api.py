@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ValidationError
 
-from bs_agent.precoders import custom, optimality, solve_locally
+from bs_agent import schemes
+from bs_agent.precoders import optimality
 from bs_agent.precoders.csit import Batch, energy
 from bs_agent.precoders.silnr import Silnr
-from schemas import schemes
+from bs_agent.precoders.solution import Solutions
+from bs_agent.schemes import functions
+from bs_agent.schemes.problem import Problem, Seat
 from schemas.arrays import Complex
 from schemas.errors import InputError
 from schemas.explain import explain
@@ -48,7 +51,7 @@ class Precoding:
 def precode(
     own: ArrayLike,
     others: ArrayLike | None = None,
-    scheme: str | custom.Function = "silnr",
+    scheme: str | functions.Function = "silnr",
     *,
     power: float = 1.0,
     noise: ArrayLike = 1.0,
@@ -83,15 +86,18 @@ def precode(
         >>> round(2**result.objective - 1)    # SINR = power * |h|^2 / noise
         100
     """
-    if isinstance(scheme, str) and scheme in schemes.COOPERATIVE:
+    record = schemes.load(scheme) if isinstance(scheme, str) else functions.record(scheme, "the function", {})
+    if record.traits.cooperative:
         raise InputError(f"'{scheme}' needs the CSIT of a whole cluster: run it with orchestrator.run")
     csit = _whiten(own, others, power, noise, own_errors, other_errors, weights)
     if not isinstance(start, str):
         previous = _checked("start", start, np.complex128, (csit.antennas, csit.users))
         csit, start = replace(csit, previous=previous[None]), "warm"
     solver = _solver(start, tolerance, epsilon, max_iterations, accelerate, leakage_cap)
-    f, iterations, converged = solve_locally(scheme, csit, solver)
-    scored = csit.without_victims() if scheme == "gpi" else csit
+    problem = Problem(csit, record.settings(solver), Seat(0, 0, (0,), (csit.users,), (csit.antennas,)), states=[{}])
+    nothing = Solutions.closed_form(np.zeros((1, csit.antennas, 0), np.complex128))
+    f, iterations, converged = record.solve(problem) if csit.users else nothing
+    scored = record.maximises(csit) if record.maximises else csit
     return Precoding(f[0], int(iterations[0]), bool(converged[0]), scored)
 
 

@@ -18,7 +18,6 @@ from channel_server.pilots import Estimator
 from channel_server.randomness import Stream, generator
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
-from schemas import schemes
 from schemas.arrays import Complex, Real, digest
 from schemas.messages import Csit, Member, Precoder, Report, Setup
 from schemas.precoder import flaw
@@ -59,7 +58,7 @@ class Air:
 
     def setup(self, run: str, scheme: str, station: int) -> Setup:
         layout, members = self.layout, self.layout.cluster_of(station)
-        cooperative = scheme in schemes.COOPERATIVE
+        cooperative = self.scenario.traits_of(scheme).cooperative
         return Setup(
             run=run,
             scheme=scheme,
@@ -79,7 +78,8 @@ class Air:
             noisy=self.errors(station) is not None,
             cooperative=cooperative,
             capacity_bits=self.scenario.backhaul.capacity_bits if cooperative else None,
-            solver=self.scenario.solver,
+            solver=self.scenario.solver.model_copy(update={"step": None}),
+            step=self.scenario.solver.step,
         )
 
     def errors(self, station: int) -> Complex | None:
@@ -101,7 +101,7 @@ class Air:
             slot=grant.slot,
             rows=estimates,
             mean_rates=None if grant.mean_rates is None else grant.mean_rates[self.layout.own[station]],
-            previous=grant.previous[station] if grant.previous and self.scenario.solver.start == "warm" else None,
+            previous=grant.previous[station] if grant.previous and self.scenario.starts_warm(grant.scheme) else None,
             mischief=[mischief for target, mischief in grant.mischief if target == station],
         )
 

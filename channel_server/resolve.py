@@ -21,6 +21,8 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     scenario = scenario.network.resolved(scenario)
     csit = scenario.csit or ("mmse" if scenario.network.has_geometry else "perfect")
     scenario = scenario.model_copy(update={"slots": scenario.slots_a_drop, "csit": csit})
+    if scenario.warmup_slots >= scenario.slots_a_drop:
+        raise InputError(f"warmup_slots: {scenario.warmup_slots} leaves nothing of a drop of {scenario.slots} slots")
     largest = 0
     for drop in range(scenario.drops if scenario.network.cells_vary else 1):
         layout = layout_of(scenario, drop)

@@ -1,13 +1,15 @@
 """A scenario: everything that decides a run's numbers."""
 
+from enum import IntEnum
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from channel_server.networks import Network
 from schemas import limits, schemes
-from schemas.errors import suggest
 from schemas.faults import Fault
+from schemas.schemes import Traits
 from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegative, Positive, Probability, Section
 from schemas.solver import Solver
 
@@ -54,15 +56,16 @@ class Deadline(Section):
     """A process with no heartbeat for this long counts as dead."""
 
 
-def _known_scheme(name: str) -> str:
-    name = name.strip()
-    if name.lower() in schemes.BUILT_IN:
-        return name.lower()
-    if schemes.file_and_function(name) or name in schemes.installed():
-        return name
-    if name.endswith(".py"):
-        raise ValueError(f"name the function too: {name}:my_function")
-    raise ValueError(f"unknown scheme '{name}'. {suggest(name, [*schemes.BUILT_IN, *schemes.installed()])}")
+class Linkage(IntEnum):
+    """How a scheme's slots hang together within a drop. Each degree includes those before it."""
+
+    INDEPENDENT = 0
+    CORRELATED = 1
+    """They are not independent samples."""
+    ORDERED = 2
+    """They must be run in order from the drop's first."""
+    FEEDBACK = 3
+    """A slot cannot open before the last one has closed."""
 
 
 class Scenario(Section):
@@ -78,10 +81,10 @@ class Scenario(Section):
     """Placements of the users."""
     slots: Count | None = None
     """Fading blocks a drop. Unset, 100, or all of a channel file."""
-    schemes: list[Annotated[str, AfterValidator(_known_scheme)]] = Field(
-        default=["mc-mmse", "silnr", "coop"], min_length=1, max_length=64
-    )
-    """Built-in names, installed names, or `my_file.py:my_function`."""
+    warmup_slots: Index = 0
+    """Slots at the start of each drop that are run and stored, but left out of the figures."""
+    schemes: list[str] = Field(default=["mc-mmse", "silnr", "coop"], min_length=1, max_length=64)
+    """Built-in names, installed names, `my_file.py:my_function` or `my_file.m`, each with any `(key=value)`."""
     csit: Annotated[Literal["perfect", "mmse"], ANY_CASE] | None = None
     """What stations know. Unset, `mmse` for `hetnet` and `sites`, and otherwise `perfect`."""
     noise_level: Annotated[Literal["outside-cluster", "all-stations", "noise-only"], ANY_CASE] = "outside-cluster"
@@ -102,6 +105,8 @@ class Scenario(Section):
     faults: list[Fault] = Field(default=[], max_length=limits.FAULTS)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     """For `silnr sweep`: dotted keys, each with the values that it takes. A plain run ignores it."""
+    traits: SkipJsonSchema[dict[str, Traits]] = Field(default={})
+    """Each scheme's, by label. They come from the schemes' records, never from a user."""
 
     @model_validator(mode="before")
     @classmethod
@@ -136,7 +141,14 @@ class Scenario(Section):
     @property
     def labels(self) -> list[str]:
         """The schemes' names in the order in which they run: local ones first."""
-        return sorted(map(schemes.label, self.schemes), key=lambda name: name in schemes.COOPERATIVE)
+        return sorted(map(schemes.label, self.schemes), key=lambda name: self.traits_of(name).cooperative)
+
+    def traits_of(self, label: str) -> Traits:
+        return self.traits.get(label) or Traits()
+
+    def source_of(self, label: str) -> str:
+        """Return the scheme as it is listed, which says where its code is."""
+        return next((name for name in self.schemes if schemes.label(name) == label), label)
 
     @property
     def slots_a_drop(self) -> int:
@@ -147,7 +159,29 @@ class Scenario(Section):
         """The slots of one scheme."""
         return self.drops * self.slots_a_drop
 
-    @property
-    def has_feedback(self) -> bool:
-        """Whether a station's inputs depend on the outcome of the slot before."""
-        return self.fairness != "none" or self.solver.start == "warm"
+    def starts_warm(self, label: str) -> bool:
+        return (self.traits_of(label).start or self.solver.start) == "warm"
+
+    def linkage(self, label: str) -> Linkage:
+        traits = self.traits_of(label)
+        remembers = traits.stateful or traits.reporting or self.starts_warm(label) or self.deadline.on_miss == "hold"
+        if remembers or self.fairness != "none":
+            return Linkage.FEEDBACK
+        if self.speed_kmh is not None or (traits.cooperative and self.backhaul.has_memory):
+            return Linkage.ORDERED
+        return Linkage.CORRELATED if self.network.slots_are_correlated else Linkage.INDEPENDENT
+
+    def needs(self) -> dict[str, str]:
+        """Return the abilities that a station needs beyond the first release's, each with what asks for it."""
+        needs = {}
+        for label in self.labels:
+            traits = self.traits_of(label)
+            for ability, needed in (
+                ("state", traits.stateful),
+                ("arrays", traits.cooperative and not traits.shares_csit),
+                ("outsiders", traits.hearing_db is not None),
+                ("reports", traits.reporting is not None),
+            ):
+                if needed:
+                    needs[ability] = f"the scheme {label}"
+        return needs

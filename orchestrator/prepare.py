@@ -2,14 +2,14 @@
 
 import logging
 
-from bs_agent.precoders import custom
 from channel_server.air import Air
 from channel_server.networks import layout_of
 from channel_server.resolve import SizeCheck, resolve
 from channel_server.scenario import Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
-from schemas import limits, schemes
+from orchestrator.inputs.lineup import with_traits
+from schemas import limits
 from schemas.errors import InputError
 
 LEAKAGE_CAPS = [10 ** (db / 10) for db in range(-21, 31, 3)]
@@ -21,13 +21,10 @@ _log = logging.getLogger("silnr")
 
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     """Resolve a scenario, and make sure that its schemes can run on it."""
-    scenario = resolve(scenario, limit)
+    scenario = resolve(with_traits(scenario, import_code=True), limit)
     for doubt in scenario.network.doubts(scenario):
         _log.warning(doubt)
-    for name in scenario.schemes:
-        if name not in schemes.BUILT_IN:
-            custom.load(name)
-    if any(name in schemes.COOPERATIVE for name in scenario.schemes):
+    if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
         layout = layout_of(scenario, 0)
         for members, users in zip(layout.clusters, layout.cluster_users, strict=True):
             size = 16 * len(users) * sum(layout.stations[s].antennas for s in members)
@@ -40,7 +37,7 @@ def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
 
 def needs_tuning(scenario: Scenario) -> bool:
-    return "wmmse-leakage" in scenario.schemes and scenario.solver.leakage_cap is None
+    return any(traits.tuned for traits in scenario.traits.values()) and scenario.solver.leakage_cap is None
 
 
 def tune(scenario: Scenario) -> Scenario:
@@ -58,12 +55,13 @@ def best_leakage_cap(scenario: Scenario) -> float:
     """
     air = Air(scenario.model_copy(update={"seed": scenario.seed ^ 0x5EED, "fairness": "none", "speed_kmh": None}), 0)
     slots = range(min(-(-_TUNING_SOLVES // len(air.layout.stations)), getattr(air.links, "slots", _TUNING_SOLVES)))
+    tuned = next(label for label, traits in scenario.traits.items() if traits.tuned)
     scores: dict[int, float] = {}
 
     def score(index: int) -> float:
         if index not in scores:
             air.scenario = with_leakage_cap(air.scenario, LEAKAGE_CAPS[index])
-            history = History(air.scenario, air.layout, local.RUN, "wmmse-leakage", 0)
+            history = History(air.scenario, air.layout, local.RUN, tuned, 0)
             scores[index] = sum(float(result.rates.sum()) for result, _ in local.run_slots(air, history, slots))
         return scores[index]
 

@@ -12,7 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bs_agent.precoders import custom
 from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
@@ -24,6 +23,7 @@ from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.local import run_locally
 from orchestrator.engines.mqtt.conductor import Conductor
 from orchestrator.engines.mqtt.probe import probe
+from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.store import database, sources
 from orchestrator.store.folders import RUNS, make_folder
@@ -33,7 +33,6 @@ from orchestrator.store.records import Engine, Isolation, Manifest, Start, Topol
 from orchestrator.store.results import Results, open_run
 from schemas import topics
 from schemas.errors import InputError, RunError
-from schemas.schemes import BUILT_IN
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")
 
@@ -94,7 +93,6 @@ class Run:
         if out and (out / database.FILE).exists() and not resume:
             raise InputError(f"{out} holds a run already. Add --resume to finish it, or choose another --out.")
         self._engine, self._hosting, self._out, self._pace = engine, hosting, out, pace
-        custom.forget()
         scenario = prepare.check(scenario)
         self._layout = layout_of(scenario, 0)
         self._faults = FaultPlan(scenario, [station.name for station in self._layout.stations])
@@ -108,8 +106,7 @@ class Run:
                 run_locally(self.scenario, recorder, control)
             return open_run(run_dir)
 
-        custom_schemes = [name for name in self.scenario.schemes if name not in BUILT_IN]
-        with ProcessGroup() as group, StationFactory(group, custom_schemes) as factory:
+        with ProcessGroup() as group, StationFactory(group, custom_schemes(self.scenario)) as factory:
             deployment = Deployment(self._hosting, len(self._layout.stations), group, factory)
             witness = deployment.login(topics.ORCHESTRATOR)
             if patient := topics.CHANNEL in deployment.external:
@@ -222,4 +219,4 @@ class Run:
 
 
 def _as_json(scenario: Scenario) -> str:
-    return scenario.model_dump_json(indent=2, exclude_none=True) + "\n"
+    return scenario.model_dump_json(indent=2, exclude_none=True, exclude={"traits"}) + "\n"

@@ -14,6 +14,7 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 DIGEST_BYTES = 16
+ELEMENT_TYPES = tuple(np.dtype(code).name for code in "?bhiqBHIQefdFD")
 
 
 def digest(*parts: bytes | NDArray[Any] | None) -> bytes:
@@ -31,14 +32,33 @@ def _decoder(dtype: str, axes: int) -> PlainValidator:
             case np.ndarray() if value.ndim == axes:
                 return np.ascontiguousarray(value, dtype)
             case {"shape": list(shape), "data": bytes(data)} if len(shape) == axes:
-                if not all(type(size) is int and 0 <= size < 2**24 for size in shape):
-                    raise ValueError("a shape holds sizes")
-                if math.prod(shape) * np.dtype(dtype).itemsize != len(data):
-                    raise ValueError(f"{len(data)} bytes do not fill the shape {shape}")
-                return np.frombuffer(data, dtype).reshape(shape)
+                return _filled(shape, data, dtype)
         raise ValueError(f"expected an array with {axes} axes, as a map of shape and data")
 
     return PlainValidator(decode)
+
+
+def typed(array: NDArray[Any]) -> dict[str, Any]:
+    """Return the form of an array that keeps its own element type."""
+    array = array.astype(array.dtype.newbyteorder("<"), copy=False)
+    return {"dtype": array.dtype.name, **_encode(array)}
+
+
+def from_typed(value: Any) -> NDArray[Any]:
+    match value:
+        case np.ndarray() if value.dtype.name in ELEMENT_TYPES:
+            return value
+        case {"dtype": str(dtype), "shape": list(shape), "data": bytes(data)} if dtype in ELEMENT_TYPES:
+            return _filled(shape, data, np.dtype(dtype).newbyteorder("<").str)
+    raise ValueError("expected an array of numbers, as a map of dtype, shape and data")
+
+
+def _filled(shape: list[Any], data: bytes, dtype: str) -> NDArray[Any]:
+    if not all(type(size) is int and 0 <= size < 2**24 for size in shape):
+        raise ValueError("a shape holds sizes")
+    if math.prod(shape) * np.dtype(dtype).itemsize != len(data):
+        raise ValueError(f"{len(data)} bytes do not fill the shape {shape}")
+    return np.frombuffer(data, dtype).reshape(shape)
 
 
 def _encode(array: NDArray[Any]) -> dict[str, Any]:
@@ -57,3 +77,11 @@ _ENCODER = PlainSerializer(_encode)
 Vector = Annotated[Real, _decoder("<f8", 1), _ENCODER, _schema("float64", 1)]
 Matrix = Annotated[Complex, _decoder("<c16", 2), _ENCODER, _schema("complex128", 2)]
 Matrices = Annotated[Complex, _decoder("<c16", 3), _ENCODER, _schema("complex128", 3)]
+AnyArray = Annotated[
+    NDArray[Any],
+    PlainValidator(from_typed),
+    PlainSerializer(typed),
+    WithJsonSchema(
+        {"type": "object", "properties": {"dtype": {"enum": [*ELEMENT_TYPES]}}, "required": ["dtype", "shape", "data"]}
+    ),
+]

@@ -7,6 +7,11 @@ from difflib import get_close_matches
 class InputError(ValueError):
     """The user's input is wrong. The message names the cause and the mend. Commands exit 2."""
 
+    def __init__(self, message: str, command_line: str | None = None) -> None:
+        """`command_line` words it for the `silnr` command, where the mend is a flag."""
+        super().__init__(message)
+        self.command_line = command_line or message
+
 
 class RunError(RuntimeError):
     """A run started and could not finish. Commands exit 1."""

@@ -18,6 +18,8 @@ IN_MEMORY_BYTES = 4 * 2**30
 COVARIANCE_BYTES = 16 * 2**30
 """The correlation matrices of one drop."""
 
+STATE_BYTES = 2**20
+"""What one station may remember."""
 MESSAGE_BYTES = 32 * 2**20
 PRECODER_ENTRIES = 1_500_000
 """Antennas times users, summed over the stations: a slot's precoders travel in one message."""

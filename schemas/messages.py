@@ -7,18 +7,23 @@ the scenario, a position, or (outside the backhaul) a channel that starts at ano
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic.json_schema import models_json_schema
 
-from schemas.arrays import Complex, Matrices, Matrix, Vector
+from schemas import limits
+from schemas.arrays import AnyArray, Complex, Matrices, Matrix, Vector
 from schemas.envelope import DropMessage, Fields, Message, SlotMessage
-from schemas.faults import MischiefKind
-from schemas.solver import Solver
+from schemas.faults import MISCHIEF, MischiefKind
+from schemas.solver import Solver, Step
 
 HEARTBEAT_S = 1.0
 BACKHAUL_COVARIANCE = "backhaul/covariance"
 """The end of the topic on which a cooperating station shares its covariances."""
-_COVARIANCE_CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**18 - 2**10
+"""Covariances travel in messages of less than 256 KiB, unless one matrix is larger."""
+
+ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "echo", "bands")
+"""What this version can do beyond the first release of the protocol."""
 
 
 class Member(Fields):
@@ -50,6 +55,19 @@ class Setup(DropMessage):
     capacity_bits: int | None = None
     """The most that a `backhaul` message's CSIT may take."""
     solver: Solver = Solver()
+    step: Step | None = None
+    """`solver.step`, which travels apart because the first release refuses a key in `solver` that it does not know."""
+    weights: Vector | None = None
+    """(K,) fixed weights of its own users. Needs the ability `weights`."""
+    outsiders: Annotated[int, Field(ge=0)] = 0
+    """Users outside the cluster, whose rows come last and are counted in U. Needs `outsiders`."""
+    bands: Annotated[int, Field(ge=1)] = 1
+    """Rows and precoders then hold the bands one below the other. Needs `bands`."""
+
+    @field_validator("solver", mode="before")
+    @classmethod
+    def _known_settings(cls, solver: Any) -> Any:
+        return {k: v for k, v in solver.items() if k in Solver.model_fields} if isinstance(solver, dict) else solver
 
 
 class Covariance(DropMessage):
@@ -66,7 +84,7 @@ class Covariance(DropMessage):
 
 def covariance_chunks(about: DropMessage, matrices: Complex) -> Iterator[Covariance]:
     """Split (rows, N, N) covariances into messages that any broker accepts."""
-    step = max(1, _COVARIANCE_CHUNK_BYTES // (16 * matrices.shape[-1] ** 2))
+    step = max(1, CHUNK_BYTES // (16 * matrices.shape[-1] ** 2))
     for first in range(0, len(matrices), step):
         part = matrices[first : first + step]
         yield Covariance(run=about.run, scheme=about.scheme, drop=about.drop, first=first, matrices=part)
@@ -89,7 +107,20 @@ class Csit(SlotMessage):
     """(K,) the own users' mean past rates, under proportional fairness."""
     previous: Matrix | None = None
     """(N, K) the station's last precoder, for a warm start."""
+    state: bytes | None = None
+    """What it last asked to remember in this drop. Needs `state`."""
+    prices: Vector | None = None
+    """(K + U,) the weighted nats that each user reports losing to a mW of interference, or 0. Needs `reports`."""
+    interference: Vector | None = None
+    """(K,) the noise and other stations' power that its own users report, mW; without a report, their levels."""
     mischief: list[Mischief] = Field(default_factory=list)
+
+    @field_validator("mischief", mode="before")
+    @classmethod
+    def _known_kinds(cls, faults: Any) -> Any:
+        if not isinstance(faults, list):
+            return faults
+        return [fault for fault in faults if not isinstance(fault, dict) or fault.get("kind") in MISCHIEF]
 
 
 class Report(Fields):
@@ -110,6 +141,8 @@ class Precoder(SlotMessage):
     matrix: Matrix
     """(N, K), with a Frobenius norm of at most 1."""
     report: Report = Report()
+    state: Annotated[bytes, Field(max_length=limits.STATE_BYTES)] | None = None
+    """What it asks to be handed with its next `csit`."""
 
 
 class Need(DropMessage):
@@ -127,13 +160,16 @@ class Share(SlotMessage):
     data: bytes
     weights: Vector | None = None
     """(K,) its users' fairness weights."""
+    arrays: list[dict[str, AnyArray]] | None = None
+    """In place of `data`: for each band, whatever a scheme has chosen to share. Needs `arrays`."""
     has: list[str] = Field(default_factory=list)
     """The peers whose covariances it already holds."""
 
     @property
     def size_bytes(self) -> int:
         """What counts against the backhaul's capacity."""
-        return len(self.data) + (0 if self.weights is None else self.weights.nbytes)
+        chosen = sum(array.nbytes for band in self.arrays or () for array in band.values())
+        return len(self.data) + chosen + (0 if self.weights is None else self.weights.nbytes)
 
 
 class Relay(SlotMessage):
@@ -141,6 +177,8 @@ class Relay(SlotMessage):
 
     kind = "relay"
     shares: dict[str, Share]
+    echo: Share | None = None
+    """Its own newest share that is due at its peers, if that is not this slot's exact CSIT. Needs `echo`."""
 
     @classmethod
     def empty(cls, about: SlotMessage) -> Self:
@@ -165,6 +203,10 @@ class Status(Message):
     """The ping that this answers."""
     overheard: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """How many messages meant for others have reached it."""
+    abilities: list[str] = Field(default_factory=list)
+    """What it can do beyond the first release of the protocol."""
+    code: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of the file of each custom scheme that it has loaded, by the scheme's label."""
 
 
 class Failure(Message):

@@ -1,41 +1,136 @@
-"""The names of the precoding schemes, and which of them use the backhaul."""
+"""How a scheme is written, and what the rest of a run must know about it."""
 
-from importlib.metadata import entry_points
+import ast
+import re
 from pathlib import PurePath
+from typing import Annotated, Any, Literal, NamedTuple
 
-ENTRY_POINT_GROUP = "silnr.schemes"
+from pydantic import Field
 
-LOCAL = {
-    "mrt": "Maximum-ratio transmission, equal power",
-    "zf": "Zero-forcing among the cell's own users, equal power",
-    "mc-zf": "Zero-forcing among own users and victims, equal power",
-    "mc-mmse": "Multi-cell MMSE (SLNR) with error covariances, equal power",
-    "mc-mmse-nocov": "Multi-cell MMSE that ignores error covariances",
-    "gpi": "Per-cell sum-rate maximisation, blind to victims",
-    "wmmse-leakage": "Per-cell WMMSE with a leakage cap on each stream",
-    "silnr-printed": "SILNR with the formulas as the paper prints them",
-    "silnr": "SILNR maximisation from local CSIT",
-}
-COOPERATIVE = {
-    "coop": "Cluster sum-rate maximisation on shared CSIT, by GPI at full power",
-    "coop-wmmse": "Cluster sum-rate maximisation on shared CSIT, by WMMSE",
-}
-BUILT_IN = LOCAL | COOPERATIVE
+from schemas.errors import InputError
+from schemas.section import NUMBER, Count, Section
+
+Scope = Literal["local", "over the air", "cooperative", "network-wide"]
+"""What a station gets: its own estimates; also users' reports; also its cluster's shares; or everyone's."""
+
+FUNCTION_SUFFIX = ".function"
+"""Marks the file into which a function with no file of its own has been frozen."""
+_FORMS = (
+    r"(?P<path>.*?\.py):(?P<name>[^(/]*?)",
+    rf"(?P<path>.*?(\.m|\{FUNCTION_SUFFIX}))(?P<name>)",
+    r"(?P<path>)(?P<name>[^(]*?)",
+)
 
 
-def installed() -> dict[str, str]:
-    """Return the schemes that other packages register, as name: ``module:function``."""
-    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+class Reporting(Section):
+    """How users average and broadcast what they measure."""
+
+    window: Count = 5
+    step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0
+    period: Count = 1
 
 
-def file_and_function(scheme: str) -> tuple[str, str] | None:
-    """Split ``path/to/file.py:function``. Any other kind of scheme gives None."""
-    path, _, function = scheme.rpartition(":")
-    return (path, function) if path.endswith(".py") else None
+class Traits(Section):
+    """The part of a scheme's record that a run stores, and that needs none of its code."""
+
+    scope: Scope = "local"
+    built_in: bool = False
+    stateful: bool = False
+    shares_csit: bool = False
+    """Whether what crosses the backhaul is the CSIT itself, with its covariances."""
+    hearing_db: float | None = None
+    """If set, its CSIT also covers the users outside the cluster whose pilots arrive above this SNR."""
+    reporting: Reporting | None = None
+    start: str | None = None
+    """Its own `solver.start`, if it has been given one."""
+    tuned: bool = False
+    """Whether it takes the `solver.leakage_cap` that a run tunes."""
+
+    @property
+    def cooperative(self) -> bool:
+        return self.scope in ("cooperative", "network-wide")
+
+
+class Reference(NamedTuple):
+    """A scheme as written: ``silnr``, ``dir/mine.py:rzf(alpha=0.1)`` or ``dir/mine.m``."""
+
+    path: str
+    """Its file, or nothing."""
+    name: str
+    """The function in that file, or a built-in or installed name."""
+    parameters: dict[str, Any]
+
+    def __str__(self) -> str:
+        return self._with_parameters(":".join(filter(None, (self.path, self.name))))
+
+    @property
+    def title(self) -> str:
+        """Its name without folder or parameters."""
+        return ":".join(filter(None, (PurePath(self.path).name.removesuffix(FUNCTION_SUFFIX), self.name)))
+
+    @property
+    def label(self) -> str:
+        """Its name in results and messages."""
+        return self._with_parameters(self.title)
+
+    def _with_parameters(self, head: str) -> str:
+        given = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
+        return f"{head}({given})" if given else head
+
+
+def parse(scheme: str) -> Reference:
+    """Read a scheme's text. Nothing is imported, and nothing but literals is evaluated."""
+    for form in _FORMS:
+        if match := re.fullmatch(rf"\s*{form}\s*(?P<call>\(.*\))?\s*", scheme, re.DOTALL):
+            return Reference(match["path"], match["name"], _parameters(scheme, match["call"] or "()"))
+    raise InputError(f"cannot read the scheme {scheme[:200]!r}: write it as name(key=value, ...)")
 
 
 def label(scheme: str) -> str:
-    """Return a scheme's name in results and messages: a file's scheme loses its folder."""
-    if parts := file_and_function(scheme):
-        return f"{PurePath(parts[0]).name}:{parts[1]}"
-    return scheme
+    return parse(scheme).label
+
+
+def split(schemes: str) -> list[str]:
+    """Split ``a,b(x=1,y=2)`` at the commas that are not among a scheme's parameters."""
+    parts, depth = [""], 0
+    for token in re.findall(r"""(?<=[=(\[, ])(?:"[^"]*"|'[^']*')|.""", schemes, re.DOTALL):
+        depth += (token == "(") - (token == ")")
+        if token == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _parameters(scheme: str, call: str) -> dict[str, Any]:
+    complaint = f"cannot read the parameters of {scheme[:200]}"
+    try:
+        tree = ast.parse(f"f{call}", mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        tree = None
+    if not isinstance(tree, ast.Call) or not isinstance(tree.func, ast.Name) or tree.args:
+        raise InputError(f"{complaint}: write each as key=value")
+    parameters: dict[str, Any] = {}
+    for keyword in tree.keywords:
+        if keyword.arg is None or keyword.arg in parameters:
+            raise InputError(f"{complaint}: write each once, as key=value")
+        try:
+            # A shell eats quotes, so a bare word is text.
+            bare = isinstance(keyword.value, ast.Name)
+            value = _word(ast.unparse(keyword.value)) if bare else ast.literal_eval(keyword.value)
+            parameters[keyword.arg] = literal(value)
+        except (ValueError, TypeError, SyntaxError, RecursionError):
+            raise InputError(f"{complaint}: {keyword.arg} is not a number, text or a list of them") from None
+    return parameters
+
+
+def _word(word: str) -> Any:
+    return {"true": True, "false": False}.get(word, word)
+
+
+def literal(value: Any) -> Any:
+    """Return `value` as it would be read back from its text. Raise ValueError if it would not be."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, set) or ast.literal_eval(repr(value)) != value:
+        raise ValueError("not a literal")
+    return value

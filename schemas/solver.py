@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from schemas.section import ANY_CASE, Count, NonNegative, Positive, Section
 
+Step = Literal["compiled", "numpy"]
+
 
 class Solver(Section):
     """How the iterative schemes start and stop."""
@@ -22,3 +24,5 @@ class Solver(Section):
     """For `wmmse-leakage`: the mean leakage allowed per victim, in noise levels. Unset, a run tunes it."""
     check_optimality: bool = False
     """Test each `silnr` and `gpi` solution for first- and second-order optimality."""
+    step: Annotated[Step, ANY_CASE] | None = None
+    """Which implementation takes the steps. Unset, `compiled` wherever that can be had."""

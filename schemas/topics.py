@@ -24,6 +24,12 @@ def station_login(index: int) -> str:
     return f"bs-{index}"
 
 
+def station_number(login: str) -> int:
+    """Return 3 for ``bs-3``, and -1 for a login that is no station's."""
+    number = login.removeprefix("bs-")
+    return int(number) if number.isdecimal() else -1
+
+
 def to(login: str, kind: str = "#") -> str:
     return f"{ROOT}/to/{login}/{kind}"
 

@@ -5,11 +5,11 @@ import tomllib
 
 import pytest
 
+from bs_agent.schemes import BUILT_IN
 from channel_server.scenario import Scenario
 from harness import ROOT, silnr
 from orchestrator.inputs.scenario import load
 from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS
-from schemas.schemes import BUILT_IN
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bs_agent.precoders.custom import SchemeError
+from bs_agent.schemes import SchemeError
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from orchestrator.audit import integrity, interference, replay
@@ -19,10 +19,10 @@ from orchestrator.audit.integrity import TamperedError
 from orchestrator.audit.report import FILE, Audit, Check, SchemeAudit
 from orchestrator.engines import local
 from orchestrator.engines.history import History
+from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import sources
 from orchestrator.store.folders import replacing
 from orchestrator.store.reader import Store, StoredSlot
-from schemas import schemes
 from schemas.arrays import DIGEST_BYTES
 from schemas.errors import InputError
 from schemas.topics import station_login
@@ -39,6 +39,7 @@ class _Findings:
     replayed: int = 0
     identical: int = 0
     redrawn: int = 0
+    cooperative: bool = False
     backhaul_bytes: int = 0
     failures: dict[str, str] = field(default_factory=dict)
 
@@ -77,7 +78,9 @@ def _spread(sample: int | None, count: int) -> set[int] | None:
 
 
 def _walk(store: Store, found: dict[str, _Findings]) -> None:
-    scenario = sources.locate(store.manifest, store.run_dir)
+    scenario = with_traits(sources.locate(store.manifest, store.run_dir), import_code=True)
+    for scheme, findings in found.items():
+        findings.cooperative = scenario.traits_of(scheme).cooperative
     length = scenario.slots_a_drop
     for drop in range(-(-max(findings.count for findings in found.values()) // length)):
         air = None
@@ -151,7 +154,7 @@ def _verdict(store: Store, scheme: str, findings: _Findings) -> SchemeAudit:
     exactness = "bit for bit" if findings.identical == findings.replayed else "to within rounding"
     probe = Check(passed=isolation.verified or (False if isolation.leaks else None), detail=isolation.detail)
     return SchemeAudit(
-        verdict="not local" if scheme in schemes.COOPERATIVE else "failed" if failures or isolation.leaks else "local",
+        verdict="not local" if findings.cooperative else "failed" if failures or isolation.leaks else "local",
         backhaul_bytes=findings.backhaul_bytes,
         probe=probe,
         backhaul=check("backhaul", "0 bytes, and no violation"),

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bs_agent.batching import cooperate_ideally
+from bs_agent.batching import answer_jointly
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from channel_server.control import Grant
 from channel_server.randomness import Stream, complex_normal, generator
-from schemas import schemes
 from schemas.arrays import Complex
 
 _SAME = 1e-9
@@ -34,12 +33,12 @@ def _redraw(air: Air, grant: Grant, station: int, rows: Complex) -> Complex:
 
 
 def _precoder(stations: Sequence[Station], slot: Slot, target: int) -> Complex:
-    cluster, scheme = slot.air.layout.cluster_of(target), slot.grant.scheme
-    if scheme in schemes.COOPERATIVE:
-        answers = cooperate_ideally([stations[s] for s in cluster], [[slot.inputs[s]] for s in cluster])
+    cluster, scheme = slot.air.layout.cluster_of(target), stations[target].scheme
+    if scheme.jointly:
+        answers = answer_jointly([stations[s] for s in cluster], [[slot.inputs[s]] for s in cluster])
         return answers[cluster.index(target)][0].matrix
     # The others solve first, so that a scheme which passes notes outside the broker has them to read.
-    for s in cluster if scheme in schemes.BUILT_IN else range(len(stations)):
+    for s in cluster if scheme.traits.built_in else range(len(stations)):
         if s != target:
             stations[s].answer([slot.inputs[s]])
     return stations[target].answer([slot.inputs[target]])[0].matrix

@@ -7,7 +7,7 @@ import numpy as np
 from bs_agent.station import Station
 from channel_server.randomness import complex_normal
 from schemas.arrays import Complex
-from schemas.messages import Csit, Relay
+from schemas.messages import Csit
 
 _SAME = 1e-6
 _JITTER = 1e-8
@@ -16,8 +16,6 @@ _TRIALS = 8
 
 
 def solve_alone(station: Station, slots: Sequence[Csit]) -> list[Complex]:
-    if station.setup.cooperative:
-        return [answer.matrix for answer in station.cooperate(slots, [Relay.empty(csit) for csit in slots])]
     return [answer.matrix for answer in station.answer(slots)]
 
 

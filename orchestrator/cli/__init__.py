@@ -72,7 +72,7 @@ def main() -> None:
     try:
         app(prog_name="silnr")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {getattr(error, 'command_line', error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

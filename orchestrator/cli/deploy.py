@@ -84,10 +84,10 @@ def agent(
 ) -> None:
     """Be one base station, until ended."""
     from bs_agent.agent import Agent
+    from bs_agent.schemes import is_built_in
     from mqtt_link.login import Login
-    from schemas.schemes import BUILT_IN
 
-    custom = [name for name in scheme or () if name not in BUILT_IN]
+    custom = [name for name in scheme or () if not is_built_in(name)]
     Agent(Login.read(login).at(broker, ca_file), custom, health_file).run()
 
 

@@ -9,6 +9,7 @@ import yaml
 
 from channel_server.scenario import Scenario
 from orchestrator.deploy.logins import BROKER, LOGIN_FILE, TOKEN_FILE
+from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.store.folders import stable_name
 from schemas import schemes, topics
 from schemas.errors import InputError
@@ -43,8 +44,8 @@ def compose_file(
     Files are mounted read-only at their own paths, and a station gets only the code of custom schemes.
     """
     names = [topics.CHANNEL, *map(topics.station_login, range(stations))]
-    custom = [name for name in scenario.schemes if name not in schemes.BUILT_IN]
-    code = [Path(parts[0]) for name in custom if (parts := schemes.file_and_function(name))]
+    custom = custom_schemes(scenario)
+    code = [Path(path) for name in custom if (path := schemes.parse(name).path)]
     data = scenario.network.files()
 
     services = {

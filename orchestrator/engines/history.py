@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from bs_agent import schemes
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from channel_server.control import Grant, Result
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
-from schemas import schemes
 from schemas.arrays import Complex
 from schemas.messages import Mischief
 
@@ -20,9 +20,11 @@ class History:
 
     def __init__(self, scenario: Scenario, layout: Layout, run: str, scheme: str, drop: int) -> None:
         self.scenario, self.layout, self.run, self.scheme, self.drop = scenario, layout, run, scheme, drop
-        self.backhaul = Backhaul(scenario, layout, run, scheme, drop) if scheme in schemes.COOPERATIVE else None
+        self.backhaul = (
+            Backhaul(scenario, layout, run, scheme, drop) if scenario.traits_of(scheme).cooperative else None
+        )
         self._mean_rates = np.ones(len(layout.cell)) if scenario.fairness == "proportional" else None
-        self._needs_precoders = scenario.solver.start == "warm" or scenario.deadline.on_miss == "hold"
+        self._needs_precoders = scenario.starts_warm(scheme) or scenario.deadline.on_miss == "hold"
         self._previous: list[Complex] | None = None
 
     def grant(
@@ -59,7 +61,10 @@ class History:
             if self.backhaul:
                 if air is None:
                     air = Air(self.scenario, self.drop)
-                    stations = [Station(air.setup(self.run, self.scheme, s)) for s in range(len(self.layout.stations))]
+                    stations = [
+                        Station(air.setup(self.run, self.scheme, s), schemes.load(self.scenario.source_of(self.scheme)))
+                        for s in range(len(self.layout.stations))
+                    ]
                 absent = {station for station, why in result.missed if why == "down"} | frozen(result.slot)
                 inputs = Slot(air, self.grant(result.slot)).inputs
                 shares = {s: stations[s].share(csit) for s, csit in enumerate(inputs) if s not in absent}

@@ -4,17 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from bs_agent import quantiser
-from bs_agent.batching import answer_side_by_side, cooperate_ideally
+from bs_agent import quantiser, schemes
+from bs_agent.batching import answer_jointly, answer_side_by_side
 from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from channel_server.control import Result
-from channel_server.scenario import Scenario
+from channel_server.scenario import Linkage, Scenario
 from orchestrator.engines.backhaul import Backhaul
 from orchestrator.engines.control import Control
 from orchestrator.engines.history import History
 from orchestrator.store.recorder import Recorder
-from schemas import schemes
 from schemas.messages import Csit, Precoder, Relay
 from schemas.topics import station_login
 from schemas.traffic import Traffic
@@ -55,7 +54,11 @@ def run_slots(air: Air, history: History, slots: range) -> Iterator[Outcome]:
     layout = air.layout
     stations = [new_station(air, history.scheme, s) for s in range(len(layout.stations))]
     slot_bytes = 16 * len(layout.cell) * sum(station.antennas for station in layout.stations)
-    block = 1 if air.scenario.has_feedback else max(1, min(BLOCK_SLOTS, _BLOCK_BYTES // slot_bytes))
+    block = (
+        1
+        if air.scenario.linkage(history.scheme) is Linkage.FEEDBACK
+        else max(1, min(BLOCK_SLOTS, _BLOCK_BYTES // slot_bytes))
+    )
 
     for first in slots[::block]:
         opened = [Slot(air, history.grant(slot)) for slot in range(first, min(first + block, slots.stop))]
@@ -73,9 +76,8 @@ def run_slots(air: Air, history: History, slots: range) -> Iterator[Outcome]:
 
 def new_station(air: Air, scheme: str, index: int) -> Station:
     """Return a station that has been told what the channel server would tell it."""
-    source = next((name for name in air.scenario.schemes if schemes.label(name) == scheme), scheme)
-    station = Station(air.setup(RUN, scheme, index), source)
-    station.set_errors(air.errors(index))
+    station = Station(air.setup(RUN, scheme, index), schemes.load(air.scenario.source_of(scheme)))
+    station.errors.set_own(air.errors(index))
     return station
 
 
@@ -90,7 +92,7 @@ def cooperate(
     answers: dict[int, list[Precoder]] = {}
     for cluster in backhaul.layout.clusters:
         relays: dict[int, list[Relay]] = {s: [] for s in cluster}
-        ideal = not scenario.backhaul.has_memory
+        ideal = not scenario.backhaul.has_memory and stations[0].scheme.jointly is not None
         for index, cost in enumerate(traffic):
             slot = inputs[cluster[0]][index].slot
             shares = {s: stations[s].share(inputs[s][index]) for s in cluster}
@@ -100,11 +102,11 @@ def cooperate(
                 relays[s].append(backhaul.relay(slot, s))
 
         if ideal:
-            joint = cooperate_ideally([stations[s] for s in cluster], [inputs[s] for s in cluster])
+            joint = answer_jointly([stations[s] for s in cluster], [inputs[s] for s in cluster])
             answers.update(zip(cluster, joint, strict=True))
             continue
         covariances = {station_login(s): stations[s].errors[station_login(s)] for s in cluster if stations[s].errors}
         for s in cluster:
             stations[s].errors.update(covariances)
-            answers[s] = stations[s].cooperate(inputs[s], relays[s])
+            answers[s] = stations[s].answer(inputs[s], relays[s])
     return [answers[s] for s in range(len(stations))]

@@ -8,10 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bs_agent.schemes import canonical
 from channel_server.networks.sites import StationEntry, UserEntry
 from channel_server.scenario import Scenario
 from orchestrator.inputs import documents
 from orchestrator.inputs.documents import Table
+from orchestrator.inputs.lineup import with_traits
 from orchestrator.inputs.site_lists import read_sites
 from schemas import schemes
 from schemas.errors import InputError, suggest
@@ -23,7 +25,7 @@ Locate = Callable[[str], Path]
 
 _FOLDER = Path(__file__).parent / "scenarios"
 BUILT_IN = {name: _FOLDER / f"{name}.toml" for name in ("two-cell", "hetnet", "backhaul", "faults", "sites")}
-_CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"}
+_CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"}
 _SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
 
 _log = logging.getLogger("silnr")
@@ -64,9 +66,14 @@ def load(
     site_lists = _read_site_lists(table)
     if read is not None:
         read += [path for path in (origin, *site_lists) if path and path.parent != _FOLDER]
-    table.pop("$schema", None)
+    for key in ("$schema", "traits"):
+        table.pop(key, None)
     try:
-        return Scenario.model_validate(table)
+        if isinstance(names := table.get("schemes"), list):
+            table["schemes"] = [canonical(name) if isinstance(name, str) else name for name in names]
+        return with_traits(Scenario.model_validate(table), import_code=False)
+    except InputError as error:
+        raise InputError(f"{where}schemes: {error}") from None
     except ValidationError as error:
         raise InputError(where + explain(error, Scenario)) from None
 
@@ -84,7 +91,7 @@ def parse_overrides(settings: Iterable[str], scheme_lists: Sequence[str] = ()) -
 
 def files_of(scenario: Scenario) -> list[Path]:
     """Return the files that a run reads: its channels, and the code of its custom schemes."""
-    code = [parts[0] for scheme in scenario.schemes if (parts := schemes.file_and_function(scheme))]
+    code = [path for scheme in scenario.schemes if (path := schemes.parse(scheme).path)]
     return list(dict.fromkeys([*scenario.network.files(), *map(Path, code)]))
 
 
@@ -95,12 +102,13 @@ def description(name: str) -> str:
 
 def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
     if isinstance(source, Scenario):
-        return source.model_dump(mode="json", exclude_none=True), None
+        return source.model_dump(mode="json", exclude_none=True, exclude=_unset_drops(source)), None
     if isinstance(source, Mapping):
         return documents.normalise(dict(source)), None
     name = os.fspath(source)
     path = BUILT_IN.get(name.lower()) or locate(name)
-    if not os.path.exists(path):  # noqa: PTH110  (a name that is too long must not raise)
+    is_pattern = path.suffix.lower() in _CHANNEL_SUFFIXES and "<" in name
+    if not is_pattern and not os.path.exists(path):  # noqa: PTH110  (a name that is too long must not raise)
         hint = "" if path.suffix or os.sep in name else f", and no built-in scenario. {suggest(name, BUILT_IN)}"
         raise InputError(f"{name}: no such file{hint}")
     if path.is_dir():
@@ -108,6 +116,11 @@ def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
     if path.suffix.lower() in _CHANNEL_SUFFIXES:
         return {"name": path.stem[:100], "network": {"kind": "file", "path": str(path)}}, path
     return {"name": path.stem[:100]} | documents.read_document(path), path
+
+
+def _unset_drops(scenario: Scenario) -> set[str]:
+    """A channel file runs all its drops unless their number has been set."""
+    return {"drops"} - scenario.model_fields_set
 
 
 def _anchor_paths(table: Table, locate: Locate) -> None:
@@ -118,11 +131,11 @@ def _anchor_paths(table: Table, locate: Locate) -> None:
                 network[key] = str(locate(network[key]))
 
     if isinstance(table.get("schemes"), str):
-        table["schemes"] = [name.strip() for name in table["schemes"].split(",") if name.strip()]
+        table["schemes"] = schemes.split(table["schemes"])
     if isinstance(names := table.get("schemes"), list):
         for index, name in enumerate(names):
-            if isinstance(name, str) and (parts := schemes.file_and_function(name.strip())):
-                names[index] = f"{locate(parts[0])}:{parts[1]}"
+            if isinstance(name, str) and (reference := schemes.parse(name)).path:
+                names[index] = str(reference._replace(path=str(locate(reference.path))))
 
 
 def _read_site_lists(table: Table) -> list[Path]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from channel_server.control import Miss, Result
+from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import database, summary
 from orchestrator.store.records import Event, Manifest, Status, Topology
 from orchestrator.store.summary import SchemeSummary
@@ -43,6 +44,8 @@ class Store:
         except (sqlite3.DatabaseError, TypeError, ValueError):
             self.connection.close()
             raise InputError(f"{run_dir / database.FILE}: its description of the run is damaged") from None
+        if not self.manifest.scenario.traits:  # the first release did not store them
+            self.manifest = self.manifest.model_copy(update={"scenario": with_traits(self.manifest.scenario, False)})
         self.scenario = self.manifest.scenario
 
     def __enter__(self) -> Self:
@@ -79,11 +82,12 @@ class Store:
 
     def summaries(self) -> dict[str, SchemeSummary]:
         return summary.with_shares(
+            self.scenario,
             {
                 scheme: summary.summarise(self.scenario, self.stations, count, partial(self.totals_at, scheme))
                 for scheme in self.scenario.labels
                 if (count := self.count(scheme))
-            }
+            },
         )
 
     def rates(self, scheme: str, start: int, stop: int) -> Real:

@@ -32,8 +32,8 @@ def moved(scenario: Scenario, places: Mapping[str, str]) -> Scenario:
     """Return the scenario with some of its files at other paths."""
     network, names = scenario.network.moved(places), []
     for name in scenario.schemes:
-        parts = schemes.file_and_function(name)
-        names.append(f"{places.get(parts[0], parts[0])}:{parts[1]}" if parts else name)
+        reference = schemes.parse(name)
+        names.append(str(reference._replace(path=places.get(reference.path, reference.path))))
     return scenario.model_copy(update={"network": network, "schemes": names})
 
 

@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from channel_server.scenario import Scenario
+from channel_server.scenario import Linkage, Scenario
 from orchestrator.store import totals
 from orchestrator.store.totals import Column
-from schemas import schemes
 from schemas.arrays import Real
 
 _BATCHES = 10
@@ -75,8 +74,10 @@ def summarise(scenario: Scenario, stations: int, count: int, totals_at: TotalsAt
     )
 
 
-def with_shares(summaries: dict[str, SchemeSummary]) -> dict[str, SchemeSummary]:
-    best = max((s.sum_se for name, s in summaries.items() if name in schemes.COOPERATIVE), default=0.0)
+def with_shares(scenario: Scenario, summaries: dict[str, SchemeSummary]) -> dict[str, SchemeSummary]:
+    best = max(
+        (s.sum_se for name, s in summaries.items() if scenario.traits_of(name).scope == "cooperative"), default=0.0
+    )
     if not best:
         return summaries
     return {name: s.model_copy(update={"share_of_coop": s.sum_se / best}) for name, s in summaries.items()}
@@ -96,7 +97,7 @@ def range_means(edges: Sequence[int], totals_at: TotalsAt) -> Real:
 def sample_edges(scenario: Scenario, count: int) -> Sequence[int] | None:
     """Return the groups of slots whose means count as independent samples, or None if each slot does."""
     length = scenario.slots_a_drop
-    linked = scenario.speed_kmh is not None or scenario.has_feedback or scenario.backhaul.has_memory
+    linked = max(map(scenario.linkage, scenario.labels)) >= Linkage.ORDERED
     if count >= 2 * length and (linked or scenario.network.has_geometry):
         return range(0, count + 1, length)
     if linked and count > _BATCHES:

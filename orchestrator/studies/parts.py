@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.air import Air
-from channel_server.scenario import Scenario
+from channel_server.scenario import Linkage, Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.store import totals
@@ -23,7 +23,7 @@ class Part(NamedTuple):
 def split(scenario: Scenario) -> list[Part]:
     """Cut a point into parts. The cuts do not depend on the number of workers, so neither do the results."""
     length = scenario.slots_a_drop
-    linked = scenario.has_feedback or scenario.backhaul.has_memory or scenario.speed_kmh is not None
+    linked = max(map(scenario.linkage, scenario.labels)) >= Linkage.ORDERED
     step = length if linked else _SLOTS
     return [
         Part(drop, first, min(first + step, length))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bs_agent.precoders import importing
+from bs_agent.schemes.importing import Code
 from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
@@ -64,7 +64,7 @@ class _Point:
             self.scenario.model_dump(mode="json", exclude={"name", "sweep"}),
             sources.digests(self.scenario),
         ]
-        definition += [path.read_bytes().hex() for name in self.scenario.schemes for path in importing.neighbours(name)]
+        definition += [path.read_bytes().hex() for name in self.scenario.schemes for path in _neighbours(name)]
         return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:16]
 
 
@@ -94,7 +94,8 @@ class Sweep:
         if manifest.exists():
             try:
                 stored = json.loads(manifest.read_bytes())
-                same = stored["version"] == FORMAT and stored["points"] == keys
+                same = stored["version"] == FORMAT and stored["grid"] == json.loads(json.dumps(self.grid))
+                same &= load(stored["first_point"]) == load(self._points[0].scenario)
             except (ValueError, KeyError, TypeError):
                 same = False
             if not same:
@@ -153,14 +154,15 @@ class Sweep:
             zip(scenario.labels, np.pad(contributions.cumsum(axis=1), ((0, 0), (1, 0), (0, 0))), strict=True)
         )
         summaries = summary.with_shares(
-            {name: summary.summarise(scenario, stations, count, _rows_of(totals)) for name, totals in running.items()}
+            scenario,
+            {name: summary.summarise(scenario, stations, count, _rows_of(totals)) for name, totals in running.items()},
         )
         edges = summary.sample_edges(scenario, count) or range(count + 1)
         rows = []
         for name, figures in summaries.items():
             gaps = summary.range_means(edges, _rows_of(running[name] - running[self._baseline]))[:, Column.SUM_SE]
             interval = summary.half_width(float(gaps.std(ddof=1)), len(gaps)) if len(gaps) > 1 else None
-            cap = scenario.solver.leakage_cap if name == "wmmse-leakage" else None
+            cap = scenario.solver.leakage_cap if scenario.traits_of(name).tuned else None
             difference = figures.sum_se - summaries[self._baseline].sum_se
             rows.append(Row(point.values, name, figures, self._baseline, difference, interval, cap))
         return rows
@@ -180,6 +182,13 @@ def as_csv(rows: Sequence[Row]) -> str:
         for row in rows
     ]
     return csv_text([header, *body])
+
+
+def _neighbours(scheme: str) -> list[Path]:
+    if not (reference := schemes.parse(scheme)).path:
+        return []
+    (code := Code(reference)).function()
+    return code.neighbours()
 
 
 def _rows_of(running: Real) -> summary.TotalsAt:

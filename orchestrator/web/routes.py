@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from bs_agent.schemes import BUILT_IN
 from channel_server.resolve import resolve
 from orchestrator.audit.report import Audit, load_audit
 from orchestrator.deploy.deployment import check_possible
@@ -23,7 +24,6 @@ from orchestrator.store.summary import SchemeSummary
 from orchestrator.web import limits, models, stream, views
 from orchestrator.web.workspace import Workspace
 from schemas import limits as scenario_limits
-from schemas import schemes
 from schemas.errors import InputError
 from schemas.faults import Fault
 from schemas.topics import station_login
@@ -57,8 +57,8 @@ def list_scenarios() -> list[models.ScenarioInfo]:
 @router.get("/schemes")
 def list_schemes() -> list[models.SchemeInfo]:
     return [
-        models.SchemeInfo(name=name, description=text, cooperative=name in schemes.COOPERATIVE)
-        for name, text in schemes.BUILT_IN.items()
+        models.SchemeInfo(name=name, description=scheme.description, cooperative=scheme.traits.cooperative)
+        for name, scheme in BUILT_IN.items()
     ]
 
 

@@ -14,6 +14,7 @@ from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from orchestrator.engines.faults import FaultPlan
+from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.inputs.scenario import load, parse_overrides
 from orchestrator.store import database
 from orchestrator.store.folders import make_folder
@@ -21,7 +22,6 @@ from orchestrator.store.reader import Store
 from orchestrator.web import limits
 from orchestrator.web.models import NewRun
 from schemas.errors import InputError
-from schemas.schemes import BUILT_IN
 
 _STOP_S = 10
 
@@ -90,7 +90,7 @@ class Workspace:
     def audit(self, store: Store) -> None:
         """Audit a sample of a run's slots in a process of its own, which leaves the report in the folder."""
         refusal = "audit it from the command line, with `silnr audit`"
-        if any(name not in BUILT_IN for name in store.scenario.schemes):
+        if custom_schemes(store.scenario):
             raise HTTPException(403, f"the server imports no custom scheme: {refusal}")
         if not self.may_read(store):
             raise HTTPException(403, f"the run's channel file is outside the server's data folder: {refusal}")
@@ -128,8 +128,8 @@ class Workspace:
         scenario = load(
             request.scenario, overrides | ({"schemes": request.schemes} if request.schemes else {}), self._locate
         )
-        if custom := next((name for name in scenario.schemes if name not in BUILT_IN), None):
-            raise InputError(f"the server imports no code, so it cannot run {custom}: use `silnr run --serve`")
+        if custom := custom_schemes(scenario):
+            raise InputError(f"the server imports no code, so it cannot run {custom[0]}: use `silnr run --serve`")
         if scenario.faults and request.engine == "local":
             raise InputError("faults need real processes: use the mqtt engine")
         limits.check_length(scenario)

@@ -7,22 +7,19 @@ import pytest
 from scipy.optimize import minimize
 
 import bs_agent.api
-from bs_agent import precode, precoders, quantiser
-from bs_agent.precoders import coop
+from bs_agent import precode, quantiser
+from bs_agent.precoders import coop, silnr
 from bs_agent.precoders.csit import Batch, Cluster
+from bs_agent.schemes import BUILT_IN
 from harness import complex_normal, run_locally
 from schemas.errors import InputError
-from schemas.schemes import BUILT_IN, COOPERATIVE, LOCAL
 from schemas.solver import Solver
+
+LOCAL = [name for name, scheme in BUILT_IN.items() if scheme.traits.scope == "local"]
 
 
 def channels(seed, *shape):
     return complex_normal(np.random.default_rng(seed), *shape)
-
-
-def test_every_name_has_its_function():
-    assert set(precoders.CLOSED_FORM) | set(precoders.ITERATIVE) == set(LOCAL)
-    assert set(precoders.COOPERATIVE) == set(COOPERATIVE)
 
 
 def test_the_example_in_the_docstring():
@@ -100,10 +97,10 @@ def test_wmmse_keeps_its_caps_and_a_general_solver_cannot_improve_it(cap):
 def test_an_unheard_peer_is_treated_as_in_silnr():
     csit = Batch(channels(0, 1, 7, 6) * 3, np.ones((1, 3)))
     alone, f = coop.SumRate(Cluster([csit], [np.array([2, 3, 4, 0, 1, 5, 6])])), channels(1, 1, 6, 3)
-    silnr = precoders.silnr.Silnr(csit)
-    point = silnr.evaluate(f)
+    problem = silnr.Silnr(csit)
+    point = problem.evaluate(f)
     assert alone.evaluate(f.reshape(1, -1)).value == pytest.approx(point.value)
-    expected = precoders.silnr.normalise(point.f + silnr.direction(point)) - point.f
+    expected = silnr.normalise(point.f + problem.direction(point)) - point.f
     np.testing.assert_allclose(alone.direction(alone.evaluate(f.reshape(1, -1))), expected.reshape(1, -1), atol=1e-12)
 
 
@@ -111,7 +108,7 @@ def test_only_wmmse_backs_off_where_a_station_does_more_harm_than_good():
     loud = Batch(np.array([[[0.1], [30]]], complex), np.ones((1, 1)))
     quiet = Batch(np.array([[[30], [0.1]]], complex), np.ones((1, 1)))
     cluster = Cluster([loud, quiet], [np.array([0, 1]), np.array([1, 0])])
-    power = {name: abs(solve(cluster, Solver())[0].f.item()) for name, solve in precoders.COOPERATIVE.items()}
+    power = {name: abs(BUILT_IN[name].jointly(cluster, Solver())[0].f.item()) for name in ("coop", "coop-wmmse")}
     assert power["coop"] == pytest.approx(1)
     assert power["coop-wmmse"] < 0.01
 

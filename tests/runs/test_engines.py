@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import orchestrator
+from bs_agent.schemes import BUILT_IN
 from harness import SMALL, events, ledger, run_locally
-from schemas.schemes import BUILT_IN
 
 AGEING = {"speed_kmh": 30, "schemes": ["silnr", "coop"]}
 CASES = {

@@ -56,6 +56,7 @@ def export(
     from orchestrator.store.export import Export
     from orchestrator.store.folders import replacing
     from orchestrator.store.reader import Store
+    from schemas.schemes import label, split
 
     piped = str(out) == "-"
     suffix = out.suffix.lower().lstrip(".") if out and not piped else "csv"
@@ -68,7 +69,7 @@ def export(
         raise InputError(f"--slots {slots}: write it as FROM:TO, such as 0:100")
     options.refuse_to_overwrite(out, force)
     path = out or run_dir / f"export.{kind}"
-    names = [name.strip() for given in scheme or () for name in given.split(",")]
+    names = [label(name) for given in scheme or () for name in split(given)]
 
     with Store(run_dir) as store:
         chosen = Export(store, names, int(bounds[1] or 0), int(bounds[2]) if bounds[2] else None)

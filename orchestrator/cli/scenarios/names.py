@@ -10,12 +10,13 @@ from schemas.errors import InputError, suggest
 
 def schemes() -> None:
     """List the precoding schemes."""
+    from bs_agent.schemes import BUILT_IN, installed
     from orchestrator.cli.display import table
-    from schemas.schemes import BUILT_IN, COOPERATIVE, installed
 
-    rows = [[name, "shared" if name in COOPERATIVE else "local", text] for name, text in BUILT_IN.items()]
-    table(["scheme", "CSIT", ""], rows + [[name, "local", source] for name, source in installed().items()], left=3)
-    print("Add your own with --scheme my_file.py:my_function")
+    rows = [[name, s.traits.scope, s.description, ", ".join(s.parameters)] for name, s in BUILT_IN.items()]
+    rows += [[name, "installed", source, ""] for name, source in installed().items()]
+    table(["scheme", "scope", "", "parameters"], rows, left=4)
+    print('Set parameters as in --scheme "silnr(tolerance=1e-3)". Add your own with --scheme my_file.py:my_function')
 
 
 def schema(name: Annotated[str, Argument(help="scenario, or messages for the wire protocol.")] = "scenario") -> None:

@@ -6,7 +6,7 @@ import time
 
 from channel_server.control import WINDOW, Grant, Plan, Result
 from channel_server.networks import layout_of
-from channel_server.scenario import Scenario
+from channel_server.scenario import Linkage, Scenario
 from orchestrator.deploy.deployment import Deployment, check_possible
 from orchestrator.engines.control import Control
 from orchestrator.engines.faults import FaultPlan, FaultState
@@ -35,9 +35,7 @@ class Conductor:
         self._results: dict[int, Result] = {}
         self._next_index = 0
         self._progress_at = time.monotonic()
-        deadline = scenario.deadline
-        lock_step = scenario.has_feedback or deadline.on_miss == "hold" or deadline.strict or control.pace
-        self._window = 1 if lock_step else WINDOW
+        self._window = WINDOW
 
     async def run(self) -> None:
         session, scenario = self._session, self._scenario
@@ -56,6 +54,8 @@ class Conductor:
 
     async def _run_drop(self, scheme: str, drop: int) -> None:
         session, scenario, length = self._session, self._scenario, self._scenario.slots_a_drop
+        lock_step = scenario.linkage(scheme) is Linkage.FEEDBACK or scenario.deadline.strict or self._control.pace
+        self._window = 1 if lock_step else WINDOW
         layout = layout_of(scenario, drop)
         history = History(scenario, layout, session.run, scheme, drop)
         stored = self._recorder.begin_drop(scheme, drop, layout)

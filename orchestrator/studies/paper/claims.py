@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from bs_agent.schemes import BUILT_IN
 from orchestrator.studies.paper.lab import ANTENNAS, MACRO_ANTENNAS, TOLERANCE, Lab
 from orchestrator.studies.sweep import Row
-from schemas.schemes import COOPERATIVE, LOCAL
 
 MEETS = 0.98
 
@@ -30,7 +30,7 @@ def standing(rows: Sequence[Row]) -> list[str]:
     """Return, for each point, whether `silnr` is `ahead` of every other local scheme, `level` or `behind`."""
     rivals: dict[str, list[Row]] = {}
     for row in rows:
-        if row.scheme in LOCAL and row.scheme != row.baseline:
+        if BUILT_IN[row.scheme].traits.scope == "local" and row.scheme != row.baseline:
             rivals.setdefault(repr(row.point), []).append(row)
     return [
         "behind" if any(r.difference > (r.difference_ci95 or 0) for r in point)
@@ -90,7 +90,9 @@ def _local_optima(lab: Lab) -> Claim:
 
 def cooperative_gap(rows: Sequence[Row]) -> float:
     """Return the largest relative gap between the two cooperative schemes."""
-    return max(1 - (row.summary.share_of_coop or 0.0) for row in rows if row.scheme in COOPERATIVE)
+    return max(
+        1 - (row.summary.share_of_coop or 0.0) for row in rows if BUILT_IN[row.scheme].traits.scope == "cooperative"
+    )
 
 
 CLAIMS: list[tuple[set[int], Callable[[Lab], Claim]]] = [

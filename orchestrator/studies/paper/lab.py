@@ -5,12 +5,12 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bs_agent.schemes import BUILT_IN
 from orchestrator.inputs.scenario import load
 from orchestrator.studies.grid import Grid
 from orchestrator.studies.paper import convergence
 from orchestrator.studies.pools import Pool
 from orchestrator.studies.sweep import Row, Sweep
-from schemas.schemes import BUILT_IN
 from schemas.solver import Solver
 
 SNR, ANTENNAS, MACRO_ANTENNAS = "network.snr_db", "network.antennas", "network.macro.antennas"

@@ -1,0 +1,44 @@
+"""From a scheme's text to its record."""
+
+from importlib.metadata import entry_points
+
+from bs_agent.schemes import built_in as _  # noqa: F401  (it fills the registry)
+from bs_agent.schemes import functions, importing
+from bs_agent.schemes.record import Scheme, SchemeError
+from bs_agent.schemes.registry import BUILT_IN, configured
+from schemas import schemes
+from schemas.errors import InputError, suggest
+
+__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load"]
+
+
+def installed() -> dict[str, str]:
+    """Return the schemes that other packages register, as name: ``module:function``."""
+    return {point.name: point.value for point in entry_points(group="silnr.schemes")}
+
+
+def is_built_in(scheme: str) -> bool:
+    """Whether loading this would import no user's code."""
+    reference = schemes.parse(scheme)
+    return not reference.path and reference.name.lower() in BUILT_IN
+
+
+def canonical(scheme: str) -> str:
+    """Return a scheme as it is stored. A name that is neither built in nor installed is refused."""
+    reference = schemes.parse(scheme)
+    if is_built_in(scheme):
+        return str(reference._replace(name=reference.name.lower()))
+    if reference.path or reference.name in installed():
+        return str(reference)
+    if reference.name.endswith(".py"):
+        raise InputError(f"name the function too: {reference.name}:my_function")
+    raise InputError(f"unknown scheme '{reference.name}'. {suggest(reference.name, [*BUILT_IN, *installed()])}")
+
+
+def load(scheme: str) -> Scheme:
+    """Return a scheme's record. For a user's scheme this imports their code."""
+    reference = schemes.parse(canonical(scheme))
+    if is_built_in(scheme):
+        return configured(BUILT_IN[reference.name], reference.parameters)
+    code = importing.Code(reference, installed().get(reference.name, ""))
+    return functions.record(code.function(), reference.title, reference.parameters, code)

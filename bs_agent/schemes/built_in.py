@@ -1,0 +1,85 @@
+"""The built-in schemes, a function each. Their maths is in `bs_agent.precoders`."""
+
+from collections.abc import Callable
+
+from bs_agent.precoders import coop, linear, printed, silnr, wmmse
+from bs_agent.precoders.csit import Batch, Cluster
+from bs_agent.precoders.solution import Solutions
+from bs_agent.schemes.problem import Problem
+from bs_agent.schemes.registry import built_in
+from schemas.solver import Solver
+
+_STOPPING = ("tolerance", "epsilon", "max_iterations", "accelerate")
+_CLIMBING = ("start", *_STOPPING)
+
+
+@built_in("mrt", quick=True)
+def _mrt(problem: Problem) -> Solutions:
+    """Maximum-ratio transmission, equal power."""
+    return Solutions.closed_form(linear.mrt(problem.csit))
+
+
+@built_in("zf", quick=True)
+def _zf(problem: Problem) -> Solutions:
+    """Zero-forcing among the cell's own users, equal power."""
+    return Solutions.closed_form(linear.zf(problem.csit))
+
+
+@built_in("mc-zf", quick=True)
+def _mc_zf(problem: Problem) -> Solutions:
+    """Zero-forcing among own users and victims, equal power."""
+    return Solutions.closed_form(linear.mc_zf(problem.csit))
+
+
+@built_in("mc-mmse", quick=True)
+def _mc_mmse(problem: Problem) -> Solutions:
+    """Multi-cell MMSE (SLNR) with error covariances, equal power."""
+    return Solutions.closed_form(linear.mc_mmse(problem.csit))
+
+
+@built_in("mc-mmse-nocov", quick=True)
+def _mc_mmse_nocov(problem: Problem) -> Solutions:
+    """Multi-cell MMSE that ignores error covariances."""
+    return Solutions.closed_form(linear.mc_mmse_nocov(problem.csit))
+
+
+@built_in("gpi", settings=_CLIMBING, maximises=Batch.without_victims)
+def _gpi(problem: Problem) -> Solutions:
+    """Per-cell sum-rate maximisation, blind to victims."""
+    return silnr.per_cell(problem.csit, problem.solver)
+
+
+@built_in("wmmse-leakage", settings=("leakage_cap", *_STOPPING))
+def _wmmse_leakage(problem: Problem) -> Solutions:
+    """Per-cell WMMSE with a leakage cap on each stream."""
+    return wmmse.wmmse_leakage(problem.csit, problem.solver)
+
+
+@built_in("silnr-printed", batching="slots")
+def _silnr_printed(problem: Problem) -> Solutions:
+    """SILNR with the formulas as the paper prints them."""
+    return printed.silnr_printed(problem.csit, problem.solver)
+
+
+@built_in("silnr", settings=_CLIMBING, maximises=lambda csit: csit)
+def _silnr(problem: Problem) -> Solutions:
+    """SILNR maximisation from local CSIT."""
+    return silnr.silnr(problem.csit, problem.solver)
+
+
+@built_in("coop", "cooperative", _STOPPING, jointly=coop.coop)
+def _coop(problem: Problem) -> Solutions:
+    """Cluster sum-rate maximisation on shared CSIT, by GPI at full power."""
+    return _own_part(problem, coop.coop)
+
+
+@built_in("coop-wmmse", "cooperative", _STOPPING, jointly=wmmse.coop_wmmse)
+def _coop_wmmse(problem: Problem) -> Solutions:
+    """Cluster sum-rate maximisation on shared CSIT, by WMMSE."""
+    return _own_part(problem, wmmse.coop_wmmse)
+
+
+def _own_part(problem: Problem, solve: Callable[[Cluster, Solver], list[Solutions]]) -> Solutions:
+    """Solve the cluster's problem on fresh own CSIT and what the peers sent, and keep the own precoder."""
+    members = problem.members(problem.csit)
+    return solve(problem.seat.cluster(members), problem.solver)[sorted(members).index(problem.seat.position)]

@@ -1,0 +1,121 @@
+"""Imports a user's code afresh, with the modules beside it, so that no two stations share a global."""
+
+import hashlib
+import importlib
+import importlib.util
+import pickle
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any, cast
+
+from schemas.errors import InputError, suggest
+from schemas.schemes import FUNCTION_SUFFIX, Reference
+
+OUR_PACKAGES = ("schemas", "mqtt_link", "channel_server", "bs_agent", "orchestrator", "silnr")
+_OUR_FOLDER = str(Path(__file__).parent)
+_MODULES = threading.RLock()
+
+
+class Code:
+    """One import of a scheme. Its own modules are in `sys.modules` only inside a ``with`` on it."""
+
+    def __init__(self, reference: Reference, entry_point: str = "") -> None:
+        self._reference, self._entry_point = reference, entry_point
+        self._path = Path(reference.path).absolute() if reference.path else None
+        self._folder = self._path.parent if self._path and self._path.suffix == ".py" else None
+        self._own: dict[str, ModuleType] = {}
+        self._theirs: set[str] = set()
+        """Neighbours that this process had imported for itself, which are set aside."""
+        self._modules_seen = 0
+
+    def function(self) -> Callable[..., Any]:
+        title = self._reference.title
+        if self._path and not self._path.is_file():
+            raise InputError(f"scheme {title}: no such file: {self._reference.path}")
+        try:
+            with self:
+                found = self._import()
+        except (Exception, SystemExit) as error:
+            raise InputError(f"scheme {title} cannot be imported:\n{their_traceback(error)}") from None
+        if not callable(function := found.get(name := self._reference.name)):
+            names = [key for key, value in found.items() if callable(value) and not key.startswith("_")]
+            raise InputError(f"scheme {title}: no function '{name}'. {suggest(name, names)}")
+        return cast(Callable[..., Any], function)
+
+    def neighbours(self) -> list[Path]:
+        """Return the files of the modules that it has imported from its own folder."""
+        return sorted(
+            Path(module.__file__)
+            for module in self._own.values()
+            if getattr(module, "__file__", None) and module.__file__
+        )
+
+    def __enter__(self) -> None:
+        _MODULES.acquire()
+        if len(sys.modules) != self._modules_seen:
+            self._theirs = set(self._imported_neighbours())
+        self._aside = {name: sys.modules.pop(name) for name in {*self._theirs, *self._own} if name in sys.modules}
+        sys.modules.update(self._own)
+        self._count = len(sys.modules)
+        # After the installed packages, so that a neighbour cannot shadow ours.
+        self._added = self._folder is not None and str(self._folder) not in sys.path
+        if self._added:
+            sys.path.append(str(self._folder))
+
+    def __exit__(self, *exception: object) -> None:
+        if len(sys.modules) != self._count:
+            self._own |= self._imported_neighbours()
+        if self._added and str(self._folder) in sys.path:
+            sys.path.remove(str(self._folder))
+        for name in self._own:
+            sys.modules.pop(name, None)
+        sys.modules.update(self._aside)
+        self._modules_seen = len(sys.modules)
+        _MODULES.release()
+
+    def _import(self) -> dict[str, object]:
+        if self._path is None:
+            home, _, attribute = self._entry_point.partition("[")[0].partition(":")
+            spec = importlib.import_module(home.strip()).__spec__
+            assert spec and spec.loader, "it has just been imported"
+            spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+            return {self._reference.name: reduce(getattr, attribute.strip().split("."), module)}
+        if self._path.suffix == FUNCTION_SUFFIX:
+            return {"": pickle.loads(self._path.read_bytes())}
+        module = ModuleType(f"_silnr_scheme_{hashlib.sha256(bytes(self._path)).hexdigest()[:12]}")
+        module.__file__ = str(self._path)
+        sys.modules[module.__name__] = self._own[module.__name__] = module
+        importlib.invalidate_caches()
+        # Cached bytecode would hide an edit that is made within the second.
+        writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+        try:
+            exec(compile(self._path.read_bytes(), self._path, "exec"), vars(module))
+        finally:
+            sys.dont_write_bytecode = writes_bytecode
+        return vars(module)
+
+    def _imported_neighbours(self) -> dict[str, ModuleType]:
+        if self._folder is None:
+            return {}
+        found, folder = {}, f"{self._folder}/"
+        for name, module in list(sys.modules.items()):
+            facts, top = getattr(module, "__dict__", {}), name.partition(".")[0]
+            file = facts.get("__file__")
+            if isinstance(file, str) and file.endswith(".py") and top not in OUR_PACKAGES:
+                if file == f"{folder}{top}.py" or file.startswith(f"{folder}{top}/"):
+                    found[name] = module
+            elif type(facts.get("__path__")).__name__ == "_NamespacePath" and (self._folder / top).is_dir():
+                found[name] = module
+        return found
+
+
+def their_traceback(error: BaseException) -> str:
+    """Format a traceback without our own frames."""
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [f for f in report.stack if not f.filename.startswith((_OUR_FOLDER, "<frozen"))]
+    return "".join(report.format()).rstrip()

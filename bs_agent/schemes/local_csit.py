@@ -1,0 +1,69 @@
+"""What a user's scheme is given."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from bs_agent.precoders.csit import Batch
+from bs_agent.schemes.problem import Problem
+from schemas.arrays import Complex, Real
+
+
+@dataclass(frozen=True)
+class LocalCsit:
+    """One station's knowledge of one slot and band. It is whitened: noise is 1, and so is the power budget.
+
+    Under precoder F, own user k receives ``own[k] @ F @ symbols``.
+    """
+
+    own: Complex
+    """(K, N): channel estimates to the station's users."""
+    others: Complex
+    """(U, N): channel estimates to the other users of its cluster, station by station."""
+    own_errors: Complex | None
+    """(K, N, N): error covariances, or None. User k's error power is ``trace(F^H own_errors[k] F)``."""
+    other_errors: Complex | None
+    """(U, N, N), or None."""
+    weights: Real
+    """(K,): the users' weights, all 1 by default."""
+    slot: int = 0
+    """From 0 in each drop."""
+    drop: int = 0
+    band: int = 0
+    station: int = 0
+    """3 for ``bs-3``."""
+    cluster: tuple[int, ...] = (0,)
+    """The stations of its cluster, itself included."""
+    cluster_users: tuple[int, ...] = ()
+    """How many users each of them has."""
+    cluster_antennas: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, csit: Batch, band: int, position: int, age: int = 0) -> Self:
+        """Return a copy of one band of the CSIT of the cluster's member at `position`."""
+        k, rows, seat, errors = csit.users, csit.rows[band].copy(), problem.seat, None
+        if csit.errors is not None:
+            errors = csit.errors.view()
+            errors.flags.writeable = False  # they serve the whole drop
+        return cls(
+            own=rows[:k],
+            others=rows[k:],
+            own_errors=None if errors is None else errors[:k],
+            other_errors=None if errors is None else errors[k:],
+            weights=csit.weights[band].copy(),
+            slot=problem.slot - age,
+            drop=seat.drop,
+            band=band,
+            station=seat.stations[position],
+            cluster=seat.stations,
+            cluster_users=seat.users,
+            cluster_antennas=seat.antennas,
+        )
+
+
+class Peer(NamedTuple):
+    """The newest that has arrived from one peer."""
+
+    data: Any
+    """The dict of arrays that its `share` function returned, or without one its `LocalCsit`."""
+    age: int
+    """Slots since it was sent."""

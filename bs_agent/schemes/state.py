@@ -1,0 +1,51 @@
+"""A scheme's memory as bytes, which travel with the slot. Nothing is pickled."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from bs_agent.schemes.problem import State
+from bs_agent.schemes.record import SchemeError
+from schemas import limits
+from schemas.arrays import ELEMENT_TYPES, from_typed, typed
+from schemas.envelope import MalformedError
+
+_ARRAY, _SCALAR = 1, 2
+
+
+def pack(states: list[State]) -> bytes:
+    """Pack a state for each band: dicts, lists, text, numbers and arrays."""
+    try:
+        packed: bytes = msgpack.packb(states, default=_pack_numbers)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise SchemeError(f"its state cannot be kept: {error}") from None
+    if len(packed) > limits.STATE_BYTES:
+        raise SchemeError(f"its state takes {len(packed):,} bytes, over the limit of {limits.STATE_BYTES:,}")
+    return packed
+
+
+def unpack(packed: bytes | None, bands: int) -> list[State]:
+    if not packed:
+        return [{} for _ in range(bands)]
+    try:
+        states = msgpack.unpackb(packed, ext_hook=_unpack_numbers, strict_map_key=False)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        states = None
+    if not isinstance(states, list) or len(states) != bands or not all(isinstance(state, dict) for state in states):
+        raise MalformedError("the state is not one that this station packed")
+    return states
+
+
+def _pack_numbers(value: Any) -> msgpack.ExtType:
+    if (
+        isinstance(value, np.ndarray | np.generic | complex)
+        and (array := np.asarray(value)).dtype.name in ELEMENT_TYPES
+    ):
+        return msgpack.ExtType(_ARRAY if isinstance(value, np.ndarray) else _SCALAR, msgpack.packb(typed(array)))
+    raise TypeError(f"it holds a {type(value).__name__}, where only arrays, numbers, text, lists and dicts can go")
+
+
+def _unpack_numbers(kind: int, data: bytes) -> Any:
+    array = from_typed(msgpack.unpackb(data)).copy()
+    return array if kind == _ARRAY else array[()]

@@ -1,0 +1,64 @@
+"""What a cooperating station puts on the backhaul, and what it makes of what arrives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bs_agent import quantiser
+from bs_agent.precoders.csit import Batch
+from bs_agent.schemes.problem import Arrival, Problem
+from bs_agent.schemes.record import Scheme, SchemeError
+from schemas.arrays import Complex
+from schemas.envelope import MalformedError
+from schemas.messages import Member, Setup, Share
+
+_LARGEST_SHARED = 1e40
+
+
+def contents(scheme: Scheme, problem: Problem, capacity_bits: int | None, weighted: bool) -> dict[str, Any]:
+    """Return the fields of one slot's `Share`. CSIT is quantised to fit; a scheme's own arrays must fit as they are."""
+    csit = problem.csit
+    if not csit.users:
+        return {"bits": 0, "data": b""}
+    if scheme.share:
+        arrays = scheme.share(problem)
+        size = 8 * sum(array.nbytes for band in arrays for array in band.values())
+        if capacity_bits is not None and size > capacity_bits:
+            raise SchemeError(
+                f"its share takes {size:,} bits, and backhaul.capacity_bits is {capacity_bits:,}. "
+                "Share fewer numbers, or a smaller type such as float16."
+            )
+        return {"bits": quantiser.EXACT if size else 0, "data": b"", "arrays": arrays if size else None}
+    rows, weights = csit.rows.reshape(-1, csit.antennas), csit.weights[0] if weighted else None
+    if capacity_bits is not None and weights is not None:
+        capacity_bits -= 8 * weights.nbytes
+    bits = quantiser.bits_that_fit(rows.shape, capacity_bits)
+    return {"bits": bits, "data": quantiser.encode(rows, bits), "weights": weights if bits else None}
+
+
+def opened(setup: Setup, member: Member, share: Share | None, slot: int) -> Arrival | None:
+    """Unpack a member's share, without its covariances. One that sends rubbish counts as never heard from."""
+    if not share or not member.users:
+        return None
+    if share.arrays is not None:
+        return Arrival(slot - share.slot, arrays=share.arrays) if len(share.arrays) == setup.bands else None
+    try:
+        rows = quantiser.decode(share.data, share.bits, (setup.bands * len(setup.levels), member.antennas))
+    except MalformedError:
+        return None
+    weights = np.ones(member.users) if share.weights is None else share.weights
+    sane = (np.abs(rows) < _LARGEST_SHARED).all() and ((weights > 0) & (weights < _LARGEST_SHARED)).all()
+    if not sane or len(weights) != member.users:
+        return None
+    csit = Batch(rows.reshape(setup.bands, -1, member.antennas), np.tile(weights, (setup.bands, 1)))
+    return Arrival(slot - share.slot, csit)
+
+
+def joined(arrivals: Sequence[Arrival], errors: Mapping[str, Complex], login: str) -> Arrival:
+    """Return what one member sent in several slots as one batch, with its covariances."""
+    batches = [arrival.csit for arrival in arrivals if arrival.csit is not None]
+    if not batches:
+        return arrivals[0]
+    rows, weights = np.concatenate([b.rows for b in batches]), np.concatenate([b.weights for b in batches])
+    return Arrival(arrivals[0].age, Batch(rows, weights, errors.get(login)))

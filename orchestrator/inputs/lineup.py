@@ -1,0 +1,19 @@
+"""The schemes of a scenario: their names as they are stored, and their traits."""
+
+from bs_agent import schemes
+from channel_server.scenario import Scenario
+from schemas.schemes import Traits, label
+
+
+def with_traits(scenario: Scenario, import_code: bool) -> Scenario:
+    """Look each scheme up. A user's own counts as plainly local until its code may be imported."""
+    traits = {
+        label(name): schemes.load(name).traits if import_code or schemes.is_built_in(name) else Traits()
+        for name in scenario.schemes
+    }
+    return scenario.model_copy(update={"traits": traits})
+
+
+def custom_schemes(scenario: Scenario) -> list[str]:
+    """Return the schemes whose code is the user's."""
+    return [name for name in scenario.schemes if not schemes.is_built_in(name)]
