@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from channel_server.carrier import Carrier
 from channel_server.networks import Network
 from schemas import limits, schemes
 from schemas.faults import Fault
@@ -93,11 +94,18 @@ class Scenario(Section):
     """The users' speed, which ages the channels. Unset, slots are independent."""
     slot_ms: Positive = 1.0
     """The time from slot to slot, for ageing."""
+    csit_delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
+    """Slots from a pilot to the transmission that is precoded from it."""
+    rates: Annotated[Literal["shannon", "nr"], ANY_CASE] = "shannon"
+    """Shannon's rate at the true SINR, or what the user decodes under NR link adaptation."""
+    mcs_table: Literal[1, 2] = 2
+    """The table of TS 38.214 that `nr` rates use: up to 64QAM, or up to 256QAM."""
     fairness: Annotated[Literal["none", "proportional"], ANY_CASE] = "none"
     """`proportional` weights each user by the inverse of its mean past rate."""
     fairness_window: Count = 20
     """The time constant of that mean, in slots."""
     network: Network
+    carrier: Carrier = Carrier()
     pilots: Pilots = Pilots()
     solver: Solver = Solver()
     backhaul: BackhaulSettings = BackhaulSettings()
@@ -153,6 +161,11 @@ class Scenario(Section):
     @property
     def slots_a_drop(self) -> int:
         return self.slots or 100
+
+    @property
+    def bandwidth_mhz(self) -> float | None:
+        """What turns bit/s/Hz into Mbit/s, if it is known."""
+        return None if self.carrier.band_mhz is None else (self.carrier.bands or 1) * self.carrier.band_mhz
 
     @property
     def total_slots(self) -> int:
