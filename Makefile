@@ -1,11 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
+PARALLEL := -n auto --maxprocesses 4 --dist worksteal
+# Compiling the solver once beforehand keeps it out of the tests' time limits.
+COMPILE := -c 'from bs_agent.precoders import compiled; assert compiled.ready()'
 
 # pip is told not to compile, so bytecode is written on first import. Without it, every process would compile numpy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run serve test lint bench generated
+.PHONY: run serve test test-all test-minimum lint bench generated
 
 run: $(VENV)/.has-base
 	$(BIN)/silnr run two-cell
@@ -15,7 +19,18 @@ serve: $(VENV)/.has-base
 	$(BIN)/silnr serve
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python $(COMPILE)
+	$(BIN)/pytest $(PARALLEL) -m 'not slow'
+
+test-all: test $(VENV)/.has-3gpp
+	$(BIN)/pytest $(PARALLEL) -m slow
+	$(MAKE) test-minimum
+
+# The tests that lean on each dependency, with the oldest version of it that we claim to support.
+test-minimum: $(OLDEST)/.has-test
+	$(OLDEST)/bin/python $(COMPILE)
+	$(OLDEST)/bin/pytest $(PARALLEL) -m 'not slow' tests/runs/test_command_line.py tests/air/test_files.py \
+		tests/inputs tests/studies/test_sweep.py tests/web/test_api.py
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -35,6 +50,12 @@ generated: $(VENV)/.has-base
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+
+$(OLDEST)/.has-test: pyproject.toml | $(BIN)/pip
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(BIN)/python tests/minimum_versions.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet --no-compile --constraint $(OLDEST)/constraints.txt --editable '.[test]'
+	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile --editable '.$(if $(filter base,$*),,[$*])'
