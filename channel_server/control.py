@@ -38,6 +38,9 @@ class Grant(SlotMessage):
     mean_rates: Vector | None = None
     previous: list[Matrix] | None = None
     """Each station's last precoder, to hold or to start from."""
+    feedback: dict[str, Vector] = Field(default_factory=dict)
+    states: list[bytes] = Field(default_factory=list)
+    """Both as the last slot's result left them."""
 
 
 class Result(SlotMessage):
@@ -52,6 +55,12 @@ class Result(SlotMessage):
     missed: list[tuple[int, Miss]]
     inputs: bytes
     """The digest of what each station was sent, one after the other."""
+    feedback: dict[str, Vector] = Field(default_factory=dict)
+    """What the users have measured and keep, by name."""
+    states: list[bytes] = Field(default_factory=list)
+    """What each station remembers under a stateful scheme. One that missed the slot keeps what it had."""
+    report_bits: int = 0
+    """What the users broadcast over the air for this slot."""
 
 
 class Counts(Message):

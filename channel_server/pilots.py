@@ -10,7 +10,7 @@ import numpy as np
 from channel_server.layout import Layout
 from channel_server.model import Links
 from channel_server.randomness import complex_normal
-from schemas.arrays import Complex
+from schemas.arrays import Complex, Integers
 
 _MAX_PILOT_SNR = 1e13
 """Past this Q is singular to double precision."""
@@ -19,18 +19,24 @@ _MAX_PILOT_SNR = 1e13
 class Estimator:
     """One station's estimator for one drop. All that does not depend on the slot is worked out once."""
 
-    def __init__(self, layout: Layout, links: Links, station: int, noise_variance: float) -> None:
-        known, cluster = layout.known[station], layout.stations[station].cluster
+    def __init__(self, layout: Layout, links: Links, station: int, known: Integers, noise_variance: float) -> None:
+        """`known` are the users to estimate: all of the cluster's, and any others."""
+        cluster = layout.stations[station].cluster
         antennas = layout.stations[station].antennas
         self._pilots = layout.pilot[known]
-        self._transmitters = [users[: len(known)] for users in layout.cluster_users]
+        self._symbols = int(self._pilots.max()) + 1
+        self._transmitters = [users[: self._symbols] for users in layout.cluster_users]
         self._noise_deviation = noise_variance**0.5
 
-        contamination = np.zeros((len(known), antennas, antennas), np.complex128)
+        contamination = np.zeros((self._symbols, antennas, antennas), np.complex128)
         for other, users in enumerate(self._transmitters):
             if other != cluster:
                 contamination[: len(users)] += links.covariance(station, users)
         r, rest = links.covariance(station, known), contamination[self._pilots]
+        if (outside := ~np.isin(known, self._transmitters[cluster])).any():
+            # To an outsider, the cluster's user on its pilot is contamination, and it is itself none.
+            contamination[: len(self._transmitters[cluster])] += links.covariance(station, self._transmitters[cluster])
+            rest[outside] = contamination[self._pilots[outside]] - r[outside]
         floor = np.trace(r + rest, axis1=1, axis2=2).real / _MAX_PILOT_SNR
         rest += np.maximum(noise_variance, floor)[:, None, None] * np.eye(antennas)
 
@@ -42,7 +48,7 @@ class Estimator:
 
     def estimate(self, rows: Complex, rng: np.random.Generator) -> Complex:
         """Return the (K + U, N) estimates, from the true rows of all users."""
-        received = self._noise_deviation * complex_normal(rng, len(self._pilots), rows.shape[1])
+        received = self._noise_deviation * complex_normal(rng, self._symbols, rows.shape[1])
         for users in self._transmitters:
             received[: len(users)] += rows[users]
         estimates: Complex = (received[self._pilots, None] @ self._filter)[:, 0]

@@ -1,6 +1,7 @@
 """True rates. No scheme scores itself: every station of the network interferes, on the true channels."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +9,28 @@ from channel_server.layout import Layout
 from schemas.arrays import Complex, Real
 
 
-def sinr(layout: Layout, rows: Sequence[Complex], precoders: Sequence[Complex]) -> Real:
-    """Return each user's SINR, from each station's (users, N) rows and (N, K) precoder."""
+class Powers(NamedTuple):
+    """What each user receives, in mW."""
+
+    wanted: Real
+    unwanted: Real
+    """Noise and all interference."""
+    outside: Real
+    """The part of that which is noise and other stations."""
+
+
+def powers(layout: Layout, rows: Sequence[Complex], precoders: Sequence[Complex]) -> Powers:
+    """Return what the users receive, from each station's (users, N) rows and (N, K) precoder."""
     wanted = np.zeros(len(layout.cell))
     unwanted = np.full(len(layout.cell), layout.noise_mw)
+    outside = unwanted.copy()
     for station, own, h, f in zip(layout.stations, layout.own, rows, precoders, strict=True):
         amplitudes = h @ f
         streams = np.arange(len(own))
         wanted[own] = station.power_mw * np.abs(amplitudes[own, streams]) ** 2
         amplitudes[own, streams] = 0
-        unwanted += station.power_mw * np.vecdot(amplitudes, amplitudes).real
-    ratio: Real = wanted / unwanted
-    return ratio
+        heard = station.power_mw * np.vecdot(amplitudes, amplitudes).real
+        unwanted += heard
+        heard[own] = 0
+        outside += heard
+    return Powers(wanted, unwanted, outside)

@@ -104,6 +104,10 @@ class Scenario(Section):
     """`proportional` weights each user by the inverse of its mean past rate."""
     fairness_window: Count = 20
     """The time constant of that mean, in slots."""
+    weights: list[Positive] | None = Field(default=None, max_length=limits.USERS)
+    """A fixed weight for each user's rate, in the order of the results. Fairness multiplies them."""
+    keep_precoders: Count = 1
+    """Store the precoders of only every so many slots. Rates are always stored."""
     network: Network
     carrier: Carrier = Carrier()
     pilots: Pilots = Pilots()
@@ -172,6 +176,10 @@ class Scenario(Section):
         """The slots of one scheme."""
         return self.drops * self.slots_a_drop
 
+    def backhaul_of(self, label: str) -> BackhaulSettings:
+        """A network-wide scheme is a yardstick, so its backhaul is ideal."""
+        return self.backhaul if self.traits_of(label).scope == "cooperative" else BackhaulSettings()
+
     def starts_warm(self, label: str) -> bool:
         return (self.traits_of(label).start or self.solver.start) == "warm"
 
@@ -180,13 +188,13 @@ class Scenario(Section):
         remembers = traits.stateful or traits.reporting or self.starts_warm(label) or self.deadline.on_miss == "hold"
         if remembers or self.fairness != "none":
             return Linkage.FEEDBACK
-        if self.speed_kmh is not None or (traits.cooperative and self.backhaul.has_memory):
+        if self.speed_kmh is not None or self.backhaul_of(label).has_memory:
             return Linkage.ORDERED
         return Linkage.CORRELATED if self.network.slots_are_correlated else Linkage.INDEPENDENT
 
     def needs(self) -> dict[str, str]:
         """Return the abilities that a station needs beyond the first release's, each with what asks for it."""
-        needs = {}
+        needs = {} if self.weights is None else {"weights": "the key weights"}
         for label in self.labels:
             traits = self.traits_of(label)
             for ability, needed in (

@@ -84,9 +84,9 @@ class ChannelServer(Service):
 
     async def _begin_drop(self, plan: Plan, grant: Grant) -> None:
         self._current, self._open, self._closed = None, {}, {}
-        air, self._air = self._air if self._air and self._air.drop == grant.drop else None, None
+        kept, self._air = self._air if self._air and self._air.drop == grant.drop else None, None
         # In a thread, so that heartbeats go on while large covariances are factorised.
-        air = air or await asyncio.to_thread(lambda: Air(plan.scenario, grant.drop).prepared())
+        air = await asyncio.to_thread(lambda: (kept or Air(plan.scenario, grant.drop)).prepared(grant.scheme))
         if plan is self._plan:
             self._air, self._current = air, grant
             self._stations = {topics.station_login(s): s for s in range(len(air.layout.stations))}
@@ -163,7 +163,7 @@ class ChannelServer(Service):
 
     def _send_setup(self, air: Air, grant: Grant, station: int) -> None:
         self._send(grant.scheme, station, air.setup(grant.run, grant.scheme, station))
-        if (errors := air.errors(station)) is not None:
+        if (errors := air.knowledge(grant.scheme).errors(station)) is not None:
             for chunk in covariance_chunks(grant, errors):
                 self._send(grant.scheme, station, chunk)
 

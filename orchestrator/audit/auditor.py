@@ -99,7 +99,7 @@ def _examine_drop(air: Air, scheme: str, stored: Iterator[StoredSlot], findings:
         for one in block:
             if findings.sampled is None or one.number in findings.sampled:
                 slot = Slot(air, history.grant(one.result.slot))
-                if not np.allclose(air.rates(slot.rows, one.result.precoders), one.result.rates, 1e-6, 1e-6):
+                if not np.allclose(slot.score(one.result.precoders)[0], one.result.rates, 1e-6, 1e-6):
                     raise TamperedError(f"the rates in slot {one.number} of {scheme} do not follow from its precoders")
                 chosen.append((one, slot))
             history.record(one.result)

@@ -6,6 +6,8 @@ Delay and loss are counted in slots and drawn from the seed, so they do not depe
 from collections import deque
 from collections.abc import Container, Mapping
 
+from bs_agent import quantiser
+from channel_server.knowledge import teams
 from channel_server.layout import Layout
 from channel_server.randomness import Stream, generator
 from channel_server.scenario import Scenario
@@ -15,12 +17,17 @@ from schemas.traffic import Traffic
 
 
 class Backhaul:
+    """The links' queues, and the newest share that each station holds from each peer."""
+
     def __init__(self, scenario: Scenario, layout: Layout, run: str, scheme: str, drop: int) -> None:
         self.layout, self.run, self.scheme, self.drop = layout, run, scheme, drop
-        self._scenario = scenario
+        self._scenario, self.settings, traits = scenario, scenario.backhaul_of(scheme), scenario.traits_of(scheme)
+        self.teams = teams(layout, traits)
+        self.carries_covariances = traits.shares_csit and scenario.csit == "mmse"
         stations = range(len(layout.stations))
         self._in_flight: list[deque[tuple[int, list[int], Share]]] = [deque() for _ in stations]
         self._newest: list[dict[str, Share]] = [{} for _ in stations]
+        self._echoes: dict[int, Share] = {}
         self._introduced: set[int] = set()
 
     def skip_introductions(self) -> None:
@@ -28,22 +35,23 @@ class Backhaul:
         self._introduced.update(range(len(self.layout.stations)))
 
     def fits(self, share: Share) -> bool:
-        capacity = self._scenario.backhaul.capacity_bits
+        capacity = self.settings.capacity_bits
         return capacity is None or 8 * share.size_bytes <= capacity
 
     def carry(self, slot: int, cluster: list[int], shares: Mapping[int, Share]) -> list[Traffic]:
         """Advance a cluster's links by one slot, with what its stations sent. Return the bytes that it cost."""
-        settings, traffic = self._scenario.backhaul, []
+        settings, traffic = self.settings, []
         for sender in cluster:
             peers = [s for s in cluster if s != sender and len(self.layout.own[s])]
             if (share := shares.get(sender)) and share.bits:
-                traffic += self._cost(sender, peers, share)
+                traffic += self._cost(sender, cluster, peers, share)
                 if settings.loss:
                     rng = generator(self._scenario.seed, Stream.BACKHAUL_LOSS, self.drop, slot, sender)
                     peers = [peer for peer in peers if rng.random() >= settings.loss]
                 self._in_flight[sender].append((slot + settings.delay_slots, peers, share))
             while self._in_flight[sender] and self._in_flight[sender][0][0] <= slot:
                 _, receivers, arrived = self._in_flight[sender].popleft()
+                self._echoes[sender] = arrived
                 for receiver in receivers:
                     self._newest[receiver][station_login(sender)] = arrived
         return traffic
@@ -51,14 +59,17 @@ class Backhaul:
     def relay(self, slot: int, receiver: int, without: Container[str] = ()) -> Relay:
         """Return what has reached a station, once its cluster has been advanced to `slot`."""
         shares = {login: share for login, share in self._newest[receiver].items() if login not in without}
-        return Relay(run=self.run, scheme=self.scheme, drop=self.drop, slot=slot, shares=shares)
+        echo = self._echoes.get(receiver)
+        if echo and (not echo.data or (echo.slot, echo.bits) == (slot, quantiser.EXACT)):
+            echo = None
+        return Relay(run=self.run, scheme=self.scheme, drop=self.drop, slot=slot, shares=shares, echo=echo)
 
-    def _cost(self, sender: int, peers: list[int], share: Share) -> list[Traffic]:
+    def _cost(self, sender: int, cluster: list[int], peers: list[int], share: Share) -> list[Traffic]:
         sizes = {Share.kind: share.size_bytes}
-        if self._scenario.csit == "mmse" and sender not in self._introduced:
+        if self.carries_covariances and sender not in self._introduced:
             self._introduced.add(sender)
             antennas = self.layout.stations[sender].antennas
-            sizes[BACKHAUL_COVARIANCE] = 16 * len(self.layout.known[sender]) * antennas**2
+            sizes[BACKHAUL_COVARIANCE] = 16 * sum(len(self.layout.own[s]) for s in cluster) * antennas**2
         return [
             Traffic(self.scheme, station_login(sender), station_login(peer), kind, 1, size)
             for peer in peers

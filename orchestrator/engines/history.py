@@ -4,28 +4,29 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from bs_agent import schemes
-from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from channel_server.control import Grant, Result
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
-from schemas.arrays import Complex
+from orchestrator.engines.stations import exchange, new_stations
+from schemas.arrays import Complex, Real
 from schemas.messages import Mischief
 
 
 class History:
-    """The users' mean rates, the last precoders and the backhaul of one scheme in one drop."""
+    """The users' mean rates and feedback, the stations' last precoders and states, and the backhaul."""
 
     def __init__(self, scenario: Scenario, layout: Layout, run: str, scheme: str, drop: int) -> None:
         self.scenario, self.layout, self.run, self.scheme, self.drop = scenario, layout, run, scheme, drop
         self.backhaul = (
             Backhaul(scenario, layout, run, scheme, drop) if scenario.traits_of(scheme).cooperative else None
         )
-        self._mean_rates = np.ones(len(layout.cell)) if scenario.fairness == "proportional" else None
+        self._mean_rates = np.ones(layout.users) if scenario.fairness == "proportional" else None
         self._needs_precoders = scenario.starts_warm(scheme) or scenario.deadline.on_miss == "hold"
         self._previous: list[Complex] | None = None
+        self._feedback: dict[str, Real] = {}
+        self._states: list[bytes] = []
 
     def grant(
         self,
@@ -44,6 +45,8 @@ class History:
             mischief=list(mischief),
             mean_rates=self._mean_rates,
             previous=self._previous,
+            feedback=self._feedback,
+            states=self._states,
         )
 
     def record(self, result: Result) -> None:
@@ -52,7 +55,8 @@ class History:
             step = 1 / min(result.slot + 2, self.scenario.fairness_window)
             self._mean_rates = (1 - step) * self._mean_rates + step * result.rates
         if self._needs_precoders:
-            self._previous = result.precoders
+            self._previous = result.precoders or None  # a store may not have kept them
+        self._feedback, self._states = result.feedback, result.states
 
     def restore(self, stored: Iterable[Result], frozen: Callable[[int], set[int]] = lambda slot: set()) -> None:
         """Live through the drop's stored slots again, without solving any. `frozen` names who could not share."""
@@ -61,13 +65,11 @@ class History:
             if self.backhaul:
                 if air is None:
                     air = Air(self.scenario, self.drop)
-                    stations = [
-                        Station(air.setup(self.run, self.scheme, s), schemes.load(self.scenario.source_of(self.scheme)))
-                        for s in range(len(self.layout.stations))
-                    ]
-                absent = {station for station, why in result.missed if why == "down"} | frozen(result.slot)
+                    stations = new_stations(air, self.scheme)
                 inputs = Slot(air, self.grant(result.slot)).inputs
-                shares = {s: stations[s].share(csit) for s, csit in enumerate(inputs) if s not in absent}
-                for cluster in self.layout.clusters:
-                    self.backhaul.carry(result.slot, cluster, shares)
+                exchange(self.backhaul, stations, inputs, absent=down_in(result) | frozen(result.slot))
             self.record(result)
+
+
+def down_in(result: Result) -> set[int]:
+    return {station for station, why in result.missed if why == "down"}

@@ -54,7 +54,7 @@ def test_wrap_around_adds_interference_and_shadowing_has_its_deviation():
     plain, wrapped, shadowed = (
         air_of("hetnet", o) for o in ({}, {"network.wrap_around": True}, {"network.shadowing_db": 8})
     )
-    assert wrapped.levels.mean() > 1.1 * plain.levels.mean()
+    assert wrapped.knowledge("mrt").levels.mean() > 1.1 * plain.knowledge("mrt").levels.mean()
     assert np.std(10 * np.log10(shadowed.links.gains / plain.links.gains)) == pytest.approx(8, rel=0.05)
 
 
@@ -85,7 +85,7 @@ def test_the_estimators_error_covariance_matches_its_formula():
     errors = np.array([slot.rows[0][0] for slot in slots]) - estimates
 
     assert len(on_pilot) == 7
-    np.testing.assert_allclose(air.errors(0)[0], formula, atol=1e-9 * abs(formula).max())
+    np.testing.assert_allclose(air.knowledge("mrt").errors(0)[0], formula, atol=1e-9 * abs(formula).max())
     assert np.linalg.norm(errors.conj().T @ errors / 2500 - formula) < 0.08 * np.linalg.norm(formula)
     assert np.linalg.norm(errors.conj().T @ estimates / 2500) < 0.08 * np.sqrt(
         np.trace(formula).real * np.trace(r).real
@@ -107,7 +107,9 @@ def test_the_three_noise_levels_count_what_they_say():
     )
     heard = outside.links.gains[:, 0] * [station.power_mw for station in outside.layout.stations]
     expected = 10**-8.3 + np.array([heard[4:].sum(), heard[1:].sum(), 0])
-    np.testing.assert_allclose([air.levels[0] for air in (outside, everyone, noise)], expected, rtol=1e-12)
+    np.testing.assert_allclose(
+        [air.knowledge("mrt").levels[0] for air in (outside, everyone, noise)], expected, rtol=1e-12
+    )
 
 
 def test_one_user_gets_its_snr_times_the_pre_log():
@@ -120,7 +122,21 @@ def test_one_user_gets_its_snr_times_the_pre_log():
 def test_a_station_is_told_nothing_that_would_let_it_rebuild_other_channels():
     air = air_of("hetnet", {"seed": 987654321})
     setup, csit = air.setup("run", "silnr", 5), slot_of(air, 0).inputs[5]
-    told = {"v", "run", "scheme", "drop", "cluster", "position", "noise", "levels", "noisy", "cooperative", "solver"}
+    told = {
+        "v",
+        "run",
+        "scheme",
+        "drop",
+        "cluster",
+        "position",
+        "noise",
+        "levels",
+        "noisy",
+        "outsiders",
+        "bands",
+        "cooperative",
+        "solver",
+    }
     assert set(setup.model_dump(exclude_none=True)) == told
     assert set(csit.model_dump(exclude_none=True)) == {"v", "run", "scheme", "drop", "slot", "rows", "mischief"}
     assert csit.rows.shape == (28, 4)

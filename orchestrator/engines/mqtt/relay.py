@@ -32,9 +32,11 @@ class _Exchange:
 
 
 class Relayer:
+    """Feeds one drop's `Backhaul` from the broker, in the order of the slots, and asks again for what is lost."""
+
     def __init__(self, link: Link, backhaul: Backhaul, scenario: Scenario) -> None:
         self._link, self._backhaul, self._layout = link, backhaul, backhaul.layout
-        self._noisy, self._deadline = scenario.csit == "mmse", scenario.deadline
+        self._noisy, self._deadline = backhaul.carries_covariances, scenario.deadline
         self._open: dict[int, _Exchange] = {}
         self._covariances: dict[int, list[bytes]] = defaultdict(list)  # encoded once, for all the peers
         self._rows_held: Counter[int] = Counter()
@@ -65,7 +67,7 @@ class Relayer:
     def take_share(self, station: int, share: Share) -> str | None:
         """Take a station's share of an open slot. Return the rule that it breaks, if any."""
         exchange, fits = self._open[share.slot], self._backhaul.fits(share)
-        exchange.shares[station] = share if fits else share.model_copy(update={"bits": 0, "data": b""})
+        exchange.shares[station] = share if fits else share.model_copy(update={"bits": 0, "data": b"", "arrays": None})
         if station in exchange.relays:
             self._deliver(exchange, station)
         elif not self._has_all_of(exchange, station) and self._is_due("need", station):

@@ -1,0 +1,69 @@
+"""What users broadcast for interference pricing: two slow averages of what each measures after a slot.
+
+    p = mean of S / (T (T - S))    the rate, in nats, that it loses for each unit of added interference
+    n = exp(mean of log I)
+
+S is its wanted power, T all that it receives, and I the part of T that is noise and other stations.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_server.rates import Powers
+from schemas.arrays import Real
+from schemas.schemes import Reporting
+
+_PRICE_DB = (-120, 40)
+_INTERFERENCE_DB = (0, 160)
+"""What a report can express, against thermal noise. A price below its range is sent as zero."""
+
+
+class Reports(NamedTuple):
+    """Each user's newest report, in units of thermal noise."""
+
+    prices: Real
+    """w p, with the weight that it then had."""
+    interference: Real
+    bits: int
+    """What was broadcast for this slot, by all users together."""
+
+
+def averaged(
+    settings: Reporting, slot: int, before: Mapping[str, Real], powers: Powers, noise: float
+) -> dict[str, Real]:
+    """Return the users' running means after a slot."""
+    wanted, unwanted, outside = (power / noise for power in powers)
+    samples = {"price": wanted / ((wanted + unwanted) * unwanted), "log_interference": np.log(outside)}
+    step = 1 / min(slot + 1, settings.window)
+    return {key: (1 - step) * before.get(key, sample) + step * sample for key, sample in samples.items()}
+
+
+def broadcast(settings: Reporting, slot: int, before: Mapping[str, Real], weights: Real) -> Reports | None:
+    """Return the reports in force in a slot. A drop's first has none."""
+    if "price" not in before:
+        return None
+    if (slot - 1) % settings.period:
+        return Reports(before["reported_price"], before["reported_interference"], 0)
+    prices, interference = weights * before["price"], np.exp(before["log_interference"])
+    if not settings.step_db:
+        return Reports(prices, interference, 2 * 64 * len(prices))
+    bits = sum(math.ceil(math.log2((high - low) / settings.step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))
+    return Reports(
+        _rounded(prices, _PRICE_DB, settings.step_db) * (prices > 10 ** (_PRICE_DB[0] / 10)),
+        _rounded(interference, _INTERFERENCE_DB, settings.step_db),
+        bits * len(prices),
+    )
+
+
+def remembered(reports: Reports | None) -> dict[str, Real]:
+    """Return what keeps a report in force until the next."""
+    return {"reported_price": reports.prices, "reported_interference": reports.interference} if reports else {}
+
+
+def _rounded(values: Real, range_db: tuple[int, int], step_db: float) -> Real:
+    decibels = np.clip(10 * np.log10(values + 1e-300), *range_db)
+    rounded: Real = 10 ** (np.round(decibels / step_db) * step_db / 10)
+    return rounded
