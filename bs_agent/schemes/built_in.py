@@ -1,16 +1,24 @@
 """The built-in schemes, a function each. Their maths is in `bs_agent.precoders`."""
 
 from collections.abc import Callable
+from typing import Annotated, Literal
 
-from bs_agent.precoders import coop, linear, printed, silnr, wmmse
+from pydantic import Field
+
+from bs_agent.precoders import coop, greedy, linear, priced, printed, silnr, team, wmmse
 from bs_agent.precoders.csit import Batch, Cluster
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes.problem import Problem
 from bs_agent.schemes.registry import built_in
+from schemas.section import NUMBER, Count, Decibels
 from schemas.solver import Solver
 
 _STOPPING = ("tolerance", "epsilon", "max_iterations", "accelerate")
 _CLIMBING = ("start", *_STOPPING)
+_HEARING_DB = -10.0
+
+Victims = Literal["cluster", "heard"]
+"""The other users of the cluster, or also the outsiders whose pilots arrive above `hearing_db`."""
 
 
 @built_in("mrt", quick=True)
@@ -32,7 +40,7 @@ def _mc_zf(problem: Problem) -> Solutions:
 
 
 @built_in("mc-mmse", quick=True)
-def _mc_mmse(problem: Problem) -> Solutions:
+def _mc_mmse(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
     """Multi-cell MMSE (SLNR) with error covariances, equal power."""
     return Solutions.closed_form(linear.mc_mmse(problem.csit))
 
@@ -41,6 +49,12 @@ def _mc_mmse(problem: Problem) -> Solutions:
 def _mc_mmse_nocov(problem: Problem) -> Solutions:
     """Multi-cell MMSE that ignores error covariances."""
     return Solutions.closed_form(linear.mc_mmse_nocov(problem.csit))
+
+
+@built_in("mc-mmse-greedy")
+def _mc_mmse_greedy(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
+    """Multi-cell MMSE for the users that a greedy search keeps, equal power."""
+    return greedy.mc_mmse_greedy(problem.csit)
 
 
 @built_in("gpi", settings=_CLIMBING, maximises=Batch.without_victims)
@@ -62,9 +76,24 @@ def _silnr_printed(problem: Problem) -> Solutions:
 
 
 @built_in("silnr", settings=_CLIMBING, maximises=lambda csit: csit)
-def _silnr(problem: Problem) -> Solutions:
+def _silnr(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
     """SILNR maximisation from local CSIT."""
     return silnr.silnr(problem.csit, problem.solver)
+
+
+@built_in("priced", "over the air", _STOPPING, batching="slots")
+def _priced(
+    problem: Problem,
+    window: Count = 5,
+    hearing_db: Decibels = _HEARING_DB,
+    step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0,
+    period: Count = 1,
+) -> Solutions:
+    """Interference pricing on two slow averages that users broadcast, with no backhaul."""
+    if problem.prices is None or problem.interference is None:
+        return silnr.silnr(problem.without_outsiders(), problem.solver)
+    start = linear.mc_mmse_start(problem.without_outsiders(), problem.solver)
+    return priced.priced(problem.csit, problem.prices, problem.interference, start, problem.solver)
 
 
 @built_in("coop", "cooperative", _STOPPING, jointly=coop.coop)
@@ -76,6 +105,23 @@ def _coop(problem: Problem) -> Solutions:
 @built_in("coop-wmmse", "cooperative", _STOPPING, jointly=wmmse.coop_wmmse)
 def _coop_wmmse(problem: Problem) -> Solutions:
     """Cluster sum-rate maximisation on shared CSIT, by WMMSE."""
+    return _own_part(problem, wmmse.coop_wmmse)
+
+
+@built_in("coop-team", "cooperative", _STOPPING, jointly=coop.coop)
+def _coop_team(problem: Problem) -> Solutions:
+    """`coop` on the CSIT that all hold, and then each station's best response on its fresh CSIT."""
+    if problem.echo is None or not problem.peers:
+        return _own_part(problem, coop.coop)
+    common = problem.members(problem.echo)
+    return team.team(
+        problem.seat.cluster(common), sorted(common).index(problem.seat.position), problem.csit, problem.solver
+    )
+
+
+@built_in("coop-network", "network-wide", _STOPPING, jointly=wmmse.coop_wmmse)
+def _coop_network(problem: Problem) -> Solutions:
+    """The yardstick: `coop-wmmse` with the whole network as one team. Local engine only."""
     return _own_part(problem, wmmse.coop_wmmse)
 
 

@@ -1,7 +1,7 @@
 """All that a station knows when it chooses a precoder."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,12 @@ class Problem:
     """(B, K + U): the weighted nats that each user reports losing to a unit of interference."""
     interference: Real | None = None
     """(B, K): the noise and other stations' power that its own users report."""
+
+    def without_outsiders(self) -> Batch:
+        """Return its CSIT of the cluster's users alone, as a scheme that hears no others has it."""
+        csit, rows = self.csit, sum(self.seat.users)
+        errors = None if csit.errors is None or not csit.errors[:rows].any() else csit.errors[:rows]
+        return replace(csit, rows=np.ascontiguousarray(csit.rows[:, :rows]), errors=errors)
 
     def members(self, own: Batch) -> dict[int, Batch]:
         """Return the CSIT of the peers that it has heard from, with `own` in its own place."""
