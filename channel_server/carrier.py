@@ -1,6 +1,6 @@
 """The `[carrier]` table: the bands that share a station's power."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -18,3 +18,6 @@ class Carrier(Section):
     """Unset, one, or those of a channel file."""
     band_mhz: Annotated[float, Field(gt=0, le=2000), NUMBER] | None = None
     """The width of one band, which turns rates into Mbit/s. Unset, 1.44 where rays need one."""
+
+    def with_width(self) -> Self:
+        return self.model_copy(update={"band_mhz": self.band_mhz or BAND_MHZ})

@@ -1,8 +1,8 @@
 """Who is where in one drop: stations, users, cells and pilot clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -66,6 +66,11 @@ class Layout:
     def slot_bytes(self) -> int:
         """The size of one slot's true channels."""
         return 16 * self.bands * self.users * self.user_antennas * sum(station.antennas for station in self.stations)
+
+    def widened(self, bands: int, user_antennas: int, streams: int) -> Self:
+        """Give the single-antenna users of one band more bands, antennas and streams."""
+        cell = np.repeat(self.user_cell, streams)
+        return replace(self, cell=cell, bands=bands, user_antennas=user_antennas, streams=streams)
 
     @cached_property
     def own(self) -> list[Integers]:

@@ -14,17 +14,21 @@ if TYPE_CHECKING:
 
 
 class Links(Protocol):
-    """Every channel of one drop."""
+    """Every channel of one drop.
+
+    A user's antennas are turned to its sounding directions, strongest first, so that its streams are its
+    first rows. `gains`, `covariance` and `correlation` are those of the streams, and serve all bands.
+    """
 
     @property
     def gains(self) -> Real:
-        """(stations, users): tr(R) / N."""
+        """(stations, streams): tr(R) / N."""
 
     def covariance(self, station: int, users: Integers) -> Complex:
         """Return (len(users), N, N): R = E[h h^H]."""
 
     def rows(self, slot: int) -> list[Complex]:
-        """Return each station's (users, N) rows h^H."""
+        """Return each station's (bands * users * user antennas, N) rows h^H."""
 
 
 class NetworkModel(Section):
@@ -45,6 +49,18 @@ class NetworkModel(Section):
         """Check the scenario against this network, and write out what only the network knows."""
         return scenario
 
+    def outline(self, scenario: "Scenario") -> Layout:
+        """Return a typical drop's layout, for the checks that come before anything is `drawn`."""
+        return self.layout(scenario, 0)
+
+    def held_bytes(self, layout: Layout) -> int:
+        """Return about how much memory a drop's links take, beside their covariances."""
+        return 0
+
+    def drawn(self, scenario: "Scenario") -> Self:
+        """Make those of its `files` that another program draws. Return the network that names them."""
+        return self
+
     def doubts(self, scenario: "Scenario") -> Iterator[str]:
         """Yield a warning for whatever is legal, but more likely a slip."""
         yield from ()
@@ -55,6 +71,14 @@ class NetworkModel(Section):
 
     def moved(self, places: Mapping[str, str]) -> Self:
         """Return this network with some of its `files` at other paths."""
+        return self
+
+    def kept_files(self) -> list[Path]:
+        """Return the `drawn` files, of which a run keeps a copy in its folder."""
+        return []
+
+    def found_in(self, folder: Path) -> Self:
+        """Return this network, with any `kept_files` that a run's folder holds in place of drawing them again."""
         return self
 
     @property

@@ -11,9 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from channel_server.layout import Layout, Site, linear, strongest
-from channel_server.model import Links, NetworkModel
+from channel_server.model import Links
 from channel_server.networks import pathloss
 from channel_server.networks.fading import CorrelatedLinks, WhiteLinks, slot_correlation
+from channel_server.networks.scattering import Scattering
 from channel_server.plausibility import unlikely_gains
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Integers, Real
@@ -35,13 +36,11 @@ class Placement(NamedTuple):
     """(stations, users): radians from east, which is every array's broadside."""
 
 
-class Propagation(NetworkModel):
+class Propagation(Scattering):
     """Stations and users on a plane, with path loss, shadowing and local scattering between them."""
 
     has_geometry: ClassVar[bool] = True
 
-    carrier_mhz: Positive = 2000.0
-    """Carrier frequency."""
     noise_dbm: Decibels = -83.0
     """Noise power, at users and at stations."""
     path_loss: Annotated[Literal["hata", "3gpp"], ANY_CASE] = "hata"
@@ -73,13 +72,15 @@ class Propagation(NetworkModel):
         return Placement(layout, gains, np.angle(offsets))
 
     def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        return self.place(scenario.seed, drop).layout
+        return self.with_radio(scenario, self.place(scenario.seed, drop).layout)
 
     def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
         layout, gains, azimuths = self.place(scenario.seed, drop)
         rho = slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms)
         white = WhiteLinks(layout, scenario.seed, drop, rho)
-        return layout, CorrelatedLinks(white, layout, gains, azimuths, np.radians(self.angular_spread_deg))
+        blocks = CorrelatedLinks(white, layout, gains, azimuths, np.radians(self.angular_spread_deg))
+        layout = self.with_radio(scenario, layout)
+        return layout, self.ray_links(scenario, drop, layout, blocks.coloured) if self.fading == "rays" else blocks
 
     def doubts(self, scenario: "Scenario") -> Iterator[str]:
         if self.path_loss == "hata" and not _HATA_MHZ[0] <= self.carrier_mhz <= _HATA_MHZ[1]:

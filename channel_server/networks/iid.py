@@ -6,17 +6,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from channel_server.layout import Layout, Site
-from channel_server.model import Links, NetworkModel
+from channel_server.model import Links
 from channel_server.networks.fading import WhiteLinks, slot_correlation
+from channel_server.networks.scattering import Scattering
 from schemas import limits
-from schemas.section import NUMBER, Antennas, Decibels, Positive, Users
+from schemas.section import NUMBER, Antennas, Decibels, Users
 from schemas.topics import station_login
 
 if TYPE_CHECKING:
     from channel_server.scenario import Scenario
 
 
-class IidNetwork(NetworkModel):
+class IidNetwork(Scattering):
     """One cluster in which every link is i.i.d. CN(0, 1)."""
 
     kind: Literal["iid"] = "iid"
@@ -28,8 +29,6 @@ class IidNetwork(NetworkModel):
     """Users a cell: one number, or one for each cell."""
     snr_db: Decibels = 10.0
     """Transmit power over noise power."""
-    carrier_mhz: Positive = 2000.0
-    """Sets the Doppler frequency when channels age."""
 
     @model_validator(mode="after")
     def _one_value_a_cell(self) -> Self:
@@ -45,11 +44,11 @@ class IidNetwork(NetworkModel):
     def layout(self, scenario: "Scenario", drop: int) -> Layout:
         antennas, users = (np.broadcast_to(value, self.cells) for value in (self.antennas, self.users))
         stations = [Site(station_login(s), int(n), self.snr_db) for s, n in enumerate(antennas)]
-        return Layout(stations, np.repeat(np.arange(self.cells), users), noise_mw=1.0)
+        return self.with_radio(scenario, Layout(stations, np.repeat(np.arange(self.cells), users), noise_mw=1.0))
 
     def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        layout, rho = (
-            self.layout(scenario, drop),
-            slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms),
-        )
+        layout = self.layout(scenario, drop)
+        if self.fading == "rays":
+            return layout, self.ray_links(scenario, drop, layout, lambda station, white: white)
+        rho = slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms)
         return layout, WhiteLinks(layout, scenario.seed, drop, rho)

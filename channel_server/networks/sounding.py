@@ -1,8 +1,21 @@
 """The directions through which a user with several antennas sends its pilots."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from schemas.arrays import Complex
+from schemas.section import NUMBER
+
+UserAntennas = Annotated[int, Field(ge=1, le=4), NUMBER]
+
+
+def check_streams(streams: int, antennas: int) -> None:
+    if streams > antennas:
+        raise ValueError(
+            f"{streams} streams need {streams} antennas: lower streams, or raise user_antennas from {antennas}"
+        )
 
 
 def directions(covariances: Complex) -> Complex:

@@ -1,0 +1,111 @@
+"""How the built-in networks fade: block by block, or as rays with Jakes' ageing and a delay spread."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from channel_server.layout import Layout
+from channel_server.model import Links, NetworkModel
+from channel_server.networks.fading import doppler_hz
+from channel_server.networks.rays import Grid, RayLinks, Rays, phasor
+from channel_server.networks.sounding import UserAntennas, check_streams
+from channel_server.randomness import Stream, generator
+from schemas.arrays import Complex
+from schemas.errors import InputError
+from schemas.section import ANY_CASE, NUMBER, Positive
+
+if TYPE_CHECKING:
+    from channel_server.scenario import Scenario
+
+_TAPS = 16
+_DELAY_SPREAD_NS = 100.0
+
+Colour = Callable[[int, Complex], Complex]
+"""Gives a station's (users, N, draws) white rows their links' covariances."""
+
+
+class Scattering(NetworkModel):
+    """The keys of a built-in network that say how it fades."""
+
+    carrier_mhz: Positive = 2000.0
+    """Carrier frequency, which sets the Doppler frequency and any path loss."""
+    fading: Annotated[Literal["blocks", "rays"], ANY_CASE] = "blocks"
+    """`blocks` is flat, with first-order ageing. `rays` has the same covariances, Jakes' ageing and a delay spread."""
+    delay_spread_ns: Annotated[float, Field(ge=0, le=1e6), NUMBER] | None = None
+    """Of the rays' exponential delay profile. Unset, 100."""
+    user_antennas: UserAntennas = 1
+    """A user's antennas, which are uncorrelated. More than one needs rays."""
+    streams: UserAntennas = 1
+    """Streams to each user."""
+
+    @model_validator(mode="after")
+    def _rays_where_needed(self) -> Self:
+        check_streams(self.streams, self.user_antennas)
+        for key, given in (
+            ("delay_spread_ns", self.delay_spread_ns is not None),
+            ("user_antennas", self.user_antennas > 1),
+        ):
+            if given and self.fading != "rays":
+                raise ValueError(f'{key} needs fading = "rays"')
+        return self
+
+    def resolved(self, scenario: "Scenario") -> "Scenario":
+        if (scenario.carrier.bands or 1) == 1:
+            return scenario
+        if self.fading != "rays":
+            raise InputError('carrier.bands: these channels are the same in every band. Set network.fading = "rays".')
+        return scenario.model_copy(update={"carrier": scenario.carrier.with_width()})
+
+    def held_bytes(self, layout: Layout) -> int:
+        if self.fading != "rays":
+            return 0
+        sizes = [(station.antennas, _rays_a_tap(layout, station.antennas)) for station in layout.stations]
+        return layout.users * _TAPS * sum(8 * each * (n + layout.user_antennas + 1) for n, each in sizes)
+
+    def with_radio(self, scenario: "Scenario", layout: Layout) -> Layout:
+        """Give a layout of single-antenna users on one band the scenario's bands, antennas and streams."""
+        return layout.widened(scenario.carrier.bands or 1, self.user_antennas, self.streams)
+
+    def ray_links(self, scenario: "Scenario", drop: int, layout: Layout, colour: Colour) -> Links:
+        spread_s = 1e-9 * (_DELAY_SPREAD_NS if self.delay_spread_ns is None else self.delay_spread_ns)
+        fastest_hz = None if scenario.speed_kmh is None else doppler_hz(scenario.speed_kmh, self.carrier_mhz)
+        rays = (
+            _rays(layout, s, colour, spread_s, fastest_hz, generator(scenario.seed, Stream.RAYS, drop, station=s))
+            for s in range(len(layout.stations))
+        )
+        return RayLinks(layout, rays, Grid.of(scenario), scenario.seed, drop, sounded=True)
+
+
+def _rays_a_tap(layout: Layout, antennas: int) -> int:
+    """Eight rays or more for each entry of H, so that their sum is close to Gaussian."""
+    return max(16, -(-8 * layout.user_antennas * antennas // _TAPS))
+
+
+def _rays(
+    layout: Layout, station: int, colour: Colour, spread_s: float, fastest_hz: float | None, rng: np.random.Generator
+) -> Rays:
+    """Draw one station's rays.
+
+    Before they are coloured they are the rows of a DFT matrix, shuffled and with random phases, so their
+    covariance is the identity exactly. Delays and angles of arrival are drawn one from each of as many
+    equally likely ranges, so every link is close to the delay profile and to Jakes' spectrum.
+    """
+    users, antennas = layout.users, layout.stations[station].antennas
+    each = _rays_a_tap(layout, antennas)
+    count = _TAPS * each
+    row = rng.permuted(np.tile(np.arange(count), (users, 1)), axis=1)[:, None]
+    roots = phasor(np.arange(count) / count)
+    steering = colour(station, roots[row * np.arange(antennas)[:, None] % count])
+    coupling = roots[row * antennas * np.arange(layout.user_antennas)[:, None] % count]
+    coupling *= phasor(rng.random((users, 1, count))) / np.sqrt(count)
+
+    delays_s = -spread_s * np.log1p(-(np.arange(_TAPS) + rng.random((users, _TAPS))) / _TAPS)
+    arrivals = np.pi * (np.arange(each) + rng.random((users, _TAPS, 1))) / each
+    return Rays(
+        coupling.reshape(users, -1, 1, _TAPS, each).transpose(0, 3, 1, 2, 4).astype(np.complex64, order="C"),
+        steering.reshape(users, -1, _TAPS, each).swapaxes(1, 2).astype(np.complex64, order="C"),
+        delays_s,
+        None if fastest_hz is None else fastest_hz * np.cos(arrivals),
+    )
