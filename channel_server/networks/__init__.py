@@ -10,11 +10,12 @@ from channel_server.model import Links
 from channel_server.networks.hetnet import HetNet
 from channel_server.networks.iid import IidNetwork
 from channel_server.networks.sites import SitesNetwork
+from channel_server.networks.tr38901.network import ThreeGppNetwork
 
 if TYPE_CHECKING:
     from channel_server.scenario import Scenario
 
-Network = Annotated[IidNetwork | HetNet | SitesNetwork | FileNetwork, Field(discriminator="kind")]
+Network = Annotated[IidNetwork | HetNet | SitesNetwork | ThreeGppNetwork | FileNetwork, Field(discriminator="kind")]
 
 
 def layout_of(scenario: "Scenario", drop: int) -> Layout:

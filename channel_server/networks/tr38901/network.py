@@ -1,0 +1,135 @@
+"""The `3gpp` network: sites of three sectors under TR 38.901's UMa or UMi."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from channel_server.carrier import BAND_MHZ
+from channel_server.layout import Layout, Site, linear
+from channel_server.model import Links, NetworkModel
+from channel_server.networks.rays import Grid, RayLinks
+from channel_server.networks.sounding import UserAntennas, check_streams
+from channel_server.networks.tr38901 import drawing
+from channel_server.networks.tr38901.clusters import Clusters
+from channel_server.networks.tr38901.drop import BEARINGS_DEG, MODELS, PLACES, Drawn, Setting, read, sectors
+from schemas.errors import InputError
+from schemas.section import NUMBER, Decibels
+from schemas.topics import station_login
+
+if TYPE_CHECKING:
+    from channel_server.scenario import Scenario
+
+_THERMAL_DBM_HZ = -174
+_WIDEST_MHZ = 2000
+_RAYS_A_LINK = 400
+"""About what is held, with the unused places in each tap."""
+
+
+class ThreeGppNetwork(Setting, NetworkModel):
+    """Sites of three sectors, with channels from 3GPP TR 38.901. Each site is a pilot cluster."""
+
+    has_geometry: ClassVar[bool] = True
+
+    kind: Literal["3gpp"] = "3gpp"
+    streams: UserAntennas = 1
+    """Streams to each user."""
+    power_dbm: Decibels | None = None
+    """A sector's transmit power, over all bands. Unset, 49 for `uma` and 44 for `umi`."""
+    noise_figure_db: Annotated[float, Field(ge=0, le=100), NUMBER] = 9.0
+    """Over thermal noise in the carrier's bandwidth, at users and at stations."""
+    draws: list[str] = Field(default=[])
+    """The files that hold what Sionna drew. A run fills this in, and draws any that is missing."""
+
+    @model_validator(mode="after")
+    def _streams_fit(self) -> Self:
+        check_streams(self.streams, self.user_antennas)
+        return self
+
+    @property
+    def cells_vary(self) -> bool:
+        return True
+
+    def resolved(self, scenario: "Scenario") -> "Scenario":
+        scenario = scenario.model_copy(update={"carrier": scenario.carrier.with_width()})
+        widest_mhz = min(_WIDEST_MHZ, self.carrier_mhz / 10)
+        if (width_mhz := _bandwidth_mhz(scenario)) > widest_mhz:
+            raise InputError(
+                f"carrier: TR 38.901 holds for up to {widest_mhz:g} MHz at this frequency, not {width_mhz:g}. "
+                "Lower carrier.bands or carrier.band_mhz."
+            )
+        return scenario
+
+    def outline(self, scenario: "Scenario") -> Layout:
+        cell = np.repeat(np.arange(len(BEARINGS_DEG) * self.sites), self.users)
+        return self._layout(scenario, {"site_positions_m": np.zeros((self.sites, 2)), "cell": cell})
+
+    def held_bytes(self, layout: Layout) -> int:
+        panel = self.panel
+        a_ray = 8 * (self.user_antennas * panel.polarizations + panel.rows * panel.columns + 1)
+        rays = layout.users * (len(layout.stations) + 12) * _RAYS_A_LINK * a_ray
+        # Sionna correlates seven parameters between all pairs of users, for each site.
+        return max(rays, 2**29 + 300 * self.sites * layout.users**2)
+
+    def drawn(self, scenario: "Scenario") -> Self:
+        at_hand = {Path(path).name: path for path in self.draws if Path(path).is_file()}
+        paths = {drop: at_hand.get(self.file_name(scenario.seed, drop)) for drop in range(scenario.drops)}
+        if missing := [drop for drop, path in paths.items() if path is None]:
+            drawing.check_installed()
+            paths.update(
+                zip(missing, map(str, drawing.draw(self, scenario.seed, missing, drawing.cache())), strict=True)
+            )
+        return self.model_copy(update={"draws": list(paths.values())})
+
+    def layout(self, scenario: "Scenario", drop: int) -> Layout:
+        return self._layout(scenario, read(self._path(scenario, drop), PLACES))
+
+    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
+        drawn = read(self._path(scenario, drop), PLACES + Clusters._fields)
+        layout, rays = self._layout(scenario, drawn), sectors(self, drawn, scenario.seed, drop, scenario.speed_kmh)
+        return layout, RayLinks(layout, rays, Grid.of(scenario), scenario.seed, drop)
+
+    def files(self) -> list[Path]:
+        return list(map(Path, self.draws))
+
+    def moved(self, places: Mapping[str, str]) -> Self:
+        return self.model_copy(update={"draws": [places.get(path, path) for path in self.draws]})
+
+    def kept_files(self) -> list[Path]:
+        return self.files()
+
+    def found_in(self, folder: Path) -> Self:
+        return self.model_copy(update={"draws": [*self.draws, *map(str, folder.absolute().glob("drop-*.npz"))]})
+
+    def _path(self, scenario: "Scenario", drop: int) -> Path:
+        assert self.draws[drop].endswith(self.file_name(scenario.seed, drop)), "the scenario is resolved"
+        return Path(self.draws[drop])
+
+    def _layout(self, scenario: "Scenario", places: Drawn) -> Layout:
+        model = MODELS[self.model]
+        power_dbm = model.power_dbm if self.power_dbm is None else self.power_dbm
+        stations = [
+            Site(
+                name=station_login(len(BEARINGS_DEG) * site + sector),
+                antennas=self.panel.ports,
+                power_dbm=power_dbm,
+                cluster=site,
+                position_m=(x, y),
+                height_m=model.height_m,
+                azimuth_deg=bearing,
+            )
+            for site, (x, y) in enumerate(places["site_positions_m"].tolist())
+            for sector, bearing in enumerate(BEARINGS_DEG)
+        ]
+        noise_dbm = _THERMAL_DBM_HZ + 10 * math.log10(1e6 * _bandwidth_mhz(scenario)) + self.noise_figure_db
+        layout = Layout(
+            stations, places["cell"], linear(noise_dbm), places.get("user_positions_m"), indoor=places.get("indoor")
+        )
+        return layout.widened(scenario.carrier.bands or 1, self.user_antennas, self.streams)
+
+
+def _bandwidth_mhz(scenario: "Scenario") -> float:
+    return scenario.bandwidth_mhz or BAND_MHZ
