@@ -4,15 +4,19 @@ The mean over any range of slots is then the difference of two rows, which is wh
 chart of a long run costs no more than one of a short run.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
 
 from channel_server.control import Result
 from schemas.arrays import Integers, Real
+from schemas.traffic import Traffic
 
 SERVED_BPS_HZ = 0.01
 """A user with less than this in a slot counts as unserved in it."""
+REPORT = "report"
+"""The ledger's kind for what users broadcast over the air."""
 
 
 class Column(IntEnum):
@@ -55,5 +59,9 @@ def cells(totals: Real, stations: int) -> Real:
     return totals[..., len(Column) : len(Column) + stations]
 
 
-def users(totals: Real, stations: int) -> Real:
-    return totals[..., len(Column) + stations :]
+def users(totals: Real, stations: int, count: int | None = None) -> Real:
+    return totals[..., len(Column) + stations :][..., :count]
+
+
+def report_bits(traffic: Iterable[Traffic]) -> int:
+    return 8 * sum(one.bytes for one in traffic if one.kind == REPORT)

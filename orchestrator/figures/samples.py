@@ -1,0 +1,174 @@
+"""The slots that some schemes have in common, cut into samples that are independent enough for an interval."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_server.scenario import Linkage, Scenario
+from orchestrator.figures.series import Series, between, cut, drop_spans, drops_begun
+from orchestrator.store.totals import Column
+from schemas.arrays import Integers, Real
+
+_MOST_SAMPLES = 20_000
+_MOST_BATCHES, _FEWEST_BATCHES = 400, 10
+_MOST_CORRELATION = 0.2
+_LIGHT_M_S = 299_792_458.0
+
+
+class _Cut(NamedTuple):
+    spans: Integers
+    widening: float | None = 1.0
+    """What the interval is multiplied by, for the correlation that is left. None withholds it."""
+    note: str | None = None
+
+
+class Samples:
+    """The slots, past the warm-up, that all the series finished with the same stations missing.
+
+    Any figure of them is a weighted sum of the series' mean sum SEs, or is near one: see `half_width`.
+    """
+
+    def __init__(self, series: Sequence[Series]) -> None:
+        self._series, self._most = series, series[0].most
+        self._count = min(one.count for one in series)
+        self._warmup = max(one.scenario.warmup_slots for one in series)
+        self._length = max(one.scenario.slots_a_drop for one in series)
+        self._drops = drops_begun(self._count, self._length, self._warmup)
+
+        groups, self._widening, self._caveat = self._cut() if self._drops else _Cut(between([0]))
+        self.spans, group = _without(groups, self._unlike)
+        self._group = np.unique(group, return_inverse=True)[1]
+        self._sizes = np.bincount(self._group, np.diff(self.spans)[:, 0])
+        self.slots = int(self._sizes.sum())
+
+    @cached_property
+    def means(self) -> Real:
+        """(series,): each one's mean sum SE."""
+        means: Real = self._sums.sum(axis=1) / self.slots
+        return means
+
+    @property
+    def note(self) -> str | None:
+        """Why there are no slots or no interval, or what an interval is limited to."""
+        if not self.slots:
+            if self._drops:
+                return "different stations were missing in every slot that both finished"
+            return "they have finished no slot in common" + (" past the warm-up" if self._warmup else "")
+        if self._widening is not None and len(self._sizes) < 2:
+            return "one sample gives no interval: run more " + ("drops" if self._drops > 1 else "slots")
+        network = self._series[0].scenario.network
+        if self._caveat or not network.has_geometry or (network.drops_are_placements and self._drops > 1):
+            return self._caveat
+        mend = ": run several drops to average over placements" if network.drops_are_placements else ""
+        return f"the interval holds for this placement of the users only{mend}"
+
+    def half_width(self, weights: Sequence[float]) -> float | None:
+        """Return the half-width of Student's 95% interval for the sum of `weights` times `means`."""
+        if self._widening is None or len(self._sizes) < 2:
+            return None
+        if len(self._series) == 1 and not self._warmup and self._slots_are_samples:
+            # The totals hold the squares, so no slot need be read.
+            total, squares = self._series[0].total[[Column.SUM_SE, Column.SUM_SE_SQUARED]]
+            variance = max(squares - total**2 / self.slots, 0) / (self.slots - 1)
+            return _student(self.slots) * abs(weights[0]) * math.sqrt(variance / self.slots)
+        values = np.dot(weights, self._sums) / self._sizes
+        # A short sample varies more than a long one, so with unequal samples this errs on the wide side.
+        spread = values.std(ddof=1) * np.linalg.norm(self._sizes) / self.slots
+        return float(_student(len(values)) * spread * self._widening)
+
+    @cached_property
+    def _sums(self) -> Real:
+        """(series, samples)."""
+        return np.array([np.bincount(self._group, one.sum_se_over(self.spans)) for one in self._series])
+
+    @cached_property
+    def _unlike(self) -> Integers:
+        """The slots in which the series lacked different stations."""
+        slots = set().union(*(one.missing for one in self._series))
+        return np.array([n for n in slots if len({one.missing.get(n) for one in self._series}) > 1], np.int64)
+
+    @cached_property
+    def _slots_are_samples(self) -> bool:
+        if self._drops > 1 and (self._series[0].scenario.network.has_geometry or self._warmup):
+            return False
+        return all(one.scenario.linkage(one.scheme) == Linkage.INDEPENDENT for one in self._series)
+
+    def _cut(self) -> _Cut:
+        most = self._most or _MOST_SAMPLES
+        if self._slots_are_samples:
+            return _Cut(cut(self._warmup, self._count, most))
+        if self._drops == 1:
+            return self._batches(self._warmup, min(self._count, self._length))
+        if self._warmup:
+            return _Cut(drop_spans(self._count, self._length, self._warmup, self._most))
+        return _Cut(cut(0, self._count, most, self._length))
+
+    def _batches(self, start: int, stop: int) -> _Cut:
+        """Cut one drop of correlated slots into batches, twice as long each time, until neighbours are unalike."""
+        memory = max(_ageing_slots(one.scenario) for one in self._series)
+        batches = min(_MOST_BATCHES, int((stop - start) / max(2 * memory, 1)))
+        while batches >= _FEWEST_BATCHES:
+            spans = cut(start, stop, batches)
+            correlation = max(_correlation(one.user_means(spans)) for one in self._series)
+            if correlation < _MOST_CORRELATION:
+                return _Cut(spans, math.sqrt((1 + correlation) / (1 - correlation)))
+            batches //= 2
+
+        needed = 2 * memory * _FEWEST_BATCHES
+        if self._series[0].scenario.network.files():
+            mend = "use more slots, of channels that are further apart"
+        elif stop - start < needed < math.inf:
+            mend = f"run several drops, or one of at least {start + math.ceil(needed):,} slots"
+        else:
+            mend = "run several drops"
+        return _Cut(between([start, stop]), None, f"the slots are too few or too alike for an interval: {mend}")
+
+
+def _ageing_slots(scenario: Scenario) -> float:
+    """Return how many slots of ageing channels are worth one independent slot, or 0 if they do not age.
+
+    A short run cannot show that for itself: slow fading hides behind the noise of the estimates. Powers
+    k slots apart correlate by rho^2k under first-order ageing, and this is the sum of that over all k.
+    """
+    carrier_mhz = getattr(scenario.network, "carrier_mhz", None)
+    if scenario.speed_kmh is None or carrier_mhz is None:
+        return 0.0
+    from scipy.special import j0
+
+    doppler_hz = scenario.speed_kmh / 3.6 * carrier_mhz * 1e6 / _LIGHT_M_S
+    square = float(j0(2 * np.pi * doppler_hz * scenario.slot_ms / 1000)) ** 2
+    return (1 + square) / (1 - square) if square < 1 else math.inf
+
+
+def _correlation(rates: Real) -> float:
+    """Return the correlation of neighbouring rows of (batches, users), from von Neumann's ratio, and at least 0.
+
+    Pooled over the users it is known far better than for their sum, which counts only beyond its own noise.
+    """
+
+    def pooled(values: Real) -> float:
+        variation = ((values - values.mean(axis=0)) ** 2).sum()
+        if variation <= 1e-18 * (values**2).sum():
+            return 1.0 if values.any() else 0.0  # the same slot over and over is one sample
+        return float(1 - (np.diff(values, axis=0) ** 2).sum() / (2 * variation))
+
+    return max(0.0, pooled(rates), pooled(rates.sum(axis=1)) - 2 / math.sqrt(len(rates)))
+
+
+def _without(spans: Integers, slots: Integers) -> tuple[Integers, Integers]:
+    """Take some slots out of ordered spans. Return the pieces that are left, and the span that each came from."""
+    if not len(spans) or not len(slots):
+        return spans, np.arange(len(spans))
+    pieces = between(np.union1d(spans, np.setxor1d(slots, slots + 1)))
+    source = np.searchsorted(spans[:, 0], pieces[:, 0], "right") - 1
+    kept = (source >= 0) & (pieces[:, 0] < spans[source, 1]) & ~np.isin(pieces[:, 0], slots)
+    return pieces[kept], source[kept]
+
+
+def _student(samples: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.975))
