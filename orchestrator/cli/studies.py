@@ -2,11 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from orchestrator.cli import options
+
+if TYPE_CHECKING:
+    from orchestrator.studies.results import SweepResults
+
+Fresh = Annotated[bool, Option("--fresh", help="Compute every part again, and reuse none.")]
+_PLOT = "Plot"
 
 
 def sweep(
@@ -21,58 +27,93 @@ def sweep(
         str | None, Option(help="The scheme that differences are taken from.", show_default="silnr")
     ] = None,
     out: Annotated[Path | None, Option(help="The sweep's folder.", show_default="one in sweeps/")] = None,
+    fresh: Fresh = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    figure: Annotated[
+        str, Option(help="What to plot, such as difference, served or share_of_gain.", rich_help_panel=_PLOT)
+    ] = "sum_se",
+    against: Annotated[
+        str | None,
+        Option(metavar="KEY", help="The key on the x axis.", show_default="the first", rich_help_panel=_PLOT),
+    ] = None,
 ) -> None:
-    """Run a scenario over a grid of values. Repeat the command to resume it."""
+    """Run a scenario over a grid of values. Repeat the command to resume it, or give a sweep's folder to plot it."""
     from orchestrator.cli import display
     from orchestrator.cli.runs.printing import short_path
-    from orchestrator.inputs.scenario import load, parse_overrides
-    from orchestrator.studies import grid, plots, pools
-    from orchestrator.studies.sweep import Sweep, as_csv
+    from orchestrator.figures import catalogue
+    from orchestrator.inputs.scenario import BUILT_IN, load, parse_overrides
+    from orchestrator.studies import folder, grid, plots, pools
+    from orchestrator.studies.sweep import Sweep
+    from schemas.errors import InputError
 
-    loaded = load(scenario, parse_overrides(settings or (), scheme or ()))
-    study = Sweep(loaded, grid.parse(vary) if vary else loaded.sweep, baseline)
-    with pools.open_pool(workers, scheduler) as pool, display.progress() as show:
-        folder = study.claim_folder(out)
-        try:
-            rows = study.run(folder, pool, lambda done, total: show("parts", done, total))
-        except KeyboardInterrupt:
-            print("Stopped. Repeat the command to resume.", file=sys.stderr)
-            raise
-    (folder / "results.csv").write_text(as_csv(rows), encoding="utf-8", newline="")
-    plots.save(plots.sweep_figure(rows), folder / "sweep")
+    catalogue.figure(figure)
+    if scenario.lower() not in BUILT_IN and folder.is_sweep(Path(scenario)):
+        if vary or scheme or settings or baseline or out or fresh:
+            raise InputError(f"{scenario} is a sweep's folder, which takes only --figure and --against")
+        results, written = folder.open_sweep(scenario), ""
+    else:
+        loaded = load(scenario, parse_overrides(settings or (), scheme or ()))
+        study = Sweep(loaded, grid.parse(vary) if vary else loaded.sweep, baseline)
+        plots.check_key(against, list(study.grid))
+        with pools.open_pool(workers, scheduler) as pool, display.progress() as show:
+            try:
+                results = study.execute(out, pool, lambda done, total: show("parts", done, total), fresh)
+            except KeyboardInterrupt:
+                print(f"Stopped. Repeat the command{' without --fresh' * fresh} to resume.", file=sys.stderr)
+                raise
+        written = "results.csv, "
 
-    table = [
-        [
-            *map(grid.as_text, row.point.values()),
-            row.scheme,
-            display.with_interval(row.summary.sum_se, row.summary.ci95),
-            "" if row.scheme == row.baseline else display.with_interval(row.difference, row.difference_ci95, "+"),
-        ]
-        for row in rows
-    ]
-    display.table([*study.grid, "scheme", "sum SE ± 95%", f"minus {rows[0].baseline}"], table, left=len(study.grid) + 1)
-    print(f"Wrote results.csv, sweep.png and sweep.pdf in {short_path(folder)}")
+    _print_sweep(results, figure)
+    plots.sweep_plot(results.rows, figure, against).save(results.folder / "sweep")
+    print(f"Wrote {written}sweep.png and sweep.pdf in {short_path(results.folder)}")
 
 
 def reproduce(
     full: Annotated[bool, Option("--full/--quick", help="The full setting, or one of a few minutes.")] = False,
-    only: Annotated[str | None, Option(metavar="1,4", help="Only these of the experiments 1 to 8.")] = None,
+    only: Annotated[str | None, Option(metavar="1,4", help="Only the experiments with these numbers.")] = None,
     out: Annotated[Path, Option(help="The folder to write.")] = Path("reproduction"),
+    fresh: Fresh = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Run the paper's experiments, and set its claims beside what is measured."""
+    """Run the paper's experiments and ours, and set its claims beside what is measured."""
     from orchestrator.cli import display
     from orchestrator.studies import pools
     from orchestrator.studies.paper import report
 
     chosen = report.choose(only)
     with pools.open_pool(workers, scheduler) as pool, display.progress() as show:
-        claims = report.reproduce(out, full, chosen, pool, show)
+        claims = report.reproduce(out, full, chosen, pool, show, fresh)
     if claims:
         display.table(
             ["the paper's claim", "measured", "verdict"], [[c.claim, c.measured, c.verdict] for c in claims], left=3
         )
     print(f"Wrote {out / 'report.md'}, with the figures and their data beside it.")
+
+
+def _print_sweep(results: "SweepResults", plotted: str) -> None:
+    from orchestrator.cli import display
+    from orchestrator.figures.catalogue import FIGURES
+    from orchestrator.figures.table import heading
+    from orchestrator.studies.grid import as_text
+
+    shown = [FIGURES[key] for key in dict.fromkeys(["sum_se", "difference", "served", "user_se_p5", plotted])]
+    header = [f"minus\n{results.baseline}" if f.key == "difference" else heading(f.key) for f in shown]
+    lines = [
+        [
+            *map(as_text, row.point.values()),
+            row.series,
+            *(
+                "" if f.key == "difference" and row.scheme == row["baseline"] else f.text(row[f.key], row[f.interval])
+                for f in shown
+            ),
+        ]
+        for row in results.rows
+    ]
+    display.table([*results.grid, "scheme", *header], lines, left=len(results.grid) + 1)
+    for note in dict.fromkeys(row["ci95_note"] for row in results.rows if row["ci95_note"]):
+        everywhere = all(row["ci95_note"] == note for row in results.rows)
+        print(display.printable(f"In {'all' if everywhere else 'some'} rows, {note}."))
+    if results.status != "finished":
+        print(f"The sweep is {results.status}, with {results.done} of its {results.total} points.")

@@ -13,7 +13,8 @@ from schemas.errors import InputError
 MAX_POINTS = 10_000
 
 Grid = Mapping[str, list[Any]]
-Point = dict[str, Any]
+Coordinates = dict[str, Any]
+"""A point of a grid: each key's value there."""
 
 
 def parse(specifications: Iterable[str]) -> Grid:
@@ -22,18 +23,39 @@ def parse(specifications: Iterable[str]) -> Grid:
     for specification in specifications:
         key, _, text = (part.strip() for part in specification.partition("="))
         if not key or not text:
-            raise InputError(f"--vary {specification}: write it as key=a,b,c, such as network.snr_db=0,10,20")
+            mend = f"{specification}: write it as key=a,b,c, such as network.snr_db=0,10,20"
+            raise InputError(mend, command_line=f"--vary {mend}")
         if key.lower() in grid:
-            raise InputError(f"--vary names {key} twice")
+            raise InputError(f"{key} is varied twice")
         grid[key.lower()] = _steps(text) if text.count(":") == 2 and "," not in text else parse_value(f"[{text}]")
     return grid
 
 
-def points(grid: Grid) -> list[Point]:
+def from_python(vary: Mapping[str, Any], prefix: str = "") -> Grid:
+    """Read dotted or nested keys, each with a list, a range or an array of values."""
+    if not isinstance(vary, Mapping):
+        raise InputError('vary takes keys and their values, such as {"network.snr_db": [0, 10, 20]}')
+    grid: dict[str, list[Any]] = {}
+    for name, values in vary.items():
+        key = f"{prefix}{name}".lower()
+        if isinstance(values, Mapping):
+            grid |= from_python(values, f"{key}.")
+            continue
+        listed = isinstance(values, Iterable) and not isinstance(values, str)
+        first = itertools.islice(values, MAX_POINTS + 1) if listed else ()
+        grid[key] = [value.tolist() if hasattr(value, "tolist") else value for value in first]
+        if not grid[key]:
+            raise InputError(f"{key} needs a list of values to vary over, not {values!r}")
+    return grid
+
+
+def points(grid: Grid) -> list[Coordinates]:
     if not grid:
-        raise InputError("nothing to vary: add --vary key=a,b,c, or a [sweep] table to the scenario")
+        text = "nothing to vary: {}, or add a [sweep] table to the scenario"
+        raise InputError(text.format("name keys and their values"), command_line=text.format("add --vary key=a,b,c"))
     if "schemes" in grid:
-        raise InputError("every point runs all the schemes: list them with --scheme")
+        text = "every point runs all the schemes, so they cannot be varied"
+        raise InputError(text, command_line=f"{text}: list them with --scheme")
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(f"a grid of {size:,} points is over the limit of {MAX_POINTS:,}")
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]

@@ -1,60 +1,36 @@
 """Where a sweep's parts are computed: in this process, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
 import os
-import signal
-import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable, Iterator
+from multiprocessing.connection import wait
+from typing import Any
 
-from channel_server.scenario import Scenario
 from orchestrator.engines.local import one_blas_thread
+from orchestrator.studies.tasks import Pool, Task
+from orchestrator.studies.worker import Worker
 from schemas.errors import InputError, RunError
 
-
-class Task(NamedTuple):
-    """Call ``function(scenario, *arguments)``."""
-
-    key: Any
-    function: Callable[..., Any]
-    scenario: Scenario
-    arguments: tuple[Any, ...] = ()
-
-
-class Pool(Protocol):
-    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
-        """Yield each task's key and result, in any order."""
+__all__ = ["Task", "open_pool"]
 
 
 @contextlib.contextmanager
 def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
+    if workers is not None and not (isinstance(workers, int) and workers >= 1):
+        raise InputError(f"workers is a number of processes, from 1, not {workers!r}")
     if scheduler:
         if workers:
-            raise InputError("give --workers or --scheduler, not both")
+            raise InputError("give workers or a scheduler, not both", "give --workers or --scheduler, not both")
         try:
             from orchestrator.studies.dask_pool import connect
         except ImportError:
-            raise InputError("--scheduler needs Dask: install the extra with pip install '.[dask]'") from None
+            raise InputError("a scheduler needs Dask: install the extra with pip install '.[dask]'") from None
         with connect(scheduler) as cluster:
             yield cluster
         return
     workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
-    if workers == 1:
-        yield _Here()
-        return
-    others = set(multiprocessing.active_children())
-    executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _become_worker)
-    try:
-        yield _Cores(executor, workers)
-    finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()  # after an interruption, do not wait for parts that will not be kept
-        executor.shutdown(cancel_futures=True)
+    with contextlib.ExitStack() as ending:
+        yield _Here() if workers == 1 else _Cores(workers, ending)
 
 
 class _Here:
@@ -64,33 +40,39 @@ class _Here:
                 yield task.key, task.function(task.scenario, *task.arguments)
 
 
-class _Cores(NamedTuple):
-    executor: ProcessPoolExecutor
-    workers: int
+class _Cores:
+    """Starts a worker only when there is a task for it."""
+
+    def __init__(self, most: int, ending: contextlib.ExitStack) -> None:
+        self._most, self._ending = most, ending
+        self._idle: list[Worker] = []
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         waiting = iter(tasks)
-        running: dict[Future[Any], Any] = {}
-        try:
-            while True:
-                for task in islice(waiting, 3 * self.workers - len(running)):
-                    running[self.executor.submit(task.function, task.scenario, *task.arguments)] = task.key
-                if not running:
-                    return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
-        except BrokenProcessPool:
-            raise RunError("a worker died, perhaps for want of memory. Repeat the command to resume.") from None
+        busy: dict[Any, Worker] = {}
+        finished: list[tuple[Any, Any]] = []
+        while True:
+            with _minding_workers():
+                while len(busy) < self._most and (task := next(waiting, None)):
+                    worker = self._idle.pop() if self._idle else self._start()
+                    worker.begin(task)
+                    busy[worker.connection] = worker
+            yield from finished  # only now, so that the workers need not wait for the caller
+            if not busy:
+                return
+            with _minding_workers():
+                self._idle.append(busy.pop(wait(list(busy))[0]))
+                finished = [self._idle[-1].finish()]
+
+    def _start(self) -> Worker:
+        worker = Worker()
+        self._ending.callback(worker.end)
+        return worker
 
 
-def _become_worker() -> None:
-    def end_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    one_blas_thread()
+@contextlib.contextmanager
+def _minding_workers() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, ConnectionError):
+        raise RunError("a worker died, perhaps for want of memory. Start the sweep again to resume it.") from None

@@ -1,203 +1,195 @@
 """A scenario over a grid. Every scheme meets the same channels, so differences get paired intervals."""
 
-import hashlib
-import json
 import logging
-from collections.abc import Callable, Iterable, Sequence
+import os
+import time
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bs_agent.schemes.importing import Code
-from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
-from orchestrator.inputs.scenario import load
-from orchestrator.store import sources, summary
+from orchestrator.figures.comparisons import default_baseline
+from orchestrator.inputs.lineup import with_traits
+from orchestrator.inputs.scenario import Source, load
 from orchestrator.store.folders import make_folder, replacing, stable_name
-from orchestrator.store.spreadsheet import csv_text
-from orchestrator.store.summary import SchemeSummary
-from orchestrator.store.totals import Column
+from orchestrator.studies import folder as folders
 from orchestrator.studies import grid as grids
-from orchestrator.studies.parts import Part, run_part, split
-from orchestrator.studies.pools import Pool, Task
+from orchestrator.studies.keys import point_key
+from orchestrator.studies.parts import Slots, run_part, split
+from orchestrator.studies.pools import open_pool
+from orchestrator.studies.results import SweepResults
+from orchestrator.studies.rows import Row
+from orchestrator.studies.tabulate import series_names, tabulate
+from orchestrator.studies.tasks import Pool, Task
 from schemas import schemes
-from schemas.arrays import Real
 from schemas.errors import InputError, suggest
 
-FORMAT = 1
-_FIGURES = (
-    "sum_se", "ci95", "share_of_coop", "user_se_p5", "jain", "served",
-    "backhaul_bytes_per_slot", "iterations", "unconverged", "local_maxima", "slots",
-)  # fmt: skip
+Progress = Callable[[int, int], None]
+"""Is told how many parts are done, of how many."""
+
+_PUBLISH_EVERY_S = 1.0
 
 _log = logging.getLogger("silnr")
 
 
-@dataclass(frozen=True)
-class Row:
-    """One scheme at one point of the grid."""
+def sweep(
+    scenario: Source,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    schemes: Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    baseline: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    fresh: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> SweepResults:
+    """Run a scenario over a grid of values, in the local engine. The same call again resumes it.
 
-    point: grids.Point
-    scheme: str
-    summary: SchemeSummary
-    baseline: str
-    difference: float
-    """Its sum SE minus the baseline's."""
-    difference_ci95: float | None
-    leakage_cap: float | None
+    Args:
+        scenario, schemes, overrides: as for `run`.
+        vary: dotted keys and their values, such as ``{"network.snr_db": [0, 10]}``. By default, the scenario's `sweep`.
+        baseline: the scheme that differences and ratios are taken from. By default `silnr`, or else the first.
+        out: the sweep's folder. By default, one under ``sweeps``.
+        fresh: compute every part again, even where nothing that it is known to depend on has changed.
+        workers: the number of processes. By default, one for each core.
+        scheduler: the address of a Dask scheduler, to run there instead.
+
+    Raises:
+        InputError: the scenario or an argument is wrong. Nothing has run.
+        RunError: the sweep could not finish. The parts that it had computed are kept.
+    """
+    loaded = load(scenario, {**(overrides or {}), **({"schemes": schemes} if schemes is not None else {})})
+    study = Sweep(loaded, loaded.sweep if vary is None else grids.from_python(vary), baseline)
+    with open_pool(workers, scheduler) as pool:
+        return study.execute(Path(out) if out else None, pool, fresh=fresh)
 
 
 @dataclass
-class _Point:
-    values: grids.Point
+class _GridPoint:
+    values: grids.Coordinates
     scenario: Scenario
-
-    @cached_property
-    def key(self) -> str:
-        """Names the point's files after all that decides its numbers."""
-        definition = [
-            FORMAT,
-            self.scenario.model_dump(mode="json", exclude={"name", "sweep"}),
-            sources.digests(self.scenario),
-        ]
-        definition += [path.read_bytes().hex() for name in self.scenario.schemes for path in _neighbours(name)]
-        return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:16]
+    key: str
 
 
 class Sweep:
+    """A grid of scenarios, whose parts are kept in a folder under names that change with all that they depend on."""
+
     def __init__(self, scenario: Scenario, grid: grids.Grid, baseline: str | None = None) -> None:
         """Check every point, before any is run."""
         if scenario.faults:
-            raise InputError("a sweep has no processes to strike with faults: add --set faults=[]")
+            text = "a sweep has no processes to strike with faults"
+            raise InputError(f"{text}: set faults to []", command_line=f"{text}: add --set faults=[]")
         self.grid, self._name = grid, scenario.name
         self._points = []
         for values in grids.points(grid):
             try:
-                self._points.append(_Point(values, prepare.check(load(scenario, values))))
+                checked = prepare.check(load(scenario, values))
             except InputError as error:
                 where = ", ".join(f"{key}={grids.as_text(value)}" for key, value in values.items())
-                raise InputError(f"at {where}: {error}") from None
-        labels = scenario.labels
-        self._baseline = schemes.label(baseline) if baseline else "silnr" if "silnr" in labels else labels[0]
-        if self._baseline not in labels:
-            raise InputError(f"--baseline {baseline} is not one of the schemes. {suggest(self._baseline, labels)}")
+                raise InputError(f"at {where}: {error}", f"at {where}: {error.command_line}") from None
+            self._points.append(_GridPoint(values, checked, point_key(checked)))
+        labels = with_traits(scenario, import_code=True).labels
+        self._series = series_names(labels, [point.scenario.labels for point in self._points])
+        places = {name: place for names in (labels, self._series) for place, name in enumerate(names)}
+        name = schemes.label(baseline) if baseline else default_baseline(self._series)
+        if name not in places:
+            raise InputError(f"the baseline {baseline} is not one of the schemes. {suggest(name, places)}")
+        self._baseline = places[name]
 
-    def claim_folder(self, out: Path | None) -> Path:
-        """Make the sweep's folder, or return to it. One that holds another sweep is refused."""
+    def execute(
+        self, out: Path | None, pool: Pool, progress: Progress | None = None, fresh: bool = False
+    ) -> SweepResults:
+        """Run the sweep in a folder of its own, which shows the points that have finished meanwhile."""
         keys = [point.key for point in self._points]
         folder = make_folder(out or Path("sweeps") / stable_name(self._name, "".join(keys)), Path(), "")
-        manifest = folder / "sweep.json"
-        if manifest.exists():
+        definition = folders.Definition(
+            written_by=version("silnr-emulator"),
+            grid=dict(self.grid),
+            first_point=self._points[0].scenario.model_dump(mode="json", exclude_none=True),
+            points=keys,
+            baseline=self._series[self._baseline],
+        )
+        finished: dict[int, list[Row]] = {}
+        with folders.claimed(folder, definition):
+            due = 0.0
             try:
-                stored = json.loads(manifest.read_bytes())
-                same = stored["version"] == FORMAT and stored["grid"] == json.loads(json.dumps(self.grid))
-                same &= load(stored["first_point"]) == load(self._points[0].scenario)
-            except (ValueError, KeyError, TypeError):
-                same = False
-            if not same:
-                raise InputError(f"{folder} holds another sweep: choose another --out")
-        elif (folder / "results.csv").exists():
-            raise InputError(f"{folder / 'results.csv'} would be overwritten: choose another --out")
-        first = self._points[0].scenario.model_dump(mode="json", exclude_none=True)
-        described = {"version": FORMAT, "written_by": version("silnr-emulator"), "grid": self.grid}
-        with replacing(manifest) as file:
-            file.write(json.dumps(described | {"first_point": first, "points": keys}, indent=1, default=str).encode())
-        return folder
+                for index, rows in self._finish_points(folder, pool, progress, fresh):
+                    finished[index] = rows
+                    if (began := time.monotonic()) >= due:
+                        folders.write_rows(folder, _in_order(finished))
+                        due = began + max(_PUBLISH_EVERY_S, 20 * (time.monotonic() - began))
+            finally:
+                folders.write_rows(folder, _in_order(finished), whole=len(finished) == len(keys))
+        return folders.open_sweep(folder)
 
-    def run(self, folder: Path, pool: Pool, progress: Callable[[int, int], None]) -> list[Row]:
-        """Compute the parts that `folder` lacks, and summarise all of them."""
+    def rows(self, folder: Path, pool: Pool, progress: Progress | None = None, fresh: bool = False) -> list[Row]:
+        """Run the sweep in a folder that others share, and leave only its parts there."""
+        return _in_order(dict(self._finish_points(folder, pool, progress, fresh)))
+
+    def _finish_points(
+        self, folder: Path, pool: Pool, progress: Progress | None, fresh: bool
+    ) -> Iterator[tuple[int, list[Row]]]:
+        """Compute the parts that `folder` lacks, and yield each point's place and rows once it has all of them."""
         cache = folder / "parts"
         cache.mkdir(parents=True, exist_ok=True)
-
-        def cap_file(point: _Point) -> Path:
-            return cache / f"{point.key}-cap.npy"
-
-        def part_file(point: _Point, part: Part) -> Path:
-            return cache / f"{point.key}-{part.drop}-{part.first}.npy"
-
-        untuned = [point for point in self._points if prepare.needs_tuning(point.scenario)]
-        parts = [(point, part) for point in self._points for part in split(point.scenario)]
-        files = {cap_file(point) for point in untuned} | {part_file(*pair) for pair in parts}
-        done = {path for path in files if path.exists()}
-
+        points = dict(enumerate(self._points))
+        caps = {i: cache / f"{p.key}-cap.npz" for i, p in points.items() if prepare.needs_tuning(p.scenario)}
+        parts = {
+            i: {cache / f"{p.key}-{r.drop}-{r.first}.npz": r for r in split(p.scenario)} for i, p in points.items()
+        }
+        files = [*caps.values(), *(path for paths in parts.values() for path in paths)]
+        if fresh:  # at once, so that resuming an interrupted fresh start finds no old part
+            for path in files:
+                path.unlink(missing_ok=True)
+        kept = {path for path in files if path.exists()}
+        done = sum(path in kept for path in files)
         if done:
-            _log.info(f"Reusing {len(done)} of {len(files)} parts from {cache}.")
+            _log.info(f"Reusing {done} of {len(files)} parts from {cache}.")
 
-        def compute(tasks: Iterable[Task]) -> None:
-            progress(len(done), len(files))
-            for path, result in pool.run(task for task in tasks if task.key not in done):
+        def compute(tasks: Iterable[Task]) -> Iterator[int]:
+            nonlocal done
+            if progress:
+                progress(done, len(files))
+            for (index, path), result in pool.run(task for task in tasks if task.key[1] not in kept):
                 with replacing(path) as file:
-                    np.save(file, result)
-                done.add(path)
-                progress(len(done), len(files))
+                    np.savez(file, *(result if isinstance(result, tuple) else [result]))
+                done += 1
+                if progress:
+                    progress(done, len(files))
+                yield index
 
-        compute(Task(cap_file(point), prepare.best_leakage_cap, point.scenario) for point in untuned)
-        for point in untuned:
-            point.scenario = prepare.with_leakage_cap(point.scenario, float(_read(cap_file(point))))
-        compute(Task(part_file(point, part), run_part, point.scenario, (part,)) for point, part in parts)
-        return [
-            row
-            for point in self._points
-            for row in self._rows(
-                point, np.concatenate([_read(part_file(point, p)) for p in split(point.scenario)], axis=1)
-            )
-        ]
+        def rows(index: int) -> tuple[int, list[Row]]:
+            slots = Slots(*(np.concatenate(arrays, axis=1) for arrays in zip(*map(_read, parts[index]), strict=True)))
+            return index, tabulate(points[index].values, points[index].scenario, slots, self._series, self._baseline)
 
-    def _rows(self, point: _Point, contributions: Real) -> list[Row]:
-        scenario, count = point.scenario, contributions.shape[1]
-        stations = len(layout_of(scenario, 0).stations)
-        running = dict(
-            zip(scenario.labels, np.pad(contributions.cumsum(axis=1), ((0, 0), (1, 0), (0, 0))), strict=True)
-        )
-        summaries = summary.with_shares(
-            scenario,
-            {name: summary.summarise(scenario, stations, count, _rows_of(totals)) for name, totals in running.items()},
-        )
-        edges = summary.sample_edges(scenario, count) or range(count + 1)
-        rows = []
-        for name, figures in summaries.items():
-            gaps = summary.range_means(edges, _rows_of(running[name] - running[self._baseline]))[:, Column.SUM_SE]
-            interval = summary.half_width(float(gaps.std(ddof=1)), len(gaps)) if len(gaps) > 1 else None
-            cap = scenario.solver.leakage_cap if scenario.traits_of(name).tuned else None
-            difference = figures.sum_se - summaries[self._baseline].sum_se
-            rows.append(Row(point.values, name, figures, self._baseline, difference, interval, cap))
-        return rows
+        list(compute(Task((i, path), prepare.best_leakage_cap, points[i].scenario) for i, path in caps.items()))
+        for index, path in caps.items():
+            points[index].scenario = prepare.with_leakage_cap(points[index].scenario, float(_read(path)[0]))
+
+        lacking = Counter(index for index, paths in parts.items() for path in paths if path not in kept)
+        yield from (rows(index) for index in points if not lacking[index])
+        tasks = (Task((i, path), run_part, points[i].scenario, (r,)) for i in parts for path, r in parts[i].items())
+        for index in compute(tasks):
+            lacking[index] -= 1
+            if not lacking[index]:
+                yield rows(index)
 
 
-def as_csv(rows: Sequence[Row]) -> str:
-    # A swept key can share its name with a figure, as `slots` does.
-    keys = [f"scenario.{key}" if key in _FIGURES else key for key in rows[0].point]
-    header = [*keys, "scheme", *_FIGURES, "baseline", "difference", "difference_ci95", "leakage_cap"]
-    body = [
-        [
-            *(value if isinstance(value, int | float) else grids.as_text(value) for value in row.point.values()),
-            row.scheme,
-            *(getattr(row.summary, name) for name in _FIGURES),
-            *(row.baseline, row.difference, row.difference_ci95, row.leakage_cap),
-        ]
-        for row in rows
-    ]
-    return csv_text([header, *body])
+def _in_order(finished: Mapping[int, list[Row]]) -> list[Row]:
+    return [row for index in sorted(finished) for row in finished[index]]
 
 
-def _neighbours(scheme: str) -> list[Path]:
-    if not (reference := schemes.parse(scheme)).path:
-        return []
-    (code := Code(reference)).function()
-    return code.neighbours()
-
-
-def _rows_of(running: Real) -> summary.TotalsAt:
-    return lambda counts: running[list(counts)]
-
-
-def _read(path: Path) -> Real:
+def _read(path: Path) -> list[Any]:
     try:
-        array: Real = np.load(path, allow_pickle=False)
-    except (OSError, ValueError, EOFError):
-        raise InputError(f"{path} is damaged: delete it, and repeat the command") from None
-    return array
+        with np.load(path, allow_pickle=False) as arrays:
+            return list(arrays.values())
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        raise InputError(f"{path} is damaged: delete it, and start the sweep again") from None

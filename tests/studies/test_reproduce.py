@@ -1,20 +1,18 @@
 """The paper's experiments, and verdicts that follow from the data."""
 
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from harness import silnr
 from orchestrator.studies import pools
-from orchestrator.studies.paper import claims, convergence, lab, report
+from orchestrator.studies.paper import claims, convergence, measurements, report
+from orchestrator.studies.rows import Row
 
 
 def row(point, scheme, difference, half_width=1.0):
-    return SimpleNamespace(
-        point={"x": point}, scheme=scheme, baseline="silnr", difference=difference, difference_ci95=half_width
-    )
+    return Row({"x": point}, scheme, scheme, {"difference": difference, "difference_ci95": half_width})
 
 
 @pytest.mark.parametrize(
@@ -42,17 +40,17 @@ def test_the_command_writes_figures_data_and_a_report():
 
 
 def test_every_experiment_and_claim_on_a_small_scale(monkeypatch):
-    real = lab.load
+    real = measurements.load
 
     def small(name, settings=None):
         shrunk = {"drops": 2, "slots": 2, "solver.leakage_cap": 2, "solver.max_iterations": 15}
         return real(name, (settings or {}) | shrunk | ({"network.rings": 0, "slots": 1} if name == "hetnet" else {}))
 
-    monkeypatch.setattr(lab, "load", small)
+    monkeypatch.setattr(measurements, "load", small)
     monkeypatch.setattr(convergence, "USERS", (4, 8))
     with pools.open_pool(1, None) as pool:
         judged = report.reproduce(Path("out"), False, report.choose(None), pool, lambda *progress: None)
     text = Path("out/report.md").read_text()
     assert len(judged) == len(claims.CLAIMS)
     assert all(f"| {claim.claim} | {claim.measured} | **{claim.verdict}** |" in text for claim in judged)
-    assert [len(list(Path("out").glob(f"*.{suffix}"))) for suffix in ("png", "pdf", "csv")] == [10] * 3
+    assert [len(list(Path("out").glob(f"*.{suffix}"))) for suffix in ("png", "pdf", "csv")] == [10, 10, 11]

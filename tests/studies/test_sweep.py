@@ -24,7 +24,7 @@ def rows(folder):
 
 
 def parts(folder):
-    return list(Path(folder, "parts").glob("*.npy"))
+    return list(Path(folder, "parts").glob("*.npz"))
 
 
 def test_values_are_lists_or_ranges():

@@ -3,9 +3,17 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from bs_agent.schemes import BUILT_IN
-from orchestrator.studies.paper.lab import ANTENNAS, MACRO_ANTENNAS, TOLERANCE, Lab
-from orchestrator.studies.sweep import Row
+from orchestrator.studies.paper.exhibit import select
+from orchestrator.studies.paper.measurements import (
+    ANTENNAS,
+    COOPERATION,
+    MACRO_ANTENNAS,
+    MACRO_USERS,
+    RIVALS,
+    TOLERANCE,
+    Measurements,
+)
+from orchestrator.studies.rows import Row
 
 MEETS = 0.98
 
@@ -30,11 +38,11 @@ def standing(rows: Sequence[Row]) -> list[str]:
     """Return, for each point, whether `silnr` is `ahead` of every other local scheme, `level` or `behind`."""
     rivals: dict[str, list[Row]] = {}
     for row in rows:
-        if BUILT_IN[row.scheme].traits.scope == "local" and row.scheme != row.baseline:
+        if row.scheme in RIVALS:
             rivals.setdefault(repr(row.point), []).append(row)
     return [
-        "behind" if any(r.difference > (r.difference_ci95 or 0) for r in point)
-        else "ahead" if all(r.difference < -(r.difference_ci95 or 0) for r in point)
+        "behind" if any(r["difference"] > (r["difference_ci95"] or 0) for r in point)
+        else "ahead" if all(r["difference"] < -(r["difference_ci95"] or 0) for r in point)
         else "level"
         for point in rivals.values()
     ]  # fmt: skip
@@ -43,72 +51,70 @@ def standing(rows: Sequence[Row]) -> list[str]:
 def _beats(claim: str, sweeps: Sequence[Sequence[Row]], more: str = "") -> Claim:
     places = [place for rows in sweeps for place in standing(rows)]
     rest = "".join(f", {place} at {places.count(place)}" for place in ("level", "behind") if place in places)
-    measured = f"ahead of every local scheme at {places.count('ahead')} of {len(places)} points{rest}{more}"
-    return Claim(claim, measured, verdict([place == "ahead" for place in places]))
+    found = f"ahead of every local scheme at {places.count('ahead')} of {len(places)} points{rest}{more}"
+    return Claim(claim, found, verdict([place == "ahead" for place in places]))
 
 
 def _meets(claim: str, rows: Sequence[Row], key: str, above: int = 0) -> Claim:
-    shares = {r.point[key]: r.summary.share_of_coop or 0.0 for r in rows if r.scheme == "silnr"}
-    measured = ", ".join(f"{share:.1%} at N = {n}" for n, share in shares.items())
-    return Claim(claim, measured, verdict([share >= MEETS for n, share in shares.items() if n > above]))
+    shares = {r.point[key]: r["share_of_coop"] or 0.0 for r in rows if r.scheme == "silnr"}
+    found = ", ".join(f"{share:.1%} at N = {n}" for n, share in shares.items())
+    return Claim(claim, found, verdict([share >= MEETS for n, share in shares.items() if n > above]))
 
 
-def _robust(lab: Lab) -> Claim:
+def _robust(measured: Measurements) -> Claim:
     def kept(scheme: str) -> str:
         perfect, noisy = (
-            [r.summary.sum_se for r in rows if r.scheme == scheme]
-            for rows in (lab.hetnet_perfect, lab.hetnet_noisy[16])
+            [r["sum_se"] for r in rows if r.scheme == scheme]
+            for rows in (measured.hetnet_perfect, select(measured.hetnet_noisy, at={MACRO_USERS: 16}))
         )
         shares = [a / b for a, b in zip(noisy, perfect, strict=True)]
         return f"{min(shares):.0%} to {max(shares):.0%}"
 
     more = f"; it keeps {kept('silnr')} of its rate with perfect CSIT, and `mc-mmse` {kept('mc-mmse')}"
-    return _beats("It is robust to pilot contamination", list(lab.hetnet_noisy.values()), more)
+    return _beats("It is robust to pilot contamination", [measured.hetnet_noisy], more)
 
 
-def _iterations(lab: Lab, epsilon: float, most: int) -> Claim:
-    counts = {trace.users: trace.iterations(epsilon) for trace in lab.convergence}
-    measured = ", ".join(f"{count:.1f} at K = {k}" for k, count in counts.items())
+def _iterations(measured: Measurements, epsilon: float, most: int) -> Claim:
+    counts = {trace.users: trace.iterations(epsilon) for trace in measured.convergence}
+    found = ", ".join(f"{count:.1f} at K = {k}" for k, count in counts.items())
     holds = [count <= most for count in counts.values()]
-    return Claim(f"It needs at most {most} iterations at epsilon {epsilon}", measured, verdict(holds))
+    return Claim(f"It needs at most {most} iterations at epsilon {epsilon}", found, verdict(holds))
 
 
-def _local_optima(lab: Lab) -> Claim:
+def _local_optima(measured: Measurements) -> Claim:
     shares = {
-        (row.point[TOLERANCE], name): row.summary.local_maxima or 0.0
-        for name, rows in lab.optimality.items()
+        (row.point[TOLERANCE], name): row["local_maxima"] or 0.0
+        for name, rows in measured.optimality.items()
         for row in rows
     }
-    measured = "; ".join(
+    found = "; ".join(
         f"at tolerance {tolerance:g}, "
-        + " and ".join(f"{shares[tolerance, name]:.1%} on `{name}`" for name in lab.optimality)
+        + " and ".join(f"{shares[tolerance, name]:.1%} on `{name}`" for name in measured.optimality)
         for tolerance in sorted({tolerance for tolerance, _ in shares}, reverse=True)
     )
     some_and_all = [any(shares.values()), all(share == 1 for share in shares.values())]
-    return Claim("Its solutions are local optima", measured, verdict(some_and_all))
+    return Claim("Its solutions are local optima", found, verdict(some_and_all))
 
 
 def cooperative_gap(rows: Sequence[Row]) -> float:
     """Return the largest relative gap between the two cooperative schemes."""
-    return max(
-        1 - (row.summary.share_of_coop or 0.0) for row in rows if BUILT_IN[row.scheme].traits.scope == "cooperative"
-    )
+    return max(1 - (row["share_of_coop"] or 0.0) for row in rows if row.scheme in COOPERATION)
 
 
-CLAIMS: list[tuple[set[int], Callable[[Lab], Claim]]] = [
-    ({1}, lambda lab: _beats("SILNR beats every other local scheme at every SNR", [lab.two_cell_snr])),
-    ({2}, lambda lab: _beats("It does so at every antenna count, in two cells", [lab.two_cell_antennas])),
-    ({4}, lambda lab: _beats("It does so at every antenna count, in the HetNet", [lab.hetnet_perfect])),
-    ({2}, lambda lab: _meets("It meets cooperation in two cells", lab.two_cell_antennas, ANTENNAS)),
+CLAIMS: list[tuple[set[int], Callable[[Measurements], Claim]]] = [
+    ({1}, lambda measured: _beats("SILNR beats every other local scheme at every SNR", [measured.two_cell_snr])),
+    ({2}, lambda measured: _beats("It does so at every antenna count, in two cells", [measured.two_cell_antennas])),
+    ({4}, lambda measured: _beats("It does so at every antenna count, in the HetNet", [measured.hetnet_perfect])),
+    ({2}, lambda measured: _meets("It meets cooperation in two cells", measured.two_cell_antennas, ANTENNAS)),
     (
         {4},
-        lambda lab: _meets(
-            "It meets cooperation in the HetNet above 50 antennas", lab.hetnet_perfect, MACRO_ANTENNAS, 50
+        lambda measured: _meets(
+            "It meets cooperation in the HetNet above 50 antennas", measured.hetnet_perfect, MACRO_ANTENNAS, 50
         ),
     ),
     ({4, 5}, _robust),
-    ({6}, lambda lab: _iterations(lab, 0.1, 5)),
-    ({6}, lambda lab: _iterations(lab, 0.01, 10)),
+    ({6}, lambda measured: _iterations(measured, 0.1, 5)),
+    ({6}, lambda measured: _iterations(measured, 0.01, 10)),
     ({6}, _local_optima),
 ]
 """Each claim, with the experiments that it needs."""

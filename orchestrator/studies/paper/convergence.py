@@ -17,7 +17,7 @@ from channel_server.scenario import Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load
-from orchestrator.studies.pools import Pool, Task
+from orchestrator.studies.tasks import Pool, Task
 from schemas.arrays import Real
 
 ANTENNAS = 64

@@ -1,68 +1,76 @@
-"""Runs the experiments, and writes their figures, their data and the report."""
+"""Runs the experiments, and writes their plots, their data and the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from orchestrator.figures.plots import look
 from orchestrator.store.folders import make_folder
-from orchestrator.studies import plots
-from orchestrator.studies.paper import claims
+from orchestrator.studies.paper import beyond, claims, experiments
 from orchestrator.studies.paper.claims import Claim
-from orchestrator.studies.paper.experiments import EXPERIMENTS
-from orchestrator.studies.paper.lab import Lab
-from orchestrator.studies.pools import Pool
+from orchestrator.studies.paper.exhibit import Exhibit, markdown
+from orchestrator.studies.paper.measurements import Measurements
+from orchestrator.studies.tasks import Pool
 from schemas.errors import InputError
 
+EXPERIMENTS: dict[int, Sequence[Callable[[Measurements], Exhibit]]] = {
+    1: [experiments.two_cell_snr],
+    2: [experiments.two_cell_antennas],
+    3: [experiments.layout],
+    4: [experiments.hetnet_perfect],
+    5: [experiments.hetnet_noisy],
+    6: [experiments.settling],
+    7: [experiments.step_time],
+    8: [beyond.printed, beyond.backhaul, beyond.fairness, beyond.losses],
+}
 _TITLE = "# The paper's experiments"
 
 
 def choose(only: str | None) -> set[int]:
     names = {name.strip() for name in only.split(",")} if only else set(map(str, EXPERIMENTS))
     if unknown := names - set(map(str, EXPERIMENTS)):
-        raise InputError(f"--only: no experiment '{min(unknown)}'. They are 1 to {len(EXPERIMENTS)}.")
+        text = f"no experiment '{min(unknown)}'. They are 1 to {len(EXPERIMENTS)}."
+        raise InputError(text, command_line=f"--only: {text}")
     return set(map(int, names))
 
 
+@look()
 def reproduce(
-    out: Path, full: bool, chosen: set[int], pool: Pool, progress: Callable[[str, int, int], None]
+    out: Path, full: bool, chosen: set[int], pool: Pool, progress: Callable[[str, int, int], None], fresh: bool = False
 ) -> list[Claim]:
     folder = make_folder(out, Path(), "")
     report = folder / "report.md"
     if report.exists() and not report.read_bytes().startswith(_TITLE.encode()):
-        raise InputError(f"{report} would be overwritten: choose another --out")
-    lab, sections = Lab(folder, full, pool, progress), []
-    for number in sorted(chosen):
-        for experiment in EXPERIMENTS[number]:
-            name, title, figure, data, caption = experiment(lab)
-            plots.save(figure, folder / name)
-            (folder / f"{name}.csv").write_text(data, encoding="utf-8", newline="")
-            sections += [
-                f"## {name.split('-')[0]}. {title}",
-                f"![{title}]({name}.png)",
-                f"{caption} [Data]({name}.csv)",
-            ]
+        text = f"{report} would be overwritten: choose another"
+        raise InputError(f"{text} folder", command_line=f"{text} --out")
+    measured = Measurements(folder, full, pool, progress, fresh)
+    sections = [_write(experiment(measured), folder) for number in sorted(chosen) for experiment in EXPERIMENTS[number]]
 
-    judged = [judge(lab) for needs, judge in claims.CLAIMS if needs <= chosen]
-    command = f"silnr reproduce --{lab.pick('full', 'quick')}"
-    text = [
+    judged = [judge(measured) for needs, judge in claims.CLAIMS if needs <= chosen]
+    command = f"silnr reproduce --{measured.pick('full', 'quick')}"
+    opening = [
         _TITLE,
         f"Written by `{command}`. The paper's plots are not available, so nothing here is compared with its curves."
-        + lab.pick("", " The quick setting has few samples."),
+        + measured.pick("", " The quick setting has few samples."),
     ]
     if judged:
-        table = ["| The paper's claim | Measured | Verdict |", "|---|---|---|"]
-        table += [f"| {claim.claim} | {claim.measured} | **{claim.verdict}** |" for claim in judged]
-        text += ["## Claims", "\n".join(table), claims.RULES]
+        lines = [[claim.claim, claim.measured, f"**{claim.verdict}**"] for claim in judged]
+        opening += ["## Claims", markdown(["The paper's claim", "Measured", "Verdict"], lines), claims.RULES]
     if {1, 2, 4, 5} <= chosen:
-        rows = [
-            *lab.two_cell_snr,
-            *lab.two_cell_antennas,
-            *lab.hetnet_perfect,
-            *lab.hetnet_noisy[16],
-            *lab.hetnet_noisy[8],
-        ]
-        text.append(
+        rows = [*measured.two_cell_snr, *measured.two_cell_antennas, *measured.hetnet_perfect, *measured.hetnet_noisy]
+        opening.append(
             "The cooperative schemes find local optima, so they are a benchmark and not a bound. "
             f"`coop` and `coop-wmmse` differ by {claims.cooperative_gap(rows):.1%} at most."
         )
-    report.write_text("\n\n".join(text + sections) + "\n", encoding="utf-8")
+    report.write_text("\n\n".join(opening + sections) + "\n", encoding="utf-8")
     return judged
+
+
+def _write(exhibit: Exhibit, folder: Path) -> str:
+    """Save an exhibit's plot and data, and return its section of the report."""
+    name, title, plot, data, caption, table = exhibit
+    (folder / f"{name}.csv").write_text(data, encoding="utf-8", newline="")
+    if plot:
+        plot.save(folder / name)
+    picture = f"![{title}]({name}.png)" if plot else ""
+    blocks = f"## {name.split('-')[0]}. {title}", picture, f"{caption} [Data]({name}.csv)", table
+    return "\n\n".join(block for block in blocks if block)

@@ -5,25 +5,32 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bs_agent.schemes import BUILT_IN
 from orchestrator.inputs.scenario import load
 from orchestrator.studies.grid import Grid
 from orchestrator.studies.paper import convergence
-from orchestrator.studies.pools import Pool
-from orchestrator.studies.sweep import Row, Sweep
+from orchestrator.studies.rows import Row
+from orchestrator.studies.sweep import Sweep
+from orchestrator.studies.tasks import Pool
 from schemas.solver import Solver
 
 SNR, ANTENNAS, MACRO_ANTENNAS = "network.snr_db", "network.antennas", "network.macro.antennas"
-DELAY, CAPACITY, TOLERANCE = "backhaul.delay_slots", "backhaul.capacity_bits", "solver.tolerance"
+MACRO_USERS, TOLERANCE = "network.macro.users", "solver.tolerance"
+DELAY, CAPACITY = "backhaul.delay_slots", "backhaul.capacity_bits"
 
-_WITH_PERFECT_CSIT = [name for name in BUILT_IN if name != "mc-mmse-nocov"]  # there it equals mc-mmse
+RIVALS = ("mrt", "zf", "mc-zf", "mc-mmse", "mc-mmse-nocov", "gpi", "wmmse-leakage", "silnr-printed")
+"""The local schemes that the paper sets SILNR against, and its own formulas as printed."""
+COOPERATION = ("coop", "coop-wmmse")
+_ALL = [*RIVALS, "silnr", *COOPERATION]
+_WITH_PERFECT_CSIT = [name for name in _ALL if name != "mc-mmse-nocov"]  # there it equals mc-mmse
 
 T = TypeVar("T")
 
 
-class Lab:
-    def __init__(self, folder: Path, full: bool, pool: Pool, progress: Callable[[str, int, int], None]) -> None:
-        self.folder, self.full, self._pool, self._progress = folder, full, pool, progress
+class Measurements:
+    def __init__(
+        self, folder: Path, full: bool, pool: Pool, progress: Callable[[str, int, int], None], fresh: bool = False
+    ) -> None:
+        self.folder, self.full, self._pool, self._progress, self._fresh = folder, full, pool, progress, fresh
 
     def pick(self, full: T, quick: T) -> T:
         return full if self.full else quick
@@ -38,15 +45,17 @@ class Lab:
 
     @cached_property
     def hetnet_perfect(self) -> list[Row]:
-        return self._hetnet("HetNet, perfect CSIT", _WITH_PERFECT_CSIT, {"csit": "perfect"})
+        return self._hetnet("HetNet, perfect CSIT", _WITH_PERFECT_CSIT, {"csit": "perfect"}, {})
 
     @cached_property
-    def hetnet_noisy(self) -> dict[int, list[Row]]:
-        """By the number of users that a macro has."""
-        return {
-            users: self._hetnet(f"HetNet, noisy CSIT, {users} users", list(BUILT_IN), {"network.macro.users": users})
-            for users in (16, 8)
-        }
+    def hetnet_noisy(self) -> list[Row]:
+        return self._hetnet("HetNet, noisy CSIT", _ALL, {}, {MACRO_USERS: [16, 8]})
+
+    @cached_property
+    def campus(self) -> list[Row]:
+        return self._sweep(
+            "sites", "sites", {"schemes": _ALL, "slots": self.pick(300, 30)}, {"csit": ["mmse", "perfect"]}
+        )
 
     @cached_property
     def optimality(self) -> dict[str, list[Row]]:
@@ -75,11 +84,11 @@ class Lab:
     def _two_cell(self, title: str, grid: Grid) -> list[Row]:
         return self._sweep(title, "two-cell", {"schemes": _WITH_PERFECT_CSIT, "slots": self.pick(300, 30)}, grid)
 
-    def _hetnet(self, title: str, schemes: Sequence[str], settings: dict[str, Any]) -> list[Row]:
-        grid = {MACRO_ANTENNAS: self.pick([16, 32, 48, 64], [16, 32, 64])}
-        return self._sweep(
-            title, "hetnet", {"schemes": schemes, "slots": 1, "drops": self.pick(30, 3), **settings}, grid
-        )
+    def _hetnet(self, title: str, schemes: Sequence[str], settings: dict[str, Any], grid: Grid) -> list[Row]:
+        grid = {**grid, MACRO_ANTENNAS: self.pick([16, 32, 48, 64], [16, 32, 64])}
+        size = {"schemes": schemes, "slots": 1, "drops": self.pick(30, 3)}
+        return self._sweep(title, "hetnet", size | settings, grid)
 
     def _sweep(self, title: str, scenario: str, settings: dict[str, Any], grid: Grid) -> list[Row]:
-        return Sweep(load(scenario, settings), grid).run(self.folder, self._pool, partial(self._progress, title))
+        study = Sweep(load(scenario, settings), grid)
+        return study.rows(self.folder, self._pool, partial(self._progress, title), self._fresh)

@@ -1,0 +1,46 @@
+"""Names a point's parts after all that decides their numbers, so that no part outlives a change to any of it."""
+
+import hashlib
+import json
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from bs_agent.schemes.importing import Code
+from channel_server.scenario import Scenario
+from orchestrator.store import sources
+from schemas import schemes
+
+_ROOT = Path(__file__).parents[2]
+_COMPUTES = (
+    "schemas", "channel_server", "bs_agent", "orchestrator/engines", "orchestrator/prepare.py",
+    "orchestrator/store/totals.py", "orchestrator/studies/parts.py",
+)  # fmt: skip
+_LIBRARIES = ("numpy", "scipy", "numba")
+
+
+def point_key(scenario: Scenario) -> str:
+    definition = [code_digest(), scenario.model_dump(mode="json", exclude={"name", "sweep"}), sources.digests(scenario)]
+    definition += [path.read_bytes().hex() for name in scenario.schemes for path in _neighbours(name)]
+    return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:16]
+
+
+def _neighbours(scheme: str) -> list[Path]:
+    if not (reference := schemes.parse(scheme)).path:
+        return []
+    (code := Code(reference)).function()
+    return code.neighbours()
+
+
+@cache
+def code_digest() -> str:
+    """Return the digest of the emulator's files that compute a part, and of the versions of its numerical libraries.
+
+    It is taken once, as a process goes on running the code that it has imported.
+    """
+    state = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for name in _COMPUTES:
+        for path in sorted([_ROOT / name, *(_ROOT / name).rglob("*")]):
+            if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith("."):
+                state.update(path.relative_to(_ROOT).as_posix().encode() + hashlib.sha256(path.read_bytes()).digest())
+    return state.hexdigest()

@@ -1,0 +1,48 @@
+"""One section of the results page, and ways to pick rows and to write them out."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from orchestrator.figures.catalogue import FIGURES
+from orchestrator.figures.plots import Plot
+from orchestrator.studies.rows import Row
+
+
+class Exhibit(NamedTuple):
+    name: str
+    title: str
+    plot: Plot | None
+    data: str
+    caption: str
+    table: str = ""
+
+
+def select(
+    rows: Iterable[Row], schemes: Container[str] | None = None, at: Mapping[str, Any] | None = None
+) -> list[Row]:
+    return [
+        row
+        for row in rows
+        if (schemes is None or row.series in schemes) and all(row.point[k] == v for k, v in (at or {}).items())
+    ]
+
+
+def one(rows: Iterable[Row], scheme: str, at: Mapping[str, Any] | None = None) -> Row:
+    (row,) = select(rows, [scheme], at)
+    return row
+
+
+def text(row: Row, key: str) -> str:
+    """Return a figure with its interval, which a scheme against itself has no need of."""
+    return FIGURES[key].text(row[key], row[FIGURES[key].interval] or None)
+
+
+def markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *lines))
+
+
+def scheme_table(rows: Sequence[Row], keys: Sequence[str]) -> str:
+    """Return a line of figures for each scheme at one point, from the lowest sum to the highest."""
+    header = [FIGURES[key].label.replace("the baseline", f"`{rows[0]['baseline']}`") for key in keys]
+    lines = [[f"`{row.scheme}`", *(text(row, key) for key in keys)] for row in sorted(rows, key=lambda r: r["sum_se"])]
+    return markdown(["Scheme", *(label.removesuffix(" (%)") for label in header)], lines)

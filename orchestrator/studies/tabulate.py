@@ -1,0 +1,57 @@
+"""From the slots of one point of a sweep to its rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from channel_server.scenario import Scenario
+from orchestrator.figures.comparisons import compare
+from orchestrator.figures.schemes import summarise
+from orchestrator.figures.series import Missing, Series
+from orchestrator.store import totals
+from orchestrator.studies.grid import Coordinates
+from orchestrator.studies.parts import Slots
+from orchestrator.studies.rows import COLUMNS, Row
+from schemas import schemes
+
+
+def series_names(given: Sequence[str], at_points: Sequence[Sequence[str]]) -> list[str]:
+    """Name the scheme at each place in the scenario's list. The name leaves out the parameters that are varied."""
+
+    def common(labels: Sequence[str]) -> str:
+        first, *others = map(schemes.parse, labels)
+        fixed = {k: v for k, v in first.parameters.items() if all(o.parameters.get(k) == v for o in others)}
+        return first._replace(parameters=fixed).label
+
+    names = [common(labels) for labels in zip(*at_points, strict=True)]
+    return [name if names.count(name) == 1 else label for name, label in zip(names, given, strict=True)]
+
+
+def tabulate(point: Coordinates, scenario: Scenario, slots: Slots, names: Sequence[str], baseline: int) -> list[Row]:
+    run = [_series(scenario, place, slots) for place in range(len(names))]
+    summaries, rows = summarise(run), []
+    for series, name in zip(run, names, strict=True):
+        figures = summaries[series.scheme].flat() | {"baseline": run[baseline].scheme}
+        figures |= compare(series, run[baseline]).model_dump(exclude={"sum_se", "slots"})
+        figures["leakage_cap"] = scenario.solver.leakage_cap if scenario.traits_of(series.scheme).tuned else None
+        rows.append(Row(point, series.scheme, name, {key: figures[key] for key in COLUMNS}))
+    return rows
+
+
+def _series(scenario: Scenario, place: int, slots: Slots) -> Series:
+    running, missed = np.pad(slots.contributions[place].cumsum(axis=0), ((1, 0), (0, 0))), slots.missed[place]
+    count, stations = missed.shape
+
+    def missing_between(start: int, stop: int) -> Missing:
+        return {n: frozenset(np.flatnonzero(missed[n]).tolist()) for n in range(start, stop) if missed[n].any()}
+
+    return Series(
+        scenario.labels[place],
+        scenario,
+        stations,
+        totals.users(running, stations).shape[1],
+        count,
+        lambda counts: running[list(counts)],
+        missing_between,
+        int(slots.report_bits[place].sum()),
+    )

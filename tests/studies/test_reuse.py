@@ -1,0 +1,50 @@
+"""A sweep reuses a part only while all that decided its numbers is unchanged."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from harness import ROOT, SMALL_ARGUMENTS, silnr
+
+SWEEP = ["sweep", *SMALL_ARGUMENTS, "--set=slots=3", "--vary=network.snr_db=10", "--workers=1", "--out=sweep"]
+SCALED = """
+import os
+from pathlib import Path
+import numpy as np
+
+def scaled(csit):
+    f = csit.own.conj().T
+    return f / np.linalg.norm(f) * {gain}
+"""
+
+
+def sum_se(name="results.csv"):
+    return float(next(csv.DictReader(Path("sweep", name).read_text().splitlines()))["sum_se"])
+
+
+def test_fresh_computes_again_what_no_key_can_know_of():
+    Path("net.py").write_text(SCALED.format(gain='float(os.environ["GAIN"])'))
+    silnr(*SWEEP, "--scheme=net.py:scaled", env=os.environ | {"GAIN": "1"})
+    before = sum_se()
+    silnr(*SWEEP, "--scheme=net.py:scaled", "--fresh", env=os.environ | {"GAIN": "0.1"})
+    assert sum_se() < 0.5 * before
+
+
+def test_a_change_to_the_emulators_own_code_is_not_either():
+    for package in (path.parent for path in ROOT.glob("*/py.typed")):
+        shutil.copytree(package, Path("copy", package.name), copy_function=shutil.copy2)
+
+    def sweep():
+        command = [sys.executable, "-m", "orchestrator", *SWEEP, "--scheme=mrt"]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": "copy"}, check=True, capture_output=True)
+        return sum_se()
+
+    before = sweep()
+    with Path("copy/channel_server/resolve.py").open("a") as source:
+        source.write("\n\ndef pre_log(*arguments):\n    return 0.5\n")
+    assert np.isclose(sweep(), before / 2)
