@@ -34,8 +34,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
     console().print(grid)
 
 
-def with_interval(value: float, half_width: float | None, sign: str = "") -> str:
-    return f"{value:{sign}.2f}" + ("" if half_width is None else f" ± {half_width:.2f}")
+def paragraph(text: str) -> None:
+    """Print text, broken between words on a terminal."""
+    console().print(printable(text), soft_wrap=not sys.stdout.isatty())
 
 
 @contextmanager

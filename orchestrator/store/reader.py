@@ -5,17 +5,17 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from channel_server.control import Miss, Result
+from orchestrator.figures.schemes import SchemeSummary
 from orchestrator.inputs.lineup import with_traits
-from orchestrator.store import database, summary
+from orchestrator.store import database
 from orchestrator.store.records import Event, Manifest, Status, Topology
-from orchestrator.store.summary import SchemeSummary
 from schemas.arrays import Complex, Real
 from schemas.errors import InputError
 from schemas.messages import Report
@@ -81,14 +81,9 @@ class Store:
         return np.array([row if count else np.zeros_like(row) for row, count in zip(rows, counts, strict=True)])
 
     def summaries(self) -> dict[str, SchemeSummary]:
-        return summary.with_shares(
-            self.scenario,
-            {
-                scheme: summary.summarise(self.scenario, self.stations, count, partial(self.totals_at, scheme))
-                for scheme in self.scenario.labels
-                if (count := self.count(scheme))
-            },
-        )
+        from orchestrator.store import summary
+
+        return summary.summaries(self, summary.VIEW)
 
     def rates(self, scheme: str, start: int, stop: int) -> Real:
         """Return (slots, users)."""

@@ -3,14 +3,24 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from channel_server.scenario import Scenario
+from orchestrator.figures import table
+from orchestrator.figures.comparisons import Comparison, default_baseline
+from orchestrator.figures.conditions import conditions
+from orchestrator.figures.schemes import SchemeSummary, user_rates
+from orchestrator.store import summary
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Isolation, Status
-from orchestrator.store.summary import SchemeSummary
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_ROWS = ("scheme", "slot", "cell", "user")
 
 
 @dataclass(frozen=True)
@@ -26,37 +36,92 @@ class Results:
     """The stations' names, in the order of `cell_se`."""
 
     def user_rates(self, scheme: str) -> Real:
-        """Return (slots, users), in bit/s/Hz."""
+        """Return (slots, users), in bit/s/Hz, warm-up included."""
         with Store(self.run_dir) as store:
-            return store.rates(scheme, 0, self._slots(scheme))
+            return store.rates(scheme, 0, self._slots(store, scheme))
 
     def cell_rates(self, scheme: str) -> Real:
-        """Return (slots, stations), in bit/s/Hz."""
+        """Return (slots, stations), in bit/s/Hz, warm-up included."""
         with Store(self.run_dir) as store:
-            return store.cell_rates(scheme, 0, self._slots(scheme))
+            return store.cell_rates(scheme, 0, self._slots(store, scheme))
+
+    def compare(self, scheme: str, against: str | None = None, other: "Results | None" = None) -> Comparison:
+        """Compare two schemes on the slots that both finished with the same stations missing, with paired intervals.
+
+        With `other`, `against` is a scheme of that run, which must have met the same channels. It is then by
+        default the same scheme, and otherwise `silnr` or the run's first.
+        """
+        against = against or (scheme if other else default_baseline(self.scenario.labels))
+        with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
+            return summary.compare(store, scheme, second, against)
+
+    def to_frame(self, by: Literal["scheme", "slot", "cell", "user"] = "scheme") -> "DataFrame":
+        """Return a tidy pandas frame: each scheme's figures, or its rates in each slot, in all or by cell or user."""
+        import pandas as pd
+
+        from orchestrator.figures.frames import frame_of, slot_frame
+
+        if by not in _ROWS:
+            raise InputError(f"a frame has no rows by '{by}'. {suggest(by, _ROWS)}")
+        if by == "scheme" or not self.schemes:
+            return frame_of([{"scheme": name} | figures.flat() for name, figures in self.schemes.items()])
+
+        def rows(scheme: str) -> "DataFrame":
+            if by == "cell":
+                return slot_frame(self.scenario, scheme, self.cell_rates(scheme), by, self.stations)
+            rates = self.user_rates(scheme)
+            if by == "user":
+                return slot_frame(self.scenario, scheme, rates, by, range(rates.shape[1]))
+            return slot_frame(self.scenario, scheme, rates.sum(axis=1, keepdims=True), None, ())
+
+        return pd.concat(map(rows, self.schemes), ignore_index=True)
+
+    def plot(self, baseline: str | None = None) -> "Figure":
+        """Return a matplotlib figure: each scheme's paired difference from `baseline`, and the users' rates.
+
+        The baseline is by default `silnr`, or else the first scheme.
+        """
+        from orchestrator.figures.plots import run_plot
+
+        if not self.schemes:
+            raise InputError("the run has no slots to plot")
+        baseline = baseline or default_baseline(list(self.schemes))
+        with Store(self.run_dir) as store:
+            gaps = [summary.compare(store, name, store, baseline) for name in self.schemes if name != baseline]
+            rates = {name: user_rates(summary.series(store, name)) for name in self.schemes}
+        return run_plot(self.scenario.name, gaps, rates)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
         return {
-            "schemes": {name: summary.model_dump() for name, summary in self.schemes.items()},
+            "schemes": {name: figures.model_dump() for name, figures in self.schemes.items()},
             "run_dir": str(self.run_dir),
             "status": self.status,
             "isolation": self.isolation.model_dump(),
             "stations": self.stations,
+            "conditions": conditions(self.scenario),
         }
 
-    def _slots(self, scheme: str) -> int:
-        if scheme not in self.schemes:
+    def _slots(self, store: Store, scheme: str) -> int:
+        if not (count := self.schemes[scheme].slots if scheme in self.schemes else store.count(scheme)):
             raise InputError(f"the run has no slots of '{scheme}'. {suggest(scheme, self.schemes)}")
-        return self.schemes[scheme].slots
+        return count
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}: {summary.sum_se:.2f}" for name, summary in self.schemes.items())
         return f"Results({self.scenario.name}, {self.status}; bit/s/Hz of {figures}; in {self.run_dir})"
+
+    def _repr_html_(self) -> str:
+        from orchestrator.figures.frames import as_html
+
+        scenario = self.scenario
+        heading = f"{scenario.name} ({self.status}): {'; '.join(conditions(scenario))}. {table.extent(scenario)}"
+        return as_html([heading, *table.tables(self.schemes), *table.notes(scenario, self.schemes)])
 
 
 def open_run(run_dir: str | os.PathLike[str]) -> Results:
     """Read the results in a run's folder."""
     with Store(Path(run_dir).absolute()) as store:
         names = [station.name for station in store.topology(0).stations]
-        return Results(store.summaries(), store.run_dir, store.status, store.manifest.isolation, store.scenario, names)
+        figures = summary.summaries(store)
+        return Results(figures, store.run_dir, store.status, store.manifest.isolation, store.scenario, names)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from channel_server.networks import layout_of
 from orchestrator.audit.report import Audit, Check
-from orchestrator.cli.display import printable, table, with_interval
+from orchestrator.cli.display import paragraph, printable, table
+from orchestrator.figures.conditions import conditions
+from orchestrator.figures.table import extent, notes, tables
 from orchestrator.store.results import Results
 
 
@@ -16,41 +18,18 @@ def short_path(path: Path) -> str:
 
 def print_results(results: Results) -> None:
     scenario, summaries = results.scenario, results.schemes
-    print(f"\n{printable(scenario.name)}: {layout_of(scenario, 0).describe()}, {scenario.csit} CSIT.")
-    print(f"Means over {scenario.total_slots} slots, in bit/s/Hz.")
-    table(
-        [
-            "scheme",
-            "sum SE\n± 95%",
-            "share\nof coop",
-            "5th-pct\nuser",
-            "Jain\nindex",
-            "users\nserved",
-            "backhaul\nbytes/slot",
-        ],
-        [
-            [
-                name,
-                with_interval(s.sum_se, s.ci95),
-                "-" if s.share_of_coop is None else f"{s.share_of_coop:.1%}",
-                f"{s.user_se_p5:.3f}",
-                f"{s.jain:.3f}",
-                f"{s.served:.0%}",
-                f"{s.backhaul_bytes_per_slot:,.0f}",
-            ]
-            for name, s in summaries.items()
-        ],
-    )
+    print(printable(f"\n{scenario.name}: {layout_of(scenario, 0).describe()}."))
+    paragraph(f"With {'; '.join(conditions(scenario))}.")
+    print(extent(scenario))
+    for header, rows in tables(summaries):
+        table(header, rows)
     cells = [[name, *(f"{s.cell_se[i]:.2f}" for s in summaries.values())] for i, name in enumerate(results.stations)]
     table(["cell", *summaries], cells)
 
-    for name, s in summaries.items():
-        if s.missed:
-            print(f"{name}: {s.missed} station-slots had no valid precoder in time.")
-        if s.unconverged:
-            print(f"{name}: {s.unconverged} solves stopped at the limit on iterations.")
-        if s.local_maxima is not None:
-            print(f"{name}: {s.local_maxima:.1%} of the solutions are local maxima; mean residual {s.residual:.2g}.")
+    for note in notes(scenario, summaries):
+        paragraph(note)
+    if scenario.sweep:
+        paragraph(f"This run skipped the scenario's [sweep] of {', '.join(scenario.sweep)}: `silnr sweep` runs that.")
     isolation, folder = results.isolation, short_path(results.run_dir)
     print(f"Isolation was {'' if isolation.verified else 'not '}verified: {isolation.detail}.")
     if results.status == "finished":
