@@ -29,7 +29,7 @@ def _compiled():
 
 
 def by(step, **options):
-    return Solver(**options).model_copy(update={"step": step})
+    return Solver(step=step, **options)
 
 
 def station(rng, n, k, u, noisy, size=3):

@@ -18,7 +18,7 @@ from bs_agent.precoders.csit import Batch
 from schemas.solver import Solver
 
 logging.basicConfig(level=logging.INFO)
-solved = silnr.silnr(Batch(np.array([[[3, 4j]]]), np.ones((1, 1))), Solver().model_copy(update={"step": "compiled"}))
+solved = silnr.silnr(Batch(np.array([[[3, 4j]]]), np.ones((1, 1))), Solver(step="compiled"))
 assert np.allclose(solved.f.ravel(), [0.6, -0.8j]) and "numba" not in sys.modules
 print(compiled.ready())
 """

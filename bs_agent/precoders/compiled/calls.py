@@ -74,7 +74,7 @@ def solve(
 
     `by_numpy` does what `kernel` does, for some problems of the batch. It also takes those that Cholesky cannot solve.
     """
-    if getattr(solver, "step", None) != "compiled" or not ready():
+    if solver.step != "compiled" or not ready():
         return by_numpy(slice(None))
     solutions, singular = _run(kernel, members, solver, starts, places, may_back_off)
     if np.count_nonzero(singular):
