@@ -104,7 +104,7 @@ class Silnr:
 
 def silnr(csit: Batch, solver: Solver) -> Solutions:
     """Maximise J by GPI, from the start that `solver` names."""
-    if solver.start == "zf" or _has_small_span(csit):
+    if solver.start == "zf" or has_small_span(csit):
         return climb(csit, _start(csit, solver), solver)
 
     def by_numpy(some: Selection) -> list[Solutions]:
@@ -115,7 +115,7 @@ def silnr(csit: Batch, solver: Solver) -> Solutions:
 
 def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
     """Maximise J from `start`: in the span of the K + U channels if that is much smaller than N."""
-    if _has_small_span(csit):
+    if has_small_span(csit):
         basis, triangle = np.linalg.qr(csit.columns)
         reduced = climb(Batch(hermitian(triangle), csit.weights), hermitian(basis) @ start, solver)
         return reduced._replace(f=basis @ reduced.f)
@@ -126,7 +126,7 @@ def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
     return compiled.solve("silnr", [csit], solver, by_numpy, starts=[start])[0]
 
 
-def _has_small_span(csit: Batch) -> bool:
+def has_small_span(csit: Batch) -> bool:
     return csit.errors is None and 2 * csit.rows.shape[1] <= csit.antennas
 
 
