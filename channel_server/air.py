@@ -13,14 +13,19 @@ from channel_server import rates, reports
 from channel_server.control import Grant, Miss, Result
 from channel_server.knowledge import Knowledge
 from channel_server.networks import links_of
+from channel_server.nr import scheduler
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
+from schemas import limits
 from schemas.arrays import Complex, Real, digest
+from schemas.errors import InputError
 from schemas.messages import Csit, Member, Precoder, Report, Setup
 from schemas.precoder import fair_weights, flaw
 from schemas.topics import station_login
 
 _NO_REPORT = Report()
+_ROOM_BYTES = limits.MESSAGE_BYTES - 2 * 2**20
+"""What a closed slot's message has for precoders and states, beside rates and feedback."""
 
 
 class Air:
@@ -32,13 +37,23 @@ class Air:
         self.weights = None if scenario.weights is None else np.repeat(scenario.weights, self.layout.streams)
         self._knowledge: dict[object, Knowledge] = {}
         self._setup_digests: dict[tuple[Knowledge, int], bytes] = {}
+        self._recent: dict[int, list[Complex]] = {}
 
     def prepared(self, scheme: str) -> Self:
         """Do now the slow work that a scheme's first slot would otherwise do."""
-        self.links.rows(0)
+        self.channels(0)
         for station in range(len(self.layout.stations)):
             self.setup("", scheme, station)
         return self
+
+    def channels(self, slot: int) -> tuple[list[Complex], list[Complex]]:
+        """Return the true channels at a slot's pilots and at its transmission, which a later slot's pilots meet."""
+        sent = slot + self.scenario.csit_delay_slots
+        self._recent = {number: rows for number, rows in self._recent.items() if slot <= number <= sent}
+        for number in (slot, sent):
+            if number not in self._recent:
+                self._recent[number] = self.links.rows(number)
+        return self._recent[slot], self._recent[sent]
 
     def knowledge(self, scheme: str) -> Knowledge:
         traits = self.scenario.traits_of(scheme)
@@ -72,6 +87,7 @@ class Air:
             step=self.scenario.solver.step,
             weights=None if self.weights is None else self.weights[layout.own[station]],
             outsiders=knowledge.outsiders(station),
+            bands=layout.bands,
         )
 
     def csit(self, grant: Grant, station: int, rows: Complex, heard: reports.Reports | None) -> Csit:
@@ -88,7 +104,7 @@ class Air:
             drop=grant.drop,
             slot=grant.slot,
             rows=knowledge.estimates(station, grant.slot, rows),
-            mean_rates=None if grant.mean_rates is None else grant.mean_rates[own],
+            mean_rates=None if grant.mean_rates is None else grant.mean_rates[own // self.layout.streams],
             previous=grant.previous[station] if grant.previous and self.scenario.starts_warm(grant.scheme) else None,
             state=grant.states[station] if grant.states else None,
             prices=prices,
@@ -108,24 +124,31 @@ class Slot:
     """One slot, from the stations' estimates to the users' rates."""
 
     def __init__(self, air: Air, grant: Grant, rows: list[Complex] | None = None) -> None:
-        """`rows` replace the slot's true channels, for asking what would have happened."""
+        """`rows` replace the true channels that the slot's pilots meet, for asking what would have happened."""
         self.air, self.grant = air, grant
-        self.rows = rows or air.links.rows(grant.slot)
+        at_the_pilots, self._at_transmission = air.channels(grant.slot)
+        self.rows = rows or at_the_pilots
         self._reporting, self._reports = air.scenario.traits_of(grant.scheme).reporting, None
         if self._reporting:
-            weights = fair_weights(len(air.layout.cell), air.weights, grant.mean_rates)
+            mean_rates = None if grant.mean_rates is None else np.repeat(grant.mean_rates, air.layout.streams)
+            weights = fair_weights(len(air.layout.cell), air.weights, mean_rates)
             self._reports = reports.broadcast(self._reporting, grant.slot, grant.feedback, weights)
         self.inputs = [air.csit(grant, station, rows, self._reports) for station, rows in enumerate(self.rows)]
 
     def score(self, precoders: Sequence[Complex]) -> tuple[Real, dict[str, Real]]:
         """Return each user's true rate in bit/s/Hz, and the feedback that the users carry into the next slot."""
-        layout, grant, feedback = self.air.layout, self.grant, {}
-        powers = rates.powers(layout, self.rows, precoders)
+        air, layout, grant, feedback = self.air, self.air.layout, self.grant, {}
+        reception = rates.Reception(layout, self._at_transmission, precoders)
         if self._reporting:
-            feedback = reports.averaged(self._reporting, grant.slot, grant.feedback, powers, layout.noise_mw)
+            feedback = reports.averaged(self._reporting, grant.slot, grant.feedback, reception.powers, layout.noise_mw)
             feedback |= reports.remembered(self._reports)
-        nats = np.log1p(powers.wanted / powers.unwanted)
-        return nats * (pre_log(self.air.scenario.pilots) / math.log(2)), feedback
+        share = pre_log(air.scenario.pilots) / layout.bands
+        if air.scenario.rates == "shannon":
+            return rates.by_user(layout, np.log1p(reception.sinr())).sum(axis=1) * (share / math.log(2)), feedback
+        errors = map(air.knowledge(grant.scheme).errors, range(len(precoders)))
+        views = [scheduler.View(csit.rows, e, f) for csit, e, f in zip(self.inputs, errors, precoders, strict=True)]
+        bits, adapted = scheduler.serve(air.scenario, layout, air.links, grant, views, reception)
+        return share * bits, feedback | adapted
 
     def close(self, answers: Mapping[int, Precoder]) -> Result:
         """Check the answers, stand in for those that are missing or invalid, and score the slot."""
@@ -136,7 +159,7 @@ class Slot:
         for s, (station, own) in enumerate(zip(air.layout.stations, air.layout.own, strict=True)):
             answer = answers.get(s)
             absence: Miss = "down" if s in grant.down else "late"
-            miss = flaw(answer.matrix, station.antennas, len(own)) if answer else absence
+            miss = flaw(answer.matrix, station.antennas, len(own), air.layout.bands) if answer else absence
             if answer and not miss:
                 precoders.append(answer.matrix)
                 solves.append(answer.report)
@@ -144,8 +167,10 @@ class Slot:
                 continue
             missed.append((s, miss or absence))
             held = grant.previous[s] if grant.previous and air.scenario.deadline.on_miss == "hold" else None
-            precoders.append(np.zeros((station.antennas, len(own)), np.complex128) if held is None else held)
+            shape = air.layout.bands * station.antennas, len(own)
+            precoders.append(np.zeros(shape, np.complex128) if held is None else held)
             solves.append(_NO_REPORT)
+        _check_fits_a_message(grant.scheme, precoders, states)
         true_rates, feedback = self.score(precoders)
         return Result(
             run=grant.run,
@@ -160,4 +185,12 @@ class Slot:
             feedback=feedback,
             states=states if air.scenario.traits_of(grant.scheme).stateful else [],
             report_bits=self._reports.bits if self._reports else 0,
+        )
+
+
+def _check_fits_a_message(scheme: str, precoders: Sequence[Complex], states: Sequence[bytes]) -> None:
+    state_bytes, room = sum(map(len, states)), _ROOM_BYTES - sum(matrix.nbytes for matrix in precoders)
+    if state_bytes > room:
+        raise InputError(
+            f"the states of {scheme} take {state_bytes:,} bytes over all stations, and a slot has room for {room:,}"
         )

@@ -1,4 +1,7 @@
-"""Whose channels each station estimates, and how well. Every estimate comes from its own antennas."""
+"""Whose channels each station estimates, and how well. Every estimate comes from its own antennas.
+
+Old CSIT is scaled by the link's correlation rho at its age, and its error covariance is R - |rho|^2 (R - E).
+"""
 
 from functools import cached_property
 
@@ -27,6 +30,7 @@ class Knowledge:
         self.users = [self._users(station) for station in range(len(layout.stations))]
         """Each station's rows: its own users, the rest of its team's, and then the outsiders that it hears."""
         self._estimators: dict[int, Estimator] = {}
+        self._aged: dict[int, Complex] = {}
 
     @cached_property
     def levels(self) -> Real:
@@ -55,6 +59,36 @@ class Knowledge:
 
     def errors(self, station: int) -> Complex | None:
         """Return the station's (K + U, N, N) error covariances, or None if its estimates are exact."""
+        if not self._scenario.csit_delay_slots or not len(users := self.users[station]):
+            return self._errors_at_the_pilot(station)
+        if station not in self._aged:
+            fresh, kept = self._errors_at_the_pilot(station), np.abs(self._rho[station, users, None, None]) ** 2
+            aged = (1 - kept).clip(0) * self._links.covariance(station, users)
+            self._aged[station] = aged if fresh is None else aged + kept * fresh
+        return self._aged[station]
+
+    def estimates(self, station: int, slot: int, rows: Complex) -> Complex:
+        """Return a station's (bands * (K + U), N) estimates, from its own true channels: no others come in here."""
+        layout, users, antennas = self._layout, self.users[station], rows.shape[1]
+        sounded = rows.reshape(layout.bands, layout.users, -1, antennas)[:, :, : layout.streams]
+        sounded = sounded.transpose(1, 2, 0, 3).reshape(-1, layout.bands, antennas)
+        if estimator := self._estimator(station):
+            rng = generator(self._scenario.seed, Stream.PILOT_NOISE, self._drop, slot, station)
+            estimates = estimator.estimate(sounded, rng)
+        else:
+            estimates = sounded[users]
+            estimates[len(users) - self.outsiders(station) :] = 0
+        if self._scenario.csit_delay_slots:
+            estimates *= self._rho[station, users, None, None]
+        return estimates.swapaxes(0, 1).reshape(-1, antennas)
+
+    @cached_property
+    def _rho(self) -> Complex:
+        """(stations, users): each link's correlation from a pilot to its transmission."""
+        rho = np.asarray(self._links.correlation(self._scenario.csit_delay_slots), np.complex128)
+        return np.broadcast_to(rho, (len(self._layout.stations), len(self._layout.cell)))
+
+    def _errors_at_the_pilot(self, station: int) -> Complex | None:
         if estimator := self._estimator(station):
             return estimator.errors
         if not (outsiders := self.outsiders(station)):
@@ -64,16 +98,6 @@ class Knowledge:
         errors = np.zeros((len(users), antennas, antennas), np.complex128)
         errors[-outsiders:] = self._links.covariance(station, users[-outsiders:])
         return errors
-
-    def estimates(self, station: int, slot: int, rows: Complex) -> Complex:
-        """Return a station's (K + U, N) estimates. `rows` are its own true channels: no others come in here."""
-        if estimator := self._estimator(station):
-            return estimator.estimate(
-                rows, generator(self._scenario.seed, Stream.PILOT_NOISE, self._drop, slot, station)
-            )
-        estimates = rows[self.users[station]]
-        estimates[len(estimates) - self.outsiders(station) :] = 0
-        return estimates
 
     @property
     def _pilot_mw(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from schemas.arrays import Flags, Integers, Real
 
 Tier = Literal["macro", "pico"]
+_OPEN_BYTES = 256 * 2**20
 
 
 def linear(decibels: float) -> float:
@@ -66,6 +67,11 @@ class Layout:
     def slot_bytes(self) -> int:
         """The size of one slot's true channels."""
         return 16 * self.bands * self.users * self.user_antennas * sum(station.antennas for station in self.stations)
+
+    @property
+    def slots_at_once(self) -> int:
+        """How many slots' channels may be held side by side."""
+        return max(1, _OPEN_BYTES // self.slot_bytes)
 
     def widened(self, bands: int, user_antennas: int, streams: int) -> Self:
         """Give the single-antenna users of one band more bands, antennas and streams."""

@@ -30,6 +30,9 @@ class Links(Protocol):
     def rows(self, slot: int) -> list[Complex]:
         """Return each station's (bands * users * user antennas, N) rows h^H."""
 
+    def correlation(self, lag: int) -> Complex | float:
+        """Return E[h(t)^H h(t + lag)] / E[|h|^2] for a lag in slots: one number, or (stations, streams)."""
+
 
 class NetworkModel(Section):
     """A `[network]` table: its keys, and the drops that they describe."""

@@ -47,9 +47,10 @@ class Estimator:
         """(K + U, N, N)"""
 
     def estimate(self, rows: Complex, rng: np.random.Generator) -> Complex:
-        """Return the (K + U, N) estimates, from the true rows of all users."""
-        received = self._noise_deviation * complex_normal(rng, self._symbols, rows.shape[1])
+        """Return the (K + U, bands, N) estimates, from the true (users, bands, N) rows."""
+        noise = complex_normal(rng, self._symbols, rows[0].size).reshape(-1, *rows.shape[1:])
+        received = self._noise_deviation * noise
         for users in self._transmitters:
             received[: len(users)] += rows[users]
-        estimates: Complex = (received[self._pilots, None] @ self._filter)[:, 0]
+        estimates: Complex = received[self._pilots] @ self._filter
         return estimates

@@ -4,6 +4,7 @@
     n = exp(mean of log I)
 
 S is its wanted power, T all that it receives, and I the part of T that is noise and other stations.
+Each stream reports for itself, along its sounding direction, and for all bands together.
 """
 
 import math
@@ -36,7 +37,8 @@ def averaged(
 ) -> dict[str, Real]:
     """Return the users' running means after a slot."""
     wanted, unwanted, outside = (power / noise for power in powers)
-    samples = {"price": wanted / ((wanted + unwanted) * unwanted), "log_interference": np.log(outside)}
+    prices = wanted / ((wanted + unwanted) * unwanted)
+    samples = {"price": prices.mean(axis=0), "log_interference": np.log(outside).mean(axis=0)}
     step = 1 / min(slot + 1, settings.window)
     return {key: (1 - step) * before.get(key, sample) + step * sample for key, sample in samples.items()}
 

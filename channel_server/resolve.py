@@ -33,6 +33,8 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
     outline = scenario.network.outline(scenario)
     scenario = scenario.model_copy(update={"carrier": _carrier(scenario.carrier, outline)})
+    if scenario.weights is not None and len(scenario.weights) != outline.users:
+        raise InputError(f"weights: it lists {len(scenario.weights)} values for {outline.users} users")
     pilots = _pilots(scenario, largest_cluster(outline), outline.streams)
     scenario = scenario.model_copy(update={"network": scenario.network.drawn(scenario)})
     if scenario.network.cells_vary:

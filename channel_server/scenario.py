@@ -186,7 +186,7 @@ class Scenario(Section):
     def linkage(self, label: str) -> Linkage:
         traits = self.traits_of(label)
         remembers = traits.stateful or traits.reporting or self.starts_warm(label) or self.deadline.on_miss == "hold"
-        if remembers or self.fairness != "none":
+        if remembers or self.fairness != "none" or self.rates == "nr":
             return Linkage.FEEDBACK
         if self.speed_kmh is not None or self.backhaul_of(label).has_memory:
             return Linkage.ORDERED
@@ -195,6 +195,8 @@ class Scenario(Section):
     def needs(self) -> dict[str, str]:
         """Return the abilities that a station needs beyond the first release's, each with what asks for it."""
         needs = {} if self.weights is None else {"weights": "the key weights"}
+        if (self.carrier.bands or 1) > 1:
+            needs["bands"] = "the key carrier.bands"
         for label in self.labels:
             traits = self.traits_of(label)
             for ability, needed in (

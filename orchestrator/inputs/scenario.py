@@ -24,7 +24,9 @@ Locate = Callable[[str], Path]
 """Turns a path as the user wrote it into an absolute one, or refuses it."""
 
 _FOLDER = Path(__file__).parent / "scenarios"
-BUILT_IN = {name: _FOLDER / f"{name}.toml" for name in ("two-cell", "hetnet", "backhaul", "faults", "sites")}
+BUILT_IN = {
+    name: _FOLDER / f"{name}.toml" for name in ("two-cell", "hetnet", "backhaul", "faults", "sites", "uma", "uma-small")
+}
 _CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"}
 _SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
 

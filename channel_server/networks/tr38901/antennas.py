@@ -72,7 +72,8 @@ class Departure:
             off_beam = self._up + np.sin(np.radians(panel.steer_deg))
             amplitude *= _line(off_beam, panel.subarray).real.sum(axis=0) / np.sqrt(panel.subarray)
         slants = (-np.pi / 4, np.pi / 4) if panel.polarizations == 2 else (0,)
-        return amplitude * np.array([(np.cos(self._turn + slant), np.sin(self._turn + slant)) for slant in slants])
+        fields: Real = np.array([(np.cos(self._turn + slant), np.sin(self._turn + slant)) for slant in slants])
+        return amplitude * fields
 
     def steering(self) -> Complex:
         """Return (columns * rows, ...): each port's phase against the panel's centre. Row 0 is the top one."""

@@ -1,0 +1,1 @@
+"""Rates under NR link adaptation: what users decode."""

@@ -1,0 +1,106 @@
+"""The MCS tables 1 and 2 of 3GPP TS 38.214, and how often a block of each MCS is lost.
+
+The EESM factors, and the SINRs at which 10% of 2,000-bit blocks are lost, are read off the data of
+Sionna 2.2 (NVIDIA, Apache-2.0).
+"""
+
+import math
+from functools import cache
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from schemas.arrays import Integers, Real
+
+_CURVE = NormalDist(sigma=0.26)
+"""How the SINR in dB that a block needs is spread: the median width of Sionna's curves."""
+
+_ROWS: dict[int, tuple[tuple[int, float, float, float | None], ...]] = {
+    # bits a symbol, code rate times 1024, EESM factor, 10% threshold in dB
+    1: (
+        (2, 120, 1.6, None),
+        (2, 157, 1.61, None),
+        (2, 193, 1.63, None),
+        (2, 251, 1.65, -2.84),
+        (2, 308, 1.67, -2.44),
+        (2, 379, 1.7, -1.04),
+        (2, 449, 1.73, 0.46),
+        (2, 526, 1.76, 0.76),
+        (2, 602, 1.79, 2.36),
+        (2, 679, 1.82, 2.46),
+        (4, 340, 3.97, 2.86),
+        (4, 378, 4.27, 4.16),
+        (4, 434, 4.71, 4.46),
+        (4, 490, 5.16, 5.96),
+        (4, 553, 5.66, 6.26),
+        (4, 616, 6.16, 7.86),
+        (4, 658, 6.5, 7.86),
+        (6, 438, 9.95, 8.76),
+        (6, 466, 10.97, 9.76),
+        (6, 517, 12.92, 10.06),
+        (6, 567, 14.96, 11.56),
+        (6, 616, 17.06, 12.26),
+        (6, 666, 19.33, 13.36),
+        (6, 719, 21.85, 14.26),
+        (6, 772, 24.51, 14.96),
+        (6, 822, 27.14, 16.56),
+        (6, 873, 29.94, 17.06),
+        (6, 910, 32.05, 18.36),
+        (6, 948, 34.28, 18.96),
+    ),
+    2: (
+        (2, 120, 1.6, None),
+        (2, 193, 1.63, None),
+        (2, 308, 1.67, -1.64),
+        (2, 449, 1.73, 0.06),
+        (2, 602, 1.79, 1.66),
+        (4, 378, 4.27, 3.66),
+        (4, 434, 4.71, 4.76),
+        (4, 490, 5.16, 6.06),
+        (4, 553, 5.66, 6.36),
+        (4, 616, 6.16, 7.86),
+        (4, 658, 6.5, 8.06),
+        (6, 466, 10.97, 9.46),
+        (6, 517, 12.92, 10.56),
+        (6, 567, 14.96, 11.06),
+        (6, 616, 17.06, 12.76),
+        (6, 666, 19.33, 13.26),
+        (6, 719, 21.85, 14.36),
+        (6, 772, 24.51, 15.56),
+        (6, 822, 27.14, 16.06),
+        (6, 873, 29.94, 17.36),
+        (8, 682.5, 56.48, 18.56),
+        (8, 711, 65.0, 18.86),
+        (8, 754, 78.58, 19.76),
+        (8, 797, 92.48, 20.86),
+        (8, 841, 106.27, 22.16),
+        (8, 885, 118.74, 22.96),
+        (8, 916.5, 126.36, 23.86),
+        (8, 948, 132.54, None),
+    ),
+}
+
+
+class Table(NamedTuple):
+    """Each is indexed by MCS."""
+
+    efficiencies: Real
+    """Bits a symbol."""
+    betas: Real
+    thresholds: Real
+    """The SINR at which 10% of blocks are lost."""
+
+    def block_error_rate(self, mcs: Integers, sinr: Real) -> Real:
+        margins_db = 10 * np.log10(np.maximum(sinr / self.thresholds[mcs], 1e-30)) + _CURVE.inv_cdf(0.9)
+        return np.array([_CURVE.cdf(-margin) for margin in margins_db.tolist()])
+
+
+@cache
+def table(number: int) -> Table:
+    rows = []
+    for order, code_rate, beta, threshold_db in _ROWS[number]:
+        efficiency = order * code_rate / 1024
+        fitted_db = 10 * math.log10(2**efficiency - 1) + 0.80 + 0.25 * efficiency
+        rows.append((efficiency, beta, 10 ** ((fitted_db if threshold_db is None else threshold_db) / 10)))
+    return Table(*np.array(rows).T)
