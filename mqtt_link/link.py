@@ -9,27 +9,23 @@ import contextlib
 import logging
 import math
 import secrets
-import socket
-import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Self
 
 import aiomqtt
 
-from mqtt_link.login import Address, Login
+from mqtt_link.client import Client, explain, is_unavailable
+from mqtt_link.login import Login
 from schemas import topics
 from schemas.envelope import Message
 
-_KEEP_ALIVE_S = 60
 _RETRY_S = (0.02, 0.5)
 _OUTBOX_BYTES = 2**30
 _OUTBOX_MESSAGES = 100_000
 _BURST_BYTES = 2**20
 
 _log = logging.getLogger("silnr.link")
-_client_log = logging.getLogger("silnr.link.client")
-_client_log.disabled = True  # what it would say, `Link.problem` says better
 
 Receiver = Callable[[topics.Topic, bytes], None]
 
@@ -50,10 +46,17 @@ class Link:
         """Why the last attempt to connect failed, or the last connection ended."""
         self.refused = False
         """Whether that was the broker refusing the login."""
-        self._login, self._address, self._tls = login, Address.parse(login.broker), login.tls_context()
+        self.unavailable = False
+        """Or the broker saying that it is there, and cannot serve yet."""
+        self.connections = 0
+        """How many times it has connected."""
+        self._login, self._tls = login, login.tls_context()
+        # Secret, since whoever knew it could evict this client. The same each time, so that the broker ends a
+        # connection that we have given up on at once, and does not send its will minutes later.
+        self._identifier = secrets.token_hex(11)
         self._subscriptions, self._receive, self._on_change = list(subscriptions), receive, on_change
         self._will = aiomqtt.Will(topics.sent_by(self.name, will.kind), will.encode()) if will else None
-        self._client: aiomqtt.Client | None = None
+        self._client: Client | None = None
         self._outbox: deque[tuple[str, bytes, bool]] = deque()
         self._outbox_bytes = 0
         self._pending = asyncio.Event()
@@ -89,59 +92,43 @@ class Link:
             self._pending.set()
         return len(payload)
 
-    async def listen(self, topic: str, on: bool) -> None:
-        """Subscribe to one more topic, or stop, for as long as this connection lasts."""
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        """Subscribe to more topics, for as long as this connection lasts."""
         if self._client:
             with contextlib.suppress(aiomqtt.MqttError):
-                await (self._client.subscribe(topic) if on else self._client.unsubscribe(topic))
+                await self._client.subscribe_to(list(topics))
+
+    async def listen(self, topic: str, on: bool) -> None:
+        """Subscribe to one more topic, or stop."""
+        if on:
+            await self.subscribe([topic])
+        elif self._client:
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.unsubscribe(topic)
 
     def cut(self) -> None:
         """Break the connection without a goodbye, as a pulled cable would. The broker sends the will."""
-        connection = self._client and self._client._client.socket()  # aiomqtt has no public way to it
-        if isinstance(connection, socket.socket):
-            with contextlib.suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
+        if self._client:
+            self._client.cut()
 
     async def _stay_connected(self) -> None:
         delay = _RETRY_S[0]
         while True:
             try:
-                async with self._new_client() as client:
-                    client.pending_calls_threshold = sys.maxsize
-                    # A refused subscription is not an error here: only delivery shows what a broker allows.
-                    await client.subscribe([(topic, 0) for topic in self._subscriptions])
+                async with Client(self._login, self._identifier, self._tls, self._will, self._deliver) as client:
+                    await client.subscribe_to(self._subscriptions)
                     delay = _RETRY_S[0]
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                self.refused = isinstance(error, aiomqtt.exceptions.MqttConnectError)
-                self.problem = str(error)
+                self.problem, self.unavailable = explain(error), is_unavailable(error)
+                self.refused = isinstance(error, aiomqtt.exceptions.MqttConnectError) and not self.unavailable
                 self._on_change()
             await asyncio.sleep(delay)
             delay = min(2 * delay, _RETRY_S[1])
 
-    def _new_client(self) -> aiomqtt.Client:
-        deliver = self._deliver
-
-        class Handover(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                deliver(item)
-
-        return aiomqtt.Client(
-            self._address.host,
-            self._address.port,
-            username=self._login.username,
-            password=self._login.password,
-            identifier=secrets.token_hex(11),  # whoever knew it could evict this client
-            will=self._will,
-            keepalive=_KEEP_ALIVE_S,
-            tls_context=self._tls,
-            queue_type=Handover,
-            logger=_client_log,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _serve(self, client: Client) -> None:
         self._client, self.problem, self.refused = client, None, False
+        self.connections += 1
         writer = asyncio.create_task(self._write(client))
         try:
             self._on_change()
@@ -152,7 +139,7 @@ class Link:
             self._outbox.clear()
             self._outbox_bytes = 0
 
-    async def _write(self, client: aiomqtt.Client) -> None:
+    async def _write(self, client: Client) -> None:
         with contextlib.suppress(aiomqtt.MqttError):
             while await self._pending.wait():
                 self._pending.clear()

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import signal
+import time
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NoReturn
@@ -16,6 +17,7 @@ from schemas.errors import InputError
 from schemas.messages import HEARTBEAT_S, Command, Status
 
 _BURST = 64
+_COMPLAIN_EVERY_S = 10.0
 
 _log = logging.getLogger("silnr")
 
@@ -30,7 +32,7 @@ class Service(ABC):
         self._has_work = asyncio.Event()
         self._ping: int | None = None
         self._broker, self._health_file = login.broker, health_file
-        self._ever_connected = False
+        self._complained_at: dict[str, float] = {}
         self._last_problem: str | None = None
 
     @abstractmethod
@@ -47,8 +49,16 @@ class Service(ABC):
     def report(self, nonce: int = 0) -> None:
         self.link.send(Status(state="alive", nonce=nonce, overheard=self.overheard))
 
+    def refuse(self, topic: topics.Topic, error: MalformedError) -> None:
+        """Log a message that could not be used. A flood of one kind takes a line every few seconds."""
+        now = time.monotonic()
+        if topic.kind not in self._complained_at or now - self._complained_at[topic.kind] >= _COMPLAIN_EVERY_S:
+            self._complained_at[topic.kind] = now
+            _log.warning("%s refused a message on %s: %s", self.link.name, "/".join((topics.ROOT, *topic)), error)
+
     def run(self) -> None:
-        logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+        _log.handlers, _log.propagate = [], True  # the command line's handler gives no times
+        logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
         asyncio.run(self._serve())
 
     async def _serve(self) -> None:
@@ -75,7 +85,7 @@ class Service(ABC):
     async def _keep_beating(self) -> NoReturn:
         while True:
             await asyncio.sleep(HEARTBEAT_S)
-            if self.link.refused and not self._ever_connected:
+            if self.link.refused and not self.link.connections:
                 raise InputError(f"{self._broker} refused the login '{self.link.name}': {self.link.problem}")
             if self.link.connected:
                 self.report()
@@ -84,7 +94,6 @@ class Service(ABC):
 
     def _connection_changed(self) -> None:
         if self.link.connected:
-            self._ever_connected = True
             self.link.send(Status(state="joined"))
             _log.info("%s is connected to %s", self.link.name, self._broker)
         elif self.link.problem != self._last_problem:
@@ -98,7 +107,7 @@ class Service(ABC):
             else:
                 self.receive(topic, payload)
         except MalformedError as error:
-            _log.debug("ignored a message: %s", error)
+            self.refuse(topic, error)
 
     def _obey(self, command: Command) -> None:
         if command.action == "ping":
@@ -106,5 +115,5 @@ class Service(ABC):
             self.wake()
         elif command.action == "cut":
             self.link.cut()
-        else:
+        elif command.action == "die":
             os.kill(os.getpid(), signal.SIGKILL)
