@@ -15,6 +15,8 @@ Passwords = Mapping[str, str]
 _PBKDF2_ROUNDS = 101
 """Mosquitto's own default. The passwords are 192 random bits, so more rounds would add nothing."""
 _PACKET_BYTES = limits.MESSAGE_BYTES + 1024
+_QUEUED_MESSAGES = 100_000
+"""Mosquitto drops what would make a client's queue longer. Its default, 1000, is under 63 stations' open slots."""
 
 
 def new_passwords(logins: Iterable[str]) -> dict[str, str]:
@@ -47,6 +49,7 @@ def write_mosquitto(folder: Path, passwords: Passwords, host: str, port: int, us
         "use_username_as_clientid true",
         "set_tcp_nodelay true",
         f"max_packet_size {_PACKET_BYTES}",
+        f"max_queued_messages {_QUEUED_MESSAGES}",
         "persistence false",
         *([f"user {user}"] if user else []),
     ]

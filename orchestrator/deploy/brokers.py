@@ -5,6 +5,7 @@ import shutil
 import socket
 import sys
 import sysconfig
+import tempfile
 import time
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def executable(kind: str) -> str:
         folders = [str(Path(sys.executable).parent), *(sysconfig.get_path("scripts", s) for s in schemes)]
         folders += [str(Path(entry) / "bin") for entry in sys.path if entry] + os.get_exec_path()
     else:
-        name, mend = "mosquitto", "install it, or leave out --broker to use the embedded one"
+        name, mend = "mosquitto", "install it, or use the embedded broker"
         folders = [*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
     if found := shutil.which(name, path=os.pathsep.join(folders)):
         return found
@@ -36,10 +37,17 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 class LocalBroker:
+    """The embedded broker or Mosquitto, as a child process with a private folder for its settings."""
+
     def __init__(self, kind: str, group: ProcessGroup, passwords: access.Passwords, log: Path) -> None:
         self._kind, self._group, self._passwords, self._log = kind, group, passwords, log
-        self._port = free_port()
+        self._folder, self._port = Path(tempfile.mkdtemp(dir=group.folder)), free_port()
         self.process: Process | None = None
 
     @property
@@ -62,7 +70,7 @@ class LocalBroker:
         raise RunError(f"the broker did not start:\n{last_words(self._log)}")
 
     def _launch(self) -> bool:
-        folder = self._group.folder
+        folder = self._folder
         if self._kind == "embedded":
             shutil.rmtree(folder / "jetstream", ignore_errors=True)
             access.write_nats(folder, self._passwords, self._port)
@@ -77,7 +85,8 @@ class LocalBroker:
             log.seek(0, os.SEEK_END)
             self.process = self._group.start([executable(self._kind), "-c", settings], self._log, cwd=folder)
             said, give_up = b"", time.monotonic() + _START_S
-            while ready not in (said := said + log.read()):
+            # The log shows that the port is this process's, but Mosquitto 2.1 writes it before it listens.
+            while ready not in (said := said + log.read()) or not _is_listening(self._port):
                 if self.process.poll() is not None:
                     return False
                 if time.monotonic() > give_up:
