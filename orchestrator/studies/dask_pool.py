@@ -2,6 +2,8 @@
 
 import contextlib
 import hashlib
+import logging
+import queue
 import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -9,28 +11,34 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, as_completed, get_worker
+from distributed import Client, Future, KilledWorker, get_worker
 
 from orchestrator.engines.local import one_blas_thread
 from orchestrator.inputs.scenario import files_of
 from orchestrator.store import sources
-from orchestrator.studies.pools import Task
+from orchestrator.studies.tasks import Task
 from schemas.errors import InputError, RunError
 
 _CONNECT_S = 10
 _IN_FLIGHT = 2000
+_LOOK_EVERY_S = 2.0
+
+_log = logging.getLogger("silnr")
 
 _File = tuple[str, bytes]
 """A file's digest and contents."""
 
 
 class Cluster:
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    """A pool of the workers that a Dask scheduler has, or is yet to get."""
+
+    def __init__(self, client: Client, address: str) -> None:
+        self._client, self._address = client, address
         self._files: dict[Path, Any] = {}
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
-        waiting, running = iter(tasks), as_completed(loop=self._client.loop)
+        waiting = iter(tasks)
+        done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         keys: dict[Future[Any], Any] = {}
         try:
             while True:
@@ -38,13 +46,22 @@ class Cluster:
                     files = {str(path): self._upload(path) for path in files_of(task.scenario)}
                     future = self._client.submit(_run_on_worker, _Sealed(task), files, pure=False)
                     keys[future] = task.key
-                    running.add(future)
+                    future.add_done_callback(done.put)
                 if not keys:
                     return
-                future = next(running)
+                future = self._next(done)
                 yield keys.pop(future), future.result()
         except (KilledWorker, OSError, CancelledError) as error:
-            raise RunError(f"the Dask cluster failed: {error}. Repeat the command to resume.") from None
+            raise RunError(f"the Dask cluster failed: {error}. The parts that were finished are kept.") from None
+
+    def _next(self, done: "queue.SimpleQueue[Future[Any]]") -> "Future[Any]":
+        has_said = False
+        while True:
+            with contextlib.suppress(queue.Empty):
+                return done.get(timeout=_LOOK_EVERY_S)
+            if not has_said and not self._client.nthreads():
+                has_said = True
+                _log.info(f"Waiting for workers: the Dask scheduler at {self._address} has none.")
 
     def _upload(self, path: Path) -> Any:
         """Send a file as a task. Unlike scattered data, that outlives the worker that holds it."""
@@ -67,7 +84,7 @@ def connect(address: str) -> Iterator[Cluster]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     with contextlib.closing(client):
-        yield Cluster(client)
+        yield Cluster(client, address)
 
 
 def _with_digest(contents: bytes) -> _File:
