@@ -57,11 +57,14 @@ class _Notices(logging.Handler):
             if record.getMessage() in self._said:
                 return
             self._said.add(record.getMessage())
-        print(f"{'warning: ' * (record.levelno >= logging.WARNING)}{self.format(record)}", file=sys.stderr)
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(level + self.format(record), file=sys.stderr)
 
 
-def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its pool would only cost time
+def main(advise_flags: bool = True) -> None:
+    """Run the command. Without `advise_flags`, its errors are worded for the dashboard."""
+    for threads in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(threads, "1")  # nothing can limit Apple's Accelerate once it has loaded
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal still gets its table
     log = logging.getLogger("silnr")
@@ -72,7 +75,8 @@ def main() -> None:
     try:
         app(prog_name="silnr")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {getattr(error, 'command_line', error)}", file=sys.stderr)
+        text = error.command_line if advise_flags and isinstance(error, InputError) else error
+        print(f"error: {text}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 
