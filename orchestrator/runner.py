@@ -15,15 +15,11 @@ from typing import Any, TypeVar
 from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
-from orchestrator.deploy.deployment import Deployment, Hosting, check_possible
-from orchestrator.deploy.processes import ProcessGroup
-from orchestrator.deploy.stations import StationFactory
+from orchestrator.deploy.hosting import Hosting
 from orchestrator.engines.control import Control, StopRequested
 from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.local import run_locally
-from orchestrator.engines.mqtt.conductor import Conductor
-from orchestrator.engines.mqtt.probe import probe
-from orchestrator.inputs.lineup import custom_schemes
+from orchestrator.engines.mqtt import engine as mqtt
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.store import database, sources
 from orchestrator.store.folders import RUNS, make_folder
@@ -31,7 +27,6 @@ from orchestrator.store.reader import Store
 from orchestrator.store.recorder import Progress, Recorder
 from orchestrator.store.records import Engine, Isolation, Manifest, Start, Topology
 from orchestrator.store.results import Results, open_run
-from schemas import topics
 from schemas.errors import InputError, RunError
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")
@@ -106,22 +101,10 @@ class Run:
                 run_locally(self.scenario, recorder, control)
             return open_run(run_dir)
 
-        with ProcessGroup() as group, StationFactory(group, custom_schemes(self.scenario)) as factory:
-            deployment = Deployment(self._hosting, len(self._layout.stations), group, factory)
-            witness = deployment.login(topics.ORCHESTRATOR)
-            if patient := topics.CHANNEL in deployment.external:
-                _log.info(f"Waiting for the broker at {witness.broker}.")
-            isolation = self._await(probe(witness, deployment.probe_logins(), deployment.stations, patient))
-            if not isolation.verified and not self._hosting.allow_unverified:
-                raise InputError(
-                    f"{witness.broker} does not isolate the stations: {isolation.detail}. Give it the ACL "
-                    "that `silnr logins` writes, or pass --allow-unverified to run all the same."
-                )
-            with (
-                self._recording(isolation, deployment.external, progress, on_start) as (run_dir, recorder, control),
-                deployment.running(run_dir),
-            ):
-                self._await(Conductor(self.scenario, self._faults, deployment, recorder, control).run())
+        with mqtt.MqttEngine(self.scenario, self._layout, self._faults, self._hosting) as engine:
+            isolation = self._await(engine.probe())
+            with self._recording(isolation, engine.external, progress, on_start) as (run_dir, recorder, control):
+                self._await(engine.run(run_dir, recorder, control))
         return open_run(run_dir)
 
     def _check_hosting(self, scenario: Scenario) -> None:
@@ -131,10 +114,7 @@ class Run:
             if self._hosting != Hosting():
                 raise InputError("the local engine has no broker and no processes: leave out the options for them")
             return
-        self._hosting.check()
-        externals = self._hosting.externals(len(self._layout.stations))
-        for span in self._faults.spans:
-            check_possible(span.fault, topics.station_login(span.station), self._hosting.broker, externals)
+        mqtt.check(scenario, self._layout, self._faults, self._hosting)
 
     @contextmanager
     def _recording(
@@ -152,6 +132,9 @@ class Run:
                 recorder, self._control = Recorder(store, progress), Control(run_dir, self._pace)
                 self._control.discard_requests()
                 broker = self._hosting.broker if self._engine == "mqtt" else None
+                flags = self._hosting.flags if self._engine == "mqtt" else ["--engine=local"]
+                if store.manifest.starts:
+                    _announce_a_move(store.manifest.starts[-1], broker, external)
                 recorder.start(
                     Start(
                         time=time.time(),
@@ -159,6 +142,8 @@ class Run:
                         engine=self._engine,
                         broker=broker,
                         external=external,
+                        side_by_side=self._hosting.side_by_side,
+                        flags=flags,
                         isolation=isolation,
                         found_unsealed=bool(store.manifest.starts) and store.seal is None,
                     )
@@ -216,6 +201,16 @@ class Run:
                         self._control.stop = True
                     raise
         return asyncio.run(coroutine)
+
+
+def _announce_a_move(last: Start, broker: str | None, external: list[str]) -> None:
+    def place(broker: str | None, external: list[str]) -> str:
+        if broker is None:
+            return "in the local engine"
+        return f"on the broker '{broker}', with {len(external) or 'no'} processes started elsewhere"
+
+    if (last.broker, last.external) != (broker, external):
+        _log.warning(f"This run last ran {place(last.broker, last.external)}. It resumes {place(broker, external)}.")
 
 
 def _as_json(scenario: Scenario) -> str:

@@ -46,6 +46,12 @@ def run_locally(scenario, overrides=None, **options):
     return orchestrator.run(scenario, overrides=overrides, engine="local", **options)
 
 
+def assert_same_rates(results, expected):
+    assert (results.status, list(results.schemes)) == ("finished", list(expected.schemes))
+    for scheme in expected.schemes:
+        np.testing.assert_array_equal(results.user_rates(scheme), expected.user_rates(scheme))
+
+
 def complex_normal(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
@@ -112,8 +118,9 @@ class Spawner(contextlib.ExitStack):
         return self(SILNR, *arguments, **options)
 
     def mosquitto(self, folder, port):
-        self(program("mosquitto"), "-c", "mosquitto.conf", cwd=folder)
+        broker = self(program("mosquitto"), "-c", "mosquitto.conf", cwd=folder)
         wait_for(lambda: is_listening(port))
+        return broker
 
     @staticmethod
     def _end(process):

@@ -2,57 +2,24 @@
 
 import shutil
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
-from mqtt_link.login import Address, Login
+from mqtt_link.login import Login
 from orchestrator.deploy import access, brokers, logins
 from orchestrator.deploy.brokers import LocalBroker
+from orchestrator.deploy.hosting import Hosting, check_possible
 from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from orchestrator.deploy.stations import Forked, StationFactory
 from schemas import topics
-from schemas.errors import InputError
-from schemas.faults import Fault
 
-
-@dataclass(frozen=True)
-class Hosting:
-    """Where a run's broker and processes are. None of it changes the numbers."""
-
-    broker: str = "embedded"
-    logins: Path | None = None
-    ca_file: Path | None = None
-    external: Sequence[str] = ()
-    """Logins whose processes someone else starts, or ``all``."""
-    allow_unverified: bool = False
-
-    def externals(self, stations: int) -> list[str]:
-        known = [topics.CHANNEL, *map(topics.station_login, range(stations))]
-        for name in self.external:
-            if name not in (*known, "all"):
-                raise InputError(f"--external {name}: choose from all, channel, and bs-0 to {known[-1]}")
-        return [name for name in known if name in self.external or "all" in self.external]
-
-    def check(self) -> None:
-        if self.broker in brokers.KINDS:
-            brokers.executable(self.broker)
-            if self.logins or self.ca_file:
-                raise InputError("--logins and --ca-file go with --broker mqtt://... or mqtts://...")
-        else:
-            Address.parse(self.broker)
-
-
-def check_possible(fault: Fault, login: str, broker: str, externals: Sequence[str]) -> None:
-    """Refuse a fault that needs a signal to a process which is not the orchestrator's."""
-    if fault.kind == "restart-broker" and broker not in brokers.KINDS:
-        raise InputError("a restart-broker fault needs --broker embedded or mosquitto")
-    if fault.kind == "freeze" and login in externals:
-        raise InputError(f"{login} is external, so it cannot be frozen: use a drop fault for the same silence")
+__all__ = ["Deployment", "Hosting", "check_possible"]
 
 
 class Deployment:
+    """One broker, one channel server and one process for each station: it starts, signals and ends those it owns."""
+
     def __init__(self, hosting: Hosting, stations: int, group: ProcessGroup, factory: StationFactory) -> None:
         self.hosting, self._group, self._factory = hosting, group, factory
         self.stations = [topics.station_login(s) for s in range(stations)]
@@ -79,10 +46,10 @@ class Deployment:
         return [self.login(name) for name in names + [topics.PROBE] * (len(names) < len(self.stations))]
 
     @contextmanager
-    def running(self, run_dir: Path) -> Iterator[None]:
+    def running(self, run_dir: Path, logs: Path) -> Iterator[None]:
         """Start the processes, and leave login files in the run's folder for those that are external."""
-        self._logs, handouts = run_dir / "logs", run_dir / "logins"
-        self._logs.mkdir(exist_ok=True)
+        self._logs, handouts = logs, run_dir / "logins"
+        self._logs.mkdir(parents=True, exist_ok=True)
         handed_out = [] if self.hosting.logins else self.external
         try:
             for name in handed_out:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
+
+from schemas.errors import InputError
 
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -21,6 +24,19 @@ Process = subprocess.Popen[bytes]
 def python(module: str, *arguments: str) -> list[str]:
     """Return the command that runs one of our modules. With -P, a user's own `schemas.py` shadows nothing."""
     return [sys.executable, "-P", "-m", module, *arguments]
+
+
+def allow_open_files(needed: int) -> None:
+    """Raise this process's soft limit on open files, which its children inherit. On macOS it starts at 256."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (ValueError, OSError):
+            raise InputError(
+                f"this run needs {needed} open files, and the system allows {hard}: "
+                "raise the hard limit, or use the local engine"
+            ) from None
 
 
 class ProcessGroup:

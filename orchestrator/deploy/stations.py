@@ -39,7 +39,7 @@ class Forked:
 
 
 class StationFactory:
-    """Use as a context manager. Leaving it ends the stations."""
+    """Starts stations. Use it as a context manager: leaving it ends them."""
 
     def __init__(self, group: ProcessGroup, custom_schemes: Sequence[str]) -> None:
         self._group, self._command = group, python("bs_agent", *custom_schemes)

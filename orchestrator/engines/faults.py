@@ -1,5 +1,6 @@
 """Which faults are in force in each slot. This is a pure function of the scenario, so a run repeats."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -45,7 +46,16 @@ class FaultState:
         return bool(self.outages or self.misbehaving or self.restarts)
 
 
+def _end(fault: Fault) -> float:
+    """Return the first slot after a fault. A `kill` of no stated length is ended only by a `restart`."""
+    if fault.slots is None:
+        return math.inf if fault.kind == "kill" else fault.slot + 1
+    return fault.slot + fault.slots
+
+
 class FaultPlan:
+    """A run's faults, declared and live, each with the station that it strikes."""
+
     def __init__(self, scenario: Scenario, names: list[str]) -> None:
         """`names` are the stations' own names, which a fault may use in place of their logins."""
         self._scenario, self._names = scenario, [name.lower() for name in names]
@@ -82,7 +92,7 @@ class FaultPlan:
             if fault.kind == "restart" or fault.kind in SERVICE_FAULTS:
                 if fault.slot == index:
                     state.restarts.append(span)
-            elif index >= fault.slot + (fault.slots or (index + 1 if fault.kind == "kill" else 1)):
+            elif index >= _end(fault):
                 continue
             elif fault.kind in OUTAGES and restarted.get(station, (-1, -1)) < (fault.slot, number):
                 # Where outages overlap, the gravest holds.

@@ -12,7 +12,7 @@ from channel_server.layout import Layout
 from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Start, Status, Topology
-from schemas.arrays import Real, digest
+from schemas.arrays import Integers, Real, digest
 from schemas.traffic import Tally, Traffic
 
 _COMMIT_S = 0.1
@@ -31,7 +31,9 @@ class Recorder:
         self._store, self._db, self._progress = store, store.connection, progress
         self._counts = {scheme: store.count(scheme) for scheme in store.scenario.labels}
         self._totals: dict[str, Real] = {s: store.totals_at(s, [n])[0] for s, n in self._counts.items() if n}
-        self._committed_at = self._clock = time.monotonic()
+        self._cells: dict[str, Integers] = {}
+        self._clocks: dict[str, float] = {}
+        self._committed_at = time.monotonic()
         self._writing = False
 
     def count(self, scheme: str) -> int:
@@ -55,7 +57,7 @@ class Recorder:
 
     def begin_drop(self, scheme: str, drop: int, layout: Layout) -> Iterator[Result]:
         """Turn to a drop, and return the slots of it that an earlier start has stored."""
-        self.scheme, self._cell, self._clock = scheme, layout.cell, time.monotonic()
+        self.scheme, self._cells[scheme], self._clocks[scheme] = scheme, layout.cell, time.monotonic()
         topology = Topology.of(layout, drop).model_dump_json()
         self._db.execute("INSERT OR IGNORE INTO drops VALUES (?, ?)", (drop, topology))
         first = drop * self._store.scenario.slots_a_drop
@@ -70,7 +72,8 @@ class Recorder:
         for traffic in backhaul:
             self.tally.add(*traffic)
             size += traffic.bytes
-        running = totals.contribution(result, self._cell, size, now - self._clock) + self._totals.get(scheme, 0)
+        seconds = now - self._clocks[scheme]
+        running = totals.contribution(result, self._cells[scheme], size, seconds) + self._totals.get(scheme, 0)
         reports = np.array([(r.iterations, r.converged, r.residual, r.local_maximum) for r in result.reports], "<f8")
         matrices = [matrix.tobytes() for matrix in result.precoders]
         self._db.execute(
@@ -88,13 +91,14 @@ class Recorder:
             ),
         )
         self._db.execute("INSERT INTO precoders VALUES (?, ?, ?)", (scheme, number, b"".join(matrices)))
-        self._counts[scheme], self._totals[scheme], self._clock = number + 1, running, now
+        self._counts[scheme], self._totals[scheme], self._clocks[scheme] = number + 1, running, now
         self._writing = False
         self.commit_if_due()
 
-    def event(self, kind: str, detail: str, station: str | None = None) -> None:
-        slot = self._counts[self.scheme] if self.scheme else None
-        row = (time.time(), self.scheme, slot, station, kind, detail)
+    def event(self, kind: str, detail: str, station: str | None = None, scheme: str | None = None) -> None:
+        scheme = scheme or self.scheme
+        slot = self._counts[scheme] if scheme else None
+        row = (time.time(), scheme, slot, station, kind, detail)
         self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
 
     def commit_if_due(self) -> None:

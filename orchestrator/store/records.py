@@ -36,6 +36,10 @@ class Start(Record):
     broker: str | None
     external: list[str] = []
     """Logins whose processes the orchestrator did not start."""
+    side_by_side: bool = False
+    """Whether the schemes advanced together, each on processes of its own."""
+    flags: list[str] = []
+    """The options of ``silnr run`` that start it in the same way again."""
     isolation: Isolation
     found_unsealed: bool = False
     """Whether the start before it was killed before it could seal the store."""

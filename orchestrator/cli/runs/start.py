@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shlex
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -29,6 +30,9 @@ def run(
         bool, Option("--resume", help="Finish the run in --out, or in the folder given as SCENARIO.")
     ] = False,
     pace: Annotated[float | None, Option(min=0.01, help="Slots a second at most, for watching.")] = None,
+    side_by_side: Annotated[
+        bool, Option("--side-by-side", help="Advance the schemes together, each on processes of its own.")
+    ] = False,
     as_json: options.Json = False,
     broker: Annotated[
         str, Option(help="embedded, mosquitto, mqtt://host:port or mqtts://host:port.", rich_help_panel=_BROKER)
@@ -52,7 +56,7 @@ def run(
     """Compare precoding schemes on a scenario."""
     from orchestrator.cli import display
     from orchestrator.cli.runs import printing
-    from orchestrator.deploy.deployment import Hosting
+    from orchestrator.deploy.hosting import Hosting
     from orchestrator.inputs.scenario import load, parse_overrides
     from orchestrator.runner import Run
     from orchestrator.store.folders import RUNS
@@ -61,7 +65,7 @@ def run(
     if resume and out is None and Path(scenario).is_dir():
         out = Path(scenario)
     outsiders = tuple(name.strip() for names in external or () for name in names.split(","))
-    hosting = Hosting(broker, logins, ca_file, outsiders, allow_unverified)
+    hosting = Hosting(broker, logins, ca_file, outsiders, allow_unverified, side_by_side)
     folders: list[Path] = []
 
     with contextlib.ExitStack() as stack:
@@ -92,7 +96,9 @@ def run(
                     results = job.execute(report, announce)
             except KeyboardInterrupt:
                 if folders:
-                    print(f"Stopped. To finish: silnr run {printing.short_path(folders[0])} --resume")
+                    flags = hosting.flags if engine is Engine.MQTT else ["--engine=local"]
+                    again = shlex.join(["--resume", *flags])
+                    print(f"Stopped. To finish: silnr run {printing.short_path(folders[0])} {again}")
                 raise
 
         if as_json:

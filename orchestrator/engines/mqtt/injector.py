@@ -13,8 +13,10 @@ _WILL_S = 5.0
 
 
 class Injector:
+    """Strikes one deployment's processes, and brings them back."""
+
     def __init__(self, session: Session) -> None:
-        self._session, self._deployment, self._event = session, session.deployment, session.recorder.event
+        self._session, self._deployment, self._event = session, session.deployment, session.journal.event
         self._names = session.deployment.stations
         self.state = FaultState()
 

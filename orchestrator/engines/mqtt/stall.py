@@ -1,0 +1,74 @@
+"""Tells a long solve from a run that is stuck, so that no run hangs without a word.
+
+A process answers a ping only when it has no work left. If all of them answer and still no slot closes,
+or if one loses its connection again and again, then waiting will not help.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+
+from schemas.errors import RunError
+
+_SHORTEST_S = 10.0
+"""Whatever `silence_s` is, lost messages get this long to be asked for again."""
+_LONGEST_SILENCES = 60
+_RECONNECTIONS = 5
+_NAMED = 8
+
+
+class Stall:
+    """One wait that has gone on for a while. Times are seconds of listening, so a cut does not count."""
+
+    def __init__(self, now: float, connections: Counter[str], silence_s: float, deadline_s: float = 0.0) -> None:
+        """`deadline_s` is how long the slot may rightly stay open with everyone idle."""
+        self._began = self._checked = now
+        self._connections, self._silence_s = connections, silence_s
+        self._limit_s = max(silence_s, _SHORTEST_S) + deadline_s
+        self._idle_s = 0.0
+
+    @property
+    def is_half_spent(self) -> bool:
+        return self._idle_s > self._limit_s / 2
+
+    def is_overdue(self, now: float) -> bool:
+        return now - self._began > self._silence_s
+
+    def check(self, now: float, connections: Counter[str], busy: Collection[str], asked: Collection[str] = ()) -> None:
+        """Raise `RunError` if the wait is hopeless. `asked` are the stations whose CSIT keeps being sent."""
+        if not busy:
+            self._idle_s += now - self._checked
+        self._checked = now
+        waited_s = now - self._began
+        if waited_s > self._limit_s and (reason := self._reason(waited_s, connections, busy, asked)):
+            raise RunError(f"the run has made no progress for {waited_s:.0f} s: {reason}")
+
+    def _reason(
+        self, waited_s: float, connections: Counter[str], busy: Collection[str], asked: Collection[str]
+    ) -> str | None:
+        for name, times in (connections - self._connections).most_common(1):
+            if times >= _RECONNECTIONS:
+                return (
+                    f"{name} has lost its connection {times} times. Most likely one of its messages is over the "
+                    "broker's limit on a packet's size, or two processes are using its login."
+                )
+        if self._idle_s > self._limit_s and asked:
+            return (
+                f"no precoder comes from {listed(asked)}, though the CSIT is sent again and again. Most likely the "
+                "station refuses a message, as its log would say, or the broker drops one for its size or topic."
+            )
+        if self._idle_s > self._limit_s:
+            return (
+                "every process is idle. Most likely the channel server refuses a message, as its log would say, "
+                "or the broker drops one for its size or topic."
+            )
+        if busy and waited_s > _LONGEST_SILENCES * self._silence_s:
+            return (
+                f"{listed(busy)} never finished. Most likely the scheme does not return. "
+                "If it does need so long, raise deadline.silence_s."
+            )
+        return None
+
+
+def listed(names: Collection[str]) -> str:
+    shown = sorted(names, key=lambda name: (len(name), name))[:_NAMED]
+    return ", ".join(shown) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
