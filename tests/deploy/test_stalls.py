@@ -1,0 +1,77 @@
+"""A run never hangs without a word."""
+
+import json
+import resource
+import sys
+from pathlib import Path
+
+import pytest
+
+import harness
+import orchestrator
+from harness import SMALL, events, silnr, wait_for
+from orchestrator.deploy.brokers import free_port
+from orchestrator.engines.mqtt import stall
+from schemas.errors import RunError
+
+IMPATIENT = {"deadline.silence_s": 4}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("topic", "habit", "reason"),
+    [
+        ("silnr/from/bs-1/precoder", "hang up", r"bs-1 has lost its connection \d+ times.*limit on a packet's size"),
+        ("silnr/to/bs-2/relay", "hang up", "orchestrator has lost its connection"),
+        ("silnr/to/bs-1/csit", "drop", "no progress"),
+        ("silnr/from/bs-1/precoder", "drop", "no precoder comes from bs-1, though"),
+    ],
+)
+def test_a_run_that_a_broker_keeps_from_progress_ends_with_the_reason(site, monkeypatch, topic, habit, reason):
+    monkeypatch.setattr(stall, "_SHORTEST_S", 0)
+    proxy = site.behind(lambda login, packet: habit if topic in packet.topics else "pass")
+    settings = {"deadline.silence_s": 5, "schemes": ["coop"], "slots": 1}
+    with pytest.raises(RunError, match=reason):
+        orchestrator.run(SMALL, overrides=settings, broker=proxy.url, logins="logins", out="run")
+    assert orchestrator.open_run("run").status == "failed"
+
+
+@pytest.mark.slow
+def test_a_solve_that_never_ends_is_named_and_in_the_end_fails_the_run(monkeypatch):
+    monkeypatch.setattr(stall, "_SHORTEST_S", 0)
+    monkeypatch.setattr(stall, "_LONGEST_SILENCES", 3)
+    Path("stuck.py").write_text("import time\ndef f(csit):\n    time.sleep(1000)")
+    with pytest.raises(RunError, match="bs-0, bs-1, bs-2 never finished") as failure:
+        orchestrator.run(SMALL, overrides=IMPATIENT, schemes=["stuck.py:f"], out="run")
+    assert int(str(failure.value).split(" s: ")[0].split()[-1]) >= 12  # until then it was taken for a long solve
+    assert "Still waiting for bs-0, bs-1, bs-2." in [event.detail for event in events("run", "waiting")]
+
+
+@pytest.mark.slow
+def test_a_deadline_longer_than_the_silence_limit_is_no_stall(monkeypatch):
+    monkeypatch.setattr(stall, "_SHORTEST_S", 0)
+    settings = IMPATIENT | {"deadline.seconds": 7, "faults": [{"kind": "drop"}]}
+    assert orchestrator.run(SMALL, overrides=settings).schemes["silnr"].missed == 1
+
+
+@pytest.mark.slow
+def test_a_sweep_says_that_its_scheduler_has_no_workers_and_goes_on_when_one_comes(spawn):
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    spawn(*dask, "scheduler", "--host=127.0.0.1", f"--port={port}", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
+    wait_for(lambda: harness.is_listening(port))
+    address = f"tcp://127.0.0.1:{port}"
+    sweep = spawn.silnr("sweep", "two-cell", "--set=slots=2", "--vary=network.snr_db=0,10", f"--scheduler={address}")
+    wait_for(lambda: "Waiting for workers" in sweep.output)
+    spawn(
+        *dask, "worker", address, "--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+    )
+    sweep.finish()
+
+
+def test_the_soft_limit_on_open_files_is_raised_and_a_hard_one_is_named():
+    arguments = ["run", "two-cell", "--set=network.cells=12", "--set=slots=1", "--scheme=mrt", "--json"]
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    done = silnr(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (16, hard)))
+    assert json.loads(done.stdout)["status"] == "finished"
+    refused = silnr(*arguments, code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (16, 16)))
+    assert "open files, and the system allows 16" in refused.stderr
