@@ -85,10 +85,10 @@ class ThreeGppNetwork(Setting, NetworkModel):
         return self.model_copy(update={"draws": list(paths.values())})
 
     def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        return self._layout(scenario, read(self._path(scenario, drop), PLACES))
+        return self._layout(scenario, read(Path(self.draws[drop]), PLACES))
 
     def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        drawn = read(self._path(scenario, drop), PLACES + Clusters._fields)
+        drawn = read(Path(self.draws[drop]), PLACES + Clusters._fields)
         layout, rays = self._layout(scenario, drawn), sectors(self, drawn, scenario.seed, drop, scenario.speed_kmh)
         return layout, RayLinks(layout, rays, Grid.of(scenario), scenario.seed, drop)
 
@@ -103,10 +103,6 @@ class ThreeGppNetwork(Setting, NetworkModel):
 
     def found_in(self, folder: Path) -> Self:
         return self.model_copy(update={"draws": [*self.draws, *map(str, folder.absolute().glob("drop-*.npz"))]})
-
-    def _path(self, scenario: "Scenario", drop: int) -> Path:
-        assert self.draws[drop].endswith(self.file_name(scenario.seed, drop)), "the scenario is resolved"
-        return Path(self.draws[drop])
 
     def _layout(self, scenario: "Scenario", places: Drawn) -> Layout:
         model = MODELS[self.model]
