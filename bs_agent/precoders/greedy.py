@@ -4,17 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from bs_agent.precoders import linear
+from bs_agent.precoders import compiled, linear
 from bs_agent.precoders.constants import TINY
-from bs_agent.precoders.csit import Batch, column_dot
+from bs_agent.precoders.csit import Batch, Selection, column_dot
 from bs_agent.precoders.silnr import Silnr
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
+from schemas.solver import Solver
+
+_BY_NUMPY = Solver(step="numpy")
 
 
-def mc_mmse_greedy(csit: Batch) -> Solutions:
+def mc_mmse_greedy(csit: Batch, solver: Solver = _BY_NUMPY) -> Solutions:
     """Return precoders with a zero column for each user left out. `iterations` counts those."""
-    return Solutions.join([_select(one) for one in csit.singles()])
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        return [Solutions.join([_select(one) for one in csit.take(some).singles()])]
+
+    return compiled.solve("greedy", [compiled.Given(csit)], solver, by_numpy, most_steps=csit.users)[0]
 
 
 def _select(csit: Batch) -> Solutions:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bs_agent.precoders import compiled
 from bs_agent.precoders.constants import TINY
-from bs_agent.precoders.csit import Batch, column_dot
+from bs_agent.precoders.csit import Batch, Selection, column_dot
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex
 from schemas.solver import Solver
@@ -39,9 +39,11 @@ def mc_mmse(csit: Batch) -> Complex:
 
 def mc_mmse_start(csit: Batch, solver: Solver) -> Complex:
     """`mc_mmse` as an iterative scheme's start, by the step that `solver` names."""
-    return compiled.solve("mc_mmse", [csit], solver, lambda some: [Solutions.closed_form(mc_mmse(csit.take(some)))])[
-        0
-    ].f
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        return [Solutions.closed_form(mc_mmse(csit.take(some)))]
+
+    return compiled.solve("greedy", [compiled.Given(csit)], solver, by_numpy, most_steps=0)[0].f
 
 
 def mc_mmse_nocov(csit: Batch) -> Complex:

@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bs_agent.precoders import wmmse
+from bs_agent.precoders import compiled, wmmse
 from bs_agent.precoders.ascent import ascend
-from bs_agent.precoders.csit import Batch, column_dot
+from bs_agent.precoders.csit import Batch, Selection, column_dot
 from bs_agent.precoders.solution import Solutions
-from schemas.arrays import Complex, Flags, Real
+from schemas.arrays import Complex, Real
 from schemas.solver import Solver
 
 
@@ -40,7 +40,7 @@ class Priced:
     """(B, N, N): C."""
 
     def evaluate(self, f: Complex) -> PricedIterate:
-        f, weights = wmmse._within_budget(f), self.own.weights
+        f, weights = wmmse.within_budget(f), self.own.weights
         amplitudes, heard, wanted = self.own.reception(f)
         b = np.maximum(heard - wanted, 0) + self.interference
         paid = column_dot(f, self.cost @ f).real.sum(axis=1)
@@ -52,14 +52,16 @@ class Priced:
         values, vectors = np.linalg.eigh(self.own.gram(beta * point.wanted / (point.b + point.wanted)) + self.cost)
         targets = vectors.conj().mT @ (self.own.columns * (beta * point.amplitudes.diagonal(0, 1, 2))[:, None])
         each = zip(np.maximum(values, 0), vectors, targets, strict=True)
-        step: Complex = np.array([wmmse._best_within_budget(*one) for one in each]) - point.f
+        step: Complex = np.array([wmmse.best_within_budget(*one) for one in each]) - point.f
         return step
 
-    def take(self, keep: Flags) -> Self:
+    def take(self, keep: Selection) -> Self:
         return type(self)(self.own.take(keep), self.interference[keep], self.cost[keep])
 
 
 def priced(csit: Batch, prices: Real, interference: Real, start: Complex, solver: Solver) -> Solutions:
     """Maximise J, for (B, K + U) prices and (B, K) interference. The own users' prices play no part."""
     of_victims = prices * (np.arange(prices.shape[1]) >= csit.users)
-    return ascend(Priced(csit.without_victims(), interference, csit.gram(of_victims)), start, solver)
+    problem = Priced(csit.without_victims(), interference, csit.gram(of_victims))
+    given = compiled.Given(problem.own, start, interference=interference, cost=problem.cost)
+    return compiled.solve("priced", [given], solver, lambda some: [ascend(problem.take(some), start[some], solver)])[0]

@@ -30,11 +30,11 @@ class ClusterWmmse(SumRate):
     may_back_off = True
 
     def feasible(self, f: Complex) -> Complex:
-        return _within_budget(f)
+        return within_budget(f)
 
     def update(self, csit: Batch, f: Complex, received: Reception, weights: gpi.Weights) -> Complex:
         each = zip(csit.singles(), f[:, None], weights.beta[:, None], weights.gap[:, None], strict=True)
-        return np.array([_best_within_budget(*_quadratic(*one)) for one in each])
+        return np.array([best_within_budget(*_quadratic(*one)) for one in each])
 
 
 def coop_wmmse(cluster: Cluster, solver: Solver) -> list[Solutions]:
@@ -56,7 +56,7 @@ class CappedWmmse:
 
     def evaluate(self, f: Complex) -> StationIterate:
         leaked = column_dot(f, self.leak @ f).real
-        f = _within_budget(f * np.sqrt(self.cap / np.maximum(leaked, self.cap))[:, None])
+        f = within_budget(f * np.sqrt(self.cap / np.maximum(leaked, self.cap))[:, None])
         amplitudes, heard, wanted = self.own.reception(f)
         b = np.maximum(heard - wanted, 0) + 1
         value = np.vecdot(self.own.weights, np.log1p(wanted / b))
@@ -102,7 +102,7 @@ def wmmse_leakage(csit: Batch, solver: Solver) -> Solutions:
     )
 
 
-def _within_budget(f: Complex) -> Complex:
+def within_budget(f: Complex) -> Complex:
     scaled: Complex = f / np.sqrt(np.maximum(energy(f), 1))[:, None, None]
     return scaled
 
@@ -115,7 +115,8 @@ def _quadratic(csit: Batch, f: Complex, beta: Real, gap: Real) -> tuple[Real, Co
     return np.maximum(values, 0), vectors, vectors.conj().T @ targets
 
 
-def _best_within_budget(values: Real, vectors: Complex, targets: Complex) -> Complex:
+def best_within_budget(values: Real, vectors: Complex, targets: Complex) -> Complex:
+    """Return the update with the least mu that keeps |F| <= 1, from what `_quadratic` returns."""
     values = values + SLACK * (values[-1] + np.linalg.norm(targets)) + 1e-100
     power = np.vecdot(targets, targets).real[:, None]
     mu = _smallest_multiplier(power, values[:, None], np.ones((len(values), 1)), 1.0)

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bs_agent.precoders import compiled, coop, linear, silnr, wmmse
-from bs_agent.precoders.csit import Batch, Cluster, energy, normalise
+from bs_agent.precoders import compiled, coop, greedy, linear, priced, silnr, team, wmmse
+from bs_agent.precoders.csit import Batch, Cluster, column_dot, energy, normalise
 from harness import complex_normal
 from schemas.solver import Solver
 
+STEPS = ("compiled", "numpy")
+shapes = st.lists(st.tuples(st.integers(1, 9), st.integers(1, 5)), min_size=1, max_size=3)
 seeds = st.integers(0, 2**32)
 settings = st.fixed_dictionaries(
     {
@@ -51,65 +53,100 @@ def assert_same_path(ours, theirs, tolerance):
     np.testing.assert_allclose(ours.f, theirs.f, atol=tolerance, rtol=0)
 
 
-def never(some):
-    raise AssertionError("numpy was asked to stand in")
+def wanted_part(csit, solutions):
+    """Keep each stream's part along its own user. Where nothing counts, a slack WMMSE has rounding over 1e-12."""
+    own = csit.own_columns / np.linalg.norm(csit.own_columns, axis=1, keepdims=True)
+    return solutions._replace(f=column_dot(own, solutions.f))
+
+
+def with_prices(csit, solver):
+    """Prices and interference that vary over the batch, and follow each problem wherever it is put."""
+    prices = 0.02 * np.abs(np.sin(csit.rows[:, :, 0].real))
+    return priced.priced(csit, prices, 1 + csit.weights, linear.mc_mmse_start(csit, solver), solver)
 
 
 @given(seeds, st.integers(1, 21), st.integers(1, 9), st.integers(0, 11), st.booleans(), settings, st.data())
 def test_silnr_follows_the_numpy_path(seed, n, k, u, noisy, options, data):
     rng = np.random.default_rng(seed)
     csit, start = station(rng, n, k, u, noisy), data.draw(st.sampled_from(["mc-mmse", "zf", "warm"]))
-    if start == "warm":
+    if start == "warm" and n > 1:  # with one antenna the two starts can tie, and differ in phase
         solved = silnr.silnr(csit, Solver()).f
         csit = replace(csit, previous=np.concatenate((solved[:2], normalise(complex_normal(rng, 1, n, k)))))
-    ours, theirs = (silnr.silnr(csit, by(step, start=start, **options)) for step in ("compiled", "numpy"))
+    ours, theirs = (silnr.silnr(csit, by(step, start=start, **options)) for step in STEPS)
     assert_same_path(ours, theirs, 1e-7)
 
 
 @pytest.mark.parametrize("scheme", [coop.coop, wmmse.coop_wmmse])
 @given(
     seed=seeds,
-    shapes=st.lists(st.tuples(st.integers(1, 9), st.integers(1, 5)), min_size=1, max_size=3),
+    shapes=shapes,
     noisy=st.booleans(),
     unheard=st.integers(0, 3),
     options=settings,
 )
 def test_cooperation_follows_the_numpy_path(scheme, seed, shapes, noisy, unheard, options):
-    team = cluster(np.random.default_rng(seed), shapes, noisy, unheard, size=2)
-    ours, theirs = (scheme(team, by(step, **options)) for step in ("compiled", "numpy"))
-    for csit, *sides in zip(team.members, ours, theirs, strict=True):
-        # Only what users hear is compared: elsewhere a slack budget leaves WMMSE with rounding over a ridge of 1e-12.
-        directions = csit.rows / np.linalg.norm(csit.rows, axis=2, keepdims=True)
-        assert_same_path(*(side._replace(f=directions @ side.f) for side in sides), 1e-6)
-    problem = wmmse.ClusterWmmse(team)
+    group = cluster(np.random.default_rng(seed), shapes, noisy, unheard, size=2)
+    ours, theirs = (scheme(group, by(step, **options)) for step in STEPS)
+    for csit, *sides in zip(group.members, ours, theirs, strict=True):
+        assert_same_path(*(side if scheme is coop.coop else wanted_part(csit, side) for side in sides), 1e-6)
+    problem = wmmse.ClusterWmmse(group)
     values = [problem.evaluate(problem.join([member.f for member in side])).value for side in (ours, theirs)]
     np.testing.assert_allclose(*values, rtol=1e-6)
 
 
+@given(seeds, shapes, st.booleans(), settings, st.data())
+def test_a_best_response_follows_the_numpy_path(seed, shapes, noisy, options, data):
+    rng, member = np.random.default_rng(seed), data.draw(st.integers(0, len(shapes) - 1))
+    common = cluster(rng, shapes, noisy, unheard=1, size=2)
+    old = common.members[member]
+    fresh = replace(old, rows=old.rows * (1 + 0.3 * complex_normal(rng, *old.rows.shape)))
+    assert_same_path(*(team.team(common, member, fresh, by(step, **options)) for step in STEPS), 1e-7)
+
+
+@given(seeds, st.integers(1, 13), st.integers(1, 6), st.integers(0, 9), st.booleans(), settings)
+def test_priced_follows_the_numpy_path(seed, n, k, u, noisy, options):
+    csit = station(np.random.default_rng(seed), n, k, u, noisy)
+    sides = [with_prices(csit, by(step, **options)) for step in STEPS]
+    assert_same_path(*(wanted_part(csit, side) for side in sides), 1e-6)
+    np.testing.assert_allclose(*(energy(side.f) for side in sides), atol=1e-4)
+
+
+@given(seeds, st.integers(1, 13), st.integers(1, 7), st.integers(0, 9), st.booleans())
+def test_greedy_selection_leaves_out_the_same_users(seed, n, k, u, noisy):
+    csit = station(np.random.default_rng(seed), n, k, u, noisy)
+    assert_same_path(*(greedy.mc_mmse_greedy(csit, by(step)) for step in STEPS), 1e-9)
+
+
+SCHEMES = {
+    "silnr": lambda group, solver: [silnr.silnr(group.members[0], solver)],
+    "greedy": lambda group, solver: [greedy.mc_mmse_greedy(group.members[0], solver)],
+    "priced": lambda group, solver: [with_prices(group.members[0], solver)],
+    "coop": coop.coop,
+    "coop-wmmse": wmmse.coop_wmmse,
+    "coop-team": lambda group, solver: [team.team(group, 1, group.members[1], solver)],
+}
+
+
 @pytest.mark.parametrize("noisy", [False, True])
-def test_ordinary_problems_never_leave_the_kernels(noisy):
-    team, solver = cluster(np.random.default_rng(0), [(32, 16), (4, 4), (5, 3)], noisy), by("compiled")
-    starts = [compiled.solve("mc_mmse", [csit], solver, never)[0].f for csit in team.members]
-    np.testing.assert_allclose(starts[0], linear.mc_mmse(team.members[0]), atol=1e-12)
-    assert compiled.solve("silnr", team.members[:1], solver, never)[0].converged.all()
-    for backing_off in (False, True):
-        assert compiled.solve("sum_rate", team.members, solver, never, starts, team.places, backing_off)[
-            0
-        ].converged.all()
+@pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
+def test_ordinary_problems_never_leave_the_kernels(scheme, noisy, monkeypatch):
+    solve = compiled.solve
+    monkeypatch.setattr(compiled, "solve", lambda *given, **options: solve(*given[:3], None, **options))
+    monkeypatch.setattr(Batch, "reception", None)
+    group = cluster(np.random.default_rng(0), [(32, 16), (4, 4), (5, 3)], noisy)
+    assert scheme(group, by("compiled"))[0].converged.all()
 
 
-@pytest.mark.parametrize(
-    "scheme", [lambda team, solver: [silnr.silnr(team.members[0], solver)], coop.coop, wmmse.coop_wmmse]
-)
+@pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_an_answer_does_not_depend_on_the_rest_of_its_batch(scheme):
     """Even on a neighbour with no channel, or one so loud that Cholesky fails and numpy takes it over."""
-    team = cluster(np.random.default_rng(1), [(7, 2), (6, 2)], noisy=False, size=5)
-    for csit in team.members:
+    group = cluster(np.random.default_rng(1), [(7, 2), (6, 2)], noisy=False, size=5)
+    for csit in group.members:
         csit.rows[1] *= 1e11
         csit.rows[3] = 0
-    together = scheme(team, by("compiled"))
+    together = scheme(group, by("compiled"))
     for index in range(5):
-        for joint, alone in zip(together, scheme(team.take(slice(index, index + 1)), by("compiled")), strict=True):
+        for joint, alone in zip(together, scheme(group.take(slice(index, index + 1)), by("compiled")), strict=True):
             assert joint.f[index].tobytes() == alone.f[0].tobytes()
             assert joint.iterations[index] == alone.iterations[0]
             assert energy(alone.f)[0] <= 1 + 1e-9
@@ -124,7 +161,7 @@ def test_numpy_takes_over_only_the_problem_that_cholesky_cannot_solve():
         asked.append(some.tolist())
         return [silnr.silnr(csit.take(some), by("numpy"))]
 
-    (solved,) = compiled.solve("silnr", [csit], by("compiled"), by_numpy)
+    (solved,) = compiled.solve("silnr", [compiled.Given(csit)], by("compiled"), by_numpy)
     assert asked == [[False, True, False]]
     assert solved.f[1].tobytes() == silnr.silnr(csit, by("numpy")).f[1].tobytes()
 
@@ -155,4 +192,4 @@ def test_a_shape_that_would_overrun_an_array_is_refused():
         with pytest.raises(ValueError, match="shape"):
             silnr.silnr(wrong, by("compiled"))
     with pytest.raises(ValueError, match="do not fit"):
-        compiled.solve("sum_rate", [csit], by("compiled"), never, [csit.own_columns], [np.array([0, 1, 2, 4])])
+        coop.solve_cluster(coop.SumRate, Cluster([csit], [np.array([0, 1, 2, 4])]), [csit.own_columns], by("compiled"))

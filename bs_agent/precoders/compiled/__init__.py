@@ -3,6 +3,6 @@
 The numpy code beside this package states the maths, and stands in wherever a kernel gives no answer.
 """
 
-from bs_agent.precoders.compiled.calls import preload, ready, solve
+from bs_agent.precoders.compiled.calls import Given, preload, ready, solve
 
-__all__ = ["preload", "ready", "solve"]
+__all__ = ["Given", "preload", "ready", "solve"]

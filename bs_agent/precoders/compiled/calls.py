@@ -1,30 +1,43 @@
 """Calls a kernel on numpy's arrays."""
 
+import contextlib
 import functools
 import logging
 import struct
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent.precoders.compiled import library
-from bs_agent.precoders.compiled.interface import CONVERGED, SINGULAR, Job, Member
+from bs_agent.precoders.compiled.interface import CONVERGED, KERNELS, SINGULAR, Job, Member
 from bs_agent.precoders.csit import Batch, Selection
 from bs_agent.precoders.solution import Solutions
-from schemas.arrays import Complex, Flags, Integers
+from schemas.arrays import Complex, Integers, Real
 from schemas.solver import Solver
 
 _JOB, _MEMBER = (
     struct.Struct("".join("d" if kind is float else "q" for kind in record.__annotations__.values()))
     for record in (Job, Member)
 )
-_MOST_ITERATIONS = 2**62
+_NEEDED = {"priced": ("start", "interference", "cost"), "sum_rate": ("start", "places")}
 
-_kernels: library.Kernels = {}
+_entry: library.Entry | None = None
 _loading = threading.Lock()
+
+
+class Given(NamedTuple):
+    """One station's part of a problem."""
+
+    csit: Batch
+    start: Complex | None = None
+    places: Integers | None = None
+    """In a cluster: the place of each of its rows among the cluster's users."""
+    interference: Real | None = None
+    cost: Complex | None = None
+    """For `priced`: n_k and C."""
 
 
 class _Workspace(threading.local):
@@ -43,32 +56,34 @@ _workspace = _Workspace()
 @functools.cache
 def ready() -> bool:
     """Whether the compiled step can be used. The first call on a machine compiles it, and logs that it does."""
-    with _loading:
-        try:
-            _kernels.update(_kernels or library.load(compile_if_missing=True) or {})
-        except library.UnavailableError as error:
-            logging.getLogger("silnr").warning("The solver cannot be compiled here, so numpy stands in: %s", error)
-    return bool(_kernels)
+    try:
+        _load(compile_if_missing=True)
+    except library.UnavailableError as error:
+        logging.getLogger("silnr").warning("The solver cannot be compiled here, so numpy stands in: %s", error)
+    return _entry is not None
 
 
-def preload() -> bool:
-    """Load the compiled step if this machine has compiled it already, and say whether it has."""
+def preload() -> None:
+    """Load the compiled step if this machine has compiled it already."""
+    with contextlib.suppress(library.UnavailableError):
+        _load(compile_if_missing=False)
+
+
+def _load(compile_if_missing: bool) -> None:
+    global _entry
     with _loading:
-        try:
-            _kernels.update(_kernels or library.load(compile_if_missing=False) or {})
-        except library.UnavailableError:
-            return False
-    return bool(_kernels)
+        _entry = _entry or library.load(compile_if_missing)
 
 
 def solve(
     kernel: str,
-    members: Sequence[Batch],
+    members: Sequence[Given],
     solver: Solver,
     by_numpy: Callable[[Selection], list[Solutions]],
-    starts: Sequence[Complex] | None = None,
-    places: Sequence[Integers] | None = None,
+    *,
+    most_steps: int | None = None,
     may_back_off: bool = False,
+    mover: int | None = None,
 ) -> list[Solutions]:
     """Return each member's solutions, by the step that `solver` names.
 
@@ -76,25 +91,43 @@ def solve(
     """
     if solver.step != "compiled" or not ready():
         return by_numpy(slice(None))
-    solutions, singular = _run(kernel, members, solver, starts, places, may_back_off)
-    if np.count_nonzero(singular):
+    size, everyone = members[0].csit.rows.shape[:2]
+    if mover is not None and not 0 <= mover < len(members):
+        raise ValueError(f"there is no member {mover}")
+    held: list[NDArray[Any]] = []
+    precoders = [np.zeros((size, given.csit.antennas, given.csit.users), np.complex128) for given in members]
+    records = [_record(kernel, given, everyone, f, held) for given, f in zip(members, precoders, strict=True)]
+    outcomes = np.empty((size, 2), np.int64)
+    job = Job(
+        kernel=KERNELS.index(kernel),
+        size=size,
+        members=len(members),
+        outcomes=outcomes.ctypes.data,
+        max_iterations=min(solver.max_iterations, 2**62) if most_steps is None else most_steps,
+        accelerate=solver.accelerate,
+        may_back_off=may_back_off,
+        mover=-1 if mover is None else mover,
+        tolerance=solver.tolerance,
+        epsilon=solver.epsilon or 0.0,
+    )
+    _call(_JOB.pack(*job), b"".join(records))
+
+    iterations, endings = outcomes[:, 0], outcomes[:, 1]
+    solutions = [Solutions(f, iterations, endings == CONVERGED) for f in precoders]
+    if np.count_nonzero(singular := endings == SINGULAR):
         for member, mended in zip(solutions, by_numpy(singular), strict=True):
             for column, values in zip(member, mended, strict=True):
                 column[singular] = values
     return solutions
 
 
-def _run(
-    kernel: str,
-    members: Sequence[Batch],
-    solver: Solver,
-    starts: Sequence[Complex] | None,
-    places: Sequence[Integers] | None,
-    may_back_off: bool,
-) -> tuple[list[Solutions], Flags]:
-    """A kernel checks no bounds, so every shape is checked here."""
-    size = len(members[0])
-    held: list[NDArray[Any]] = []
+def _record(kernel: str, given: Given, everyone: int, f: Complex, held: list[NDArray[Any]]) -> bytes:
+    """Return a `Member`, and add the arrays that it points to to `held`. A kernel checks no bounds, so this does."""
+    csit, places, (size, n, k) = given.csit, given.places, f.shape
+    if not (n and 0 < k <= everyone) or (places is not None and not 0 <= places.min() <= places.max() < everyone):
+        raise ValueError("a station's users do not fit its rows")
+    if any(getattr(given, name) is None for name in _NEEDED.get(kernel, ())):
+        raise ValueError(f"{kernel} needs {', '.join(_NEEDED[kernel])}")
 
     def address(array: NDArray[Any] | None, dtype: type, *shape: int) -> int:
         if array is None:
@@ -104,49 +137,30 @@ def _run(
         held.append(np.ascontiguousarray(array, dtype))
         return int(held[-1].ctypes.data)
 
-    records, precoders = [], []
-    everyone = members[0].rows.shape[1]
-    for index, csit in enumerate(members):
-        n, k = csit.antennas, csit.users
-        if not (n and 0 < k <= everyone) or (places and not 0 <= places[index].min() <= places[index].max() < everyone):
-            raise ValueError("a station's users do not fit its rows")
-        precoders.append(np.zeros((size, n, k), np.complex128))
-        member = Member(
-            antennas=n,
-            users=k,
-            everyone=everyone,
-            rows=address(csit.rows, np.complex128, size, everyone, n),
-            weights=address(csit.weights, np.float64, size, k),
-            errors=address(csit.errors, np.complex128, everyone, n, n),
-            previous=address(csit.previous, np.complex128, size, n, k),
-            places=address(places[index] if places else None, np.int64, everyone),
-            start=address(starts[index] if starts else None, np.complex128, size, n, k),
-            f=precoders[-1].ctypes.data,
-        )
-        records.append(_MEMBER.pack(*member))
-
-    outcomes = np.empty((size, 2), np.int64)
-    job = Job(
-        size=size,
-        members=len(members),
-        outcomes=outcomes.ctypes.data,
-        max_iterations=min(solver.max_iterations, _MOST_ITERATIONS),
-        accelerate=solver.accelerate,
-        may_back_off=may_back_off,
-        tolerance=solver.tolerance,
-        epsilon=solver.epsilon or 0.0,
+    member = Member(
+        antennas=n,
+        users=k,
+        everyone=everyone,
+        rows=address(csit.rows, np.complex128, size, everyone, n),
+        weights=address(csit.weights, np.float64, size, k),
+        errors=address(csit.errors, np.complex128, everyone, n, n),
+        previous=address(csit.previous, np.complex128, size, n, k),
+        places=address(places, np.int64, everyone),
+        start=address(given.start, np.complex128, size, n, k),
+        interference=address(given.interference, np.float64, size, k),
+        cost=address(given.cost, np.complex128, size, n, n),
+        f=f.ctypes.data,
     )
-    _call(kernel, _JOB.pack(*job), b"".join(records))
-    iterations, endings = outcomes[:, 0], outcomes[:, 1]
-    return [Solutions(f, iterations, endings == CONVERGED) for f in precoders], endings == SINGULAR
+    return _MEMBER.pack(*member)
 
 
-def _call(kernel: str, job: bytes, members: bytes) -> None:
+def _call(job: bytes, members: bytes) -> None:
     """A kernel that finds the workspace too small says how much it needs, and does nothing else."""
+    assert _entry, "the kernels are loaded"
     needed = 2**16
     while True:
         if needed > _workspace.size:
             _workspace.grow(needed + 64)  # the kernel aligns it
-        needed = _kernels[kernel](job, members, _workspace.address, _workspace.size)
+        needed = _entry(job, members, _workspace.address, _workspace.size)
         if needed <= _workspace.size:
             return

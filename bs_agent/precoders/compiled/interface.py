@@ -5,14 +5,17 @@ An array is given as the address of its contiguous data, and one that is absent 
 
 from typing import NamedTuple
 
-ENTRIES = ("mc_mmse", "silnr", "sum_rate")
-"""The kernels. Each takes a `Job`, its `Member`s and a workspace, and returns the bytes of workspace that it needs."""
+KERNELS = ("greedy", "silnr", "priced", "sum_rate")
+"""One C function runs them all. It takes a `Job`, its `Member`s and a workspace, and says how much it needs."""
+ENTRY = "solve"
 
 UNFINISHED, CONVERGED, SINGULAR = range(3)
 """How a solve ended. `SINGULAR` is a matrix whose ridge a huge SNR has rounded away."""
 
 
 class Job(NamedTuple):
+    kernel: int
+    """Its place in `KERNELS`."""
     size: int
     """B: the problems of the batch."""
     members: int
@@ -21,6 +24,8 @@ class Job(NamedTuple):
     max_iterations: int
     accelerate: int
     may_back_off: int
+    mover: int
+    """The one member of a cluster that moves, or -1 for all."""
     tolerance: float
     epsilon: float
     """0 to stop by `tolerance`."""
@@ -40,5 +45,7 @@ class Member(NamedTuple):
     places: int
     start: int
     """(B, N, K). Without it, a solve starts from `mc-mmse`, or from `previous` if that is better."""
+    interference: int
+    cost: int
     f: int
     """(B, N, K), to be filled."""

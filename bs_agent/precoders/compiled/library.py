@@ -18,9 +18,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from bs_agent.precoders.compiled.interface import ENTRIES
+from bs_agent.precoders.compiled.interface import ENTRY
 
-Kernels = dict[str, Callable[[bytes, bytes, int, int], int]]
+Entry = Callable[[bytes, bytes, int, int], int]
 
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, ctypes.c_char_p, ctypes.c_int64, ctypes.c_int64)
 """A call through this lets go of the interpreter's lock, so a station's heartbeats go on."""
@@ -31,7 +31,7 @@ class UnavailableError(Exception):
     """The kernels cannot be compiled or loaded here."""
 
 
-def load(compile_if_missing: bool) -> Kernels | None:
+def load(compile_if_missing: bool) -> Entry | None:
     try:
         name = f"kernels-{_fingerprint()}"
         code = _stored(name) or (_compiled_once(name) if compile_if_missing else None)
@@ -133,7 +133,7 @@ def _compile() -> bytes:
     return done.stdout
 
 
-def _link(code: bytes) -> Kernels:
+def _link(code: bytes) -> Entry:
     import llvmlite.binding as llvm
 
     machine = target_machine()
@@ -141,6 +141,6 @@ def _link(code: bytes) -> Kernels:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    kernels: Kernels = {name: _PROTOTYPE(engine.get_function_address(name)) for name in ENTRIES}
+    entry: Entry = _PROTOTYPE(engine.get_function_address(ENTRY))
     engine.detach()  # never freed: a thread may be in a kernel while Python exits
-    return kernels
+    return entry

@@ -5,21 +5,22 @@ numba's, so that the processes which run it never import numba.
 """
 # mypy: disable-error-code="import-untyped, no-untyped-call"
 
+import gc
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba import int64, types
+from numba.core.codegen import JITCodeLibrary
 
-from bs_agent.precoders.compiled.interface import ENTRIES, Job, Member
-from bs_agent.precoders.compiled.kernels import coop, silnr
+from bs_agent.precoders.compiled.interface import ENTRY, KERNELS, Job, Member
+from bs_agent.precoders.compiled.kernels import coop, greedy, priced, silnr
 from bs_agent.precoders.compiled.kernels.lanes import Pointer
-from bs_agent.precoders.compiled.kernels.memory import Space, space_at
+from bs_agent.precoders.compiled.kernels.memory import space_at
 from bs_agent.precoders.compiled.library import target_machine
 
-_KERNELS = {"mc_mmse": silnr.start, "silnr": silnr.silnr, "sum_rate": coop.sum_rate}
+_GREEDY, _SILNR, _PRICED = map(KERNELS.index, ("greedy", "silnr", "priced"))
 _C_LIBRARY = {"exp", "log", "log1p", "hypot", "sqrt", "memcpy", "memmove", "memset"}
 
 
@@ -27,27 +28,26 @@ def _pointer(record: Any) -> Any:
     return types.CPointer(numba.typeof(record(*(kind() for kind in record.__annotations__.values()))))
 
 
-def _entry(name: str, solve: Callable[[Job, Pointer[Member], Space], None]) -> Any:
-    """Return a module in which `solve` is the C function `name`."""
-
-    def call(job: Pointer[Job], members: Pointer[Member], address: int, size: int) -> int:
-        space = space_at(address, size)
-        solve(job[0], members, space)
-        return space.used[0]
-
-    function = numba.cfunc(int64(_pointer(Job), _pointer(Member), int64, int64), error_model="numpy")(call)
-    module = llvm.parse_assembly(function.inspect_llvm())
-    module.get_function(function.native_name).name = name
-    return module
+def _solve(jobs: Pointer[Job], members: Pointer[Member], address: int, size: int) -> int:
+    job, space = jobs[0], space_at(address, size)
+    if job.kernel == _GREEDY:
+        greedy.greedy(job, members, space)
+    elif job.kernel == _SILNR:
+        silnr.silnr(job, members, space)
+    elif job.kernel == _PRICED:
+        priced.priced(job, members, space)
+    else:
+        coop.sum_rate(job, members, space)
+    return space.used[0]
 
 
 def object_code() -> bytes:
     machine = target_machine()
-    module, *others = (_entry(name, _KERNELS[name]) for name in ENTRIES)
-    for other in others:
-        module.link_in(other)
+    function = numba.cfunc(int64(_pointer(Job), _pointer(Member), int64, int64), error_model="numpy")(_solve)
+    module = llvm.parse_assembly(function.inspect_llvm())
+    module.get_function(function.native_name).name = ENTRY
     for symbol in (*module.functions, *module.global_variables):
-        if not symbol.is_declaration and symbol.name not in ENTRIES:
+        if not symbol.is_declaration and symbol.name != ENTRY:
             symbol.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = options.loop_vectorization = False
@@ -61,4 +61,7 @@ def object_code() -> bytes:
 
 
 if __name__ == "__main__":
+    # These two only save time. Numba would make machine code for every function on the way, which nothing here runs.
+    JITCodeLibrary._finalize_specific = lambda self: None  # type: ignore[method-assign]
+    gc.disable()
     sys.stdout.buffer.write(object_code())

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from bs_agent.precoders.compiled.interface import Job, Member
 from bs_agent.precoders.compiled.kernels import algebra, gpi, wmmse
 from bs_agent.precoders.compiled.kernels.ascent import ascend, new_path, report
-from bs_agent.precoders.compiled.kernels.csit import Csit, new_csit, normalise, read, read_errors, receive
+from bs_agent.precoders.compiled.kernels.csit import Csit, gram, new_csit, normalise, read, read_errors, receive
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, inlined, kernel, matrix_at, pointer_to
-from bs_agent.precoders.compiled.kernels.memory import Space, fits, item, new_reals, take, transfer
+from bs_agent.precoders.compiled.kernels.memory import Space, copy, fits, item, new_reals, take, transfer
 from bs_agent.precoders.compiled.kernels.silnr import leakage
 
 _STATION_BYTES = 1024
@@ -29,6 +29,9 @@ class SumRate(NamedTuple):
 
     stations: Pointer[Station]
     members: int
+    first: int
+    end: int
+    """The members from `first` to `end` move. The others' part of every step is zero."""
     everyone: int
     may_back_off: int
     served: Pointer[int]
@@ -83,15 +86,18 @@ def _find_unwanted(problem: SumRate) -> None:
 
 
 @kernel
+def _start_sending(problem: SumRate, station: Station, f: Matrix) -> None:
+    if problem.may_back_off:
+        wmmse.within_budget(f)
+    else:
+        normalise(f)
+    _transmit(problem, station, f)
+
+
+@kernel
 def evaluate(problem: SumRate, joint: Matrix) -> float:
-    for member in range(problem.members):
-        station = problem.stations[member]
-        f = _part(station, joint)
-        if problem.may_back_off:
-            wmmse.within_budget(f)
-        else:
-            normalise(f)
-        _transmit(problem, station, f)
+    for member in range(problem.first, problem.end):
+        _start_sending(problem, problem.stations[member], _part(problem.stations[member], joint))
     _find_unwanted(problem)
     value = 0.0
     for u in range(problem.everyone):
@@ -122,10 +128,12 @@ def _weigh(problem: SumRate, station: Station) -> float:
 @kernel
 def direction(problem: SumRate, joint: Matrix, step: Matrix) -> bool:
     """Sweep the members in turn, each taking one step against what the others now send."""
-    for member in range(problem.members):
+    copy(step, joint)
+    for member in range(problem.first, problem.end):
         station = problem.stations[member]
         f, updated, mu = _part(station, joint), _part(station, step), _weigh(problem, station)
         if problem.may_back_off:
+            gram(station.csit, station.quadratic.matrix, station.splitting.gap)
             if not wmmse.update(station.csit, station.splitting, station.quadratic, updated):
                 return False
         elif gpi.plain(station.csit, station.splitting, f, mu, updated):
@@ -133,7 +141,7 @@ def direction(problem: SumRate, joint: Matrix, step: Matrix) -> bool:
             normalise(updated)
         else:
             return False
-        if member + 1 < problem.members:
+        if member + 1 < problem.end:
             _transmit(problem, station, updated)
             _find_unwanted(problem)
     algebra.combine(step, 1.0, step, -1.0, joint)
@@ -159,7 +167,10 @@ def sum_rate(job: Job, members: Pointer[Member], space: Space) -> None:
     path, served = new_path(space, quads, 4), pointer_to(0, take(space, 8 * everyone))
     weights, wanted = new_reals(space, everyone), new_reals(space, everyone)
     unwanted, leaked = new_reals(space, everyone), new_reals(space, everyone)
-    problem = SumRate(stations, job.members, everyone, job.may_back_off, served, weights, wanted, unwanted, leaked)
+    first, end = (0, job.members) if job.mover < 0 else (job.mover, job.mover + 1)
+    problem = SumRate(
+        stations, job.members, first, end, everyone, job.may_back_off, served, weights, wanted, unwanted, leaked
+    )
     if not fits(space):
         return
 
@@ -172,7 +183,9 @@ def sum_rate(job: Job, members: Pointer[Member], space: Space) -> None:
             station, given = stations[member], members[member]
             read(station.csit, given, index)
             transfer(_part(station, path.f), item(given.start, index, given.antennas, given.users))
-            station.quadratic.mu[0] = 0.0
+            wmmse.restart(station.quadratic)
+            if not first <= member < end:
+                _start_sending(problem, station, _part(station, path.f))
             for k in range(given.users):
                 served[station.places[k]], weights[station.places[k]] = 1, station.csit.weights[k]
         iterations, ending = ascend(evaluate, direction, problem, path, job)

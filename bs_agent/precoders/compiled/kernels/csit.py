@@ -40,6 +40,8 @@ class Csit(NamedTuple):
     own: Matrix
     """(N, K): h_k."""
     weights: Pointer[float]
+    counted: Pointer[float]
+    """(K + U,): 1, or 0 for a user that `mc_mmse` is to leave out."""
     errors: Matrix
     """The covariances' upper tiles, in the order that they are read: by tile, then by user. It may have no rows."""
     amplitudes: Matrix
@@ -68,6 +70,7 @@ def new_csit(space: Space, member: Member) -> Csit:
         new_matrix(space, m, n),
         new_matrix(space, n, k),
         new_reals(space, k),
+        new_reals(space, m),
         matrix_at(take(space, 64 * error_rows), error_rows, 4, 4),
         new_matrix(space, m, k),
         new_reals(space, m),
@@ -98,6 +101,8 @@ def read_errors(csit: Csit, member: Member) -> None:
 def read(csit: Csit, member: Member, index: int) -> None:
     """Take up one problem of the batch."""
     transfer(csit.rows, item(member.rows, index, member.everyone, member.antennas))
+    for u in range(csit.everyone):
+        csit.counted[u] = 1.0
     weights = pointer_to(0.0, member.weights)
     for k in range(csit.users):
         csit.weights[k] = weights[index * csit.users + k]
@@ -160,10 +165,11 @@ def normalise(f: Matrix) -> None:
 @kernel
 def mc_mmse(csit: Csit, f: Matrix) -> bool:
     """f_k = (sum_u (h_u h_u^H + E_u) + K I)^-1 h_k, at equal power. Return False if that is singular."""
-    for u in range(csit.everyone):
-        csit.heard[u] = 1.0
-    gram(csit, csit.matrix, csit.heard)
-    algebra.add_ridge(csit.matrix, float(csit.users))
+    streams = 0.0
+    for k in range(csit.users):
+        streams += csit.counted[k]
+    gram(csit, csit.matrix, csit.counted)
+    algebra.add_ridge(csit.matrix, streams)
     if not algebra.factorise(csit.matrix):
         return False
     copy(f, csit.own)
@@ -171,7 +177,7 @@ def mc_mmse(csit: Csit, f: Matrix) -> bool:
     algebra.backward(csit.matrix, f)
     algebra.column_dots(csit.factors, f, f)
     for k in range(csit.users):
-        factor = 1 / math.sqrt(csit.users * csit.factors[0, k].real + TINY)
+        factor = csit.counted[k] / math.sqrt(streams * csit.factors[0, k].real + TINY)
         for i in range(f.rows):
             f[i, k] *= factor
     return True

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bs_agent.precoders.compiled.interface import CONVERGED, SINGULAR, Job, Member
+from bs_agent.precoders.compiled.interface import SINGULAR, Job, Member
 from bs_agent.precoders.compiled.kernels import algebra, gpi
 from bs_agent.precoders.compiled.kernels.ascent import Path, ascend, new_path, report
 from bs_agent.precoders.compiled.kernels.csit import (
@@ -17,7 +17,7 @@ from bs_agent.precoders.compiled.kernels.csit import (
     receive,
 )
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
-from bs_agent.precoders.compiled.kernels.memory import Space, copy, fits, item, new_matrix, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.memory import Space, copy, fits, item, new_reals, transfer
 from bs_agent.precoders.constants import LOG_G_CEILING, PIVOT_FLOOR, REVIVAL, RIDGE, TINY
 
 
@@ -28,6 +28,12 @@ class Silnr(NamedTuple):
     b: Pointer[float]
     g: Pointer[float]
     """One number: G."""
+
+
+@kernel
+def new_silnr(space: Space, member: Member, job: Job) -> Silnr:
+    csit, b = new_csit(space, member), new_reals(space, member.users)
+    return Silnr(csit, gpi.new_splitting(space, csit), job.accelerate, b, new_reals(space, 1))
 
 
 @kernel
@@ -103,8 +109,8 @@ def _prefer_warm(problem: Silnr, path: Path, previous: Matrix) -> None:
 def silnr(job: Job, members: Pointer[Member], space: Space) -> None:
     member = members[0]
     n, k = member.antennas, member.users
-    csit, path = new_csit(space, member), new_path(space, n, k)
-    problem = Silnr(csit, gpi.new_splitting(space, csit), job.accelerate, new_reals(space, k), new_reals(space, 1))
+    problem, path = new_silnr(space, member, job), new_path(space, n, k)
+    csit = problem.csit
     if not fits(space):
         return
     read_errors(csit, member)
@@ -120,17 +126,3 @@ def silnr(job: Job, members: Pointer[Member], space: Space) -> None:
         iterations, ending = ascend(evaluate, direction, problem, path, job)
         report(job, index, iterations, ending)
         transfer(item(member.f, index, n, k), path.f)
-
-
-@kernel
-def start(job: Job, members: Pointer[Member], space: Space) -> None:
-    """`mc-mmse` by itself."""
-    member = members[0]
-    csit, f = new_csit(space, member), new_matrix(space, member.antennas, member.users)
-    if not fits(space):
-        return
-    read_errors(csit, member)
-    for index in range(job.size):
-        read(csit, member, index)
-        report(job, index, 0, CONVERGED if mc_mmse(csit, f) else SINGULAR)
-        transfer(item(member.f, index, member.antennas, member.users), f)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from bs_agent.precoders.compiled.kernels import algebra
-from bs_agent.precoders.compiled.kernels.csit import Csit, gram
+from bs_agent.precoders.compiled.kernels.csit import Csit
 from bs_agent.precoders.compiled.kernels.gpi import Splitting
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
 from bs_agent.precoders.compiled.kernels.memory import Space, clear, copy, new_matrix, new_reals
@@ -29,19 +29,25 @@ def new_quadratic(space: Space, csit: Csit) -> Quadratic:
 
 
 @kernel
+def restart(quadratic: Quadratic) -> None:
+    """Forget the last problem, so that the next one's answer does not depend on it."""
+    quadratic.mu[0] = 0.0
+    clear(quadratic.matrix)
+
+
+@kernel
 def within_budget(f: Matrix) -> None:
     algebra.scale(f, 1 / math.sqrt(max(algebra.inner(f, f), 1.0)), f)
 
 
 @kernel
 def update(csit: Csit, splitting: Splitting, quadratic: Quadratic, f: Matrix) -> bool:
-    """Write the next precoder to `f`. Return False if its matrix is singular.
+    """Write the next precoder to `f`, for the quadratic's matrix and the splitting's beta. Return False if singular.
 
     mu is found by Newton's method on 1 / |F|, which is concave and nearly linear in it. A few Cholesky
     factorisations cost far less than the one eigendecomposition that numpy's step makes.
     """
     matrix, targets, r, slope = quadratic.matrix, quadratic.targets, csit.matrix, splitting.y
-    gram(csit, matrix, splitting.gap)
     clear(csit.factors)
     for k in range(csit.users):
         csit.factors[0, k] = splitting.beta[k] * csit.amplitudes[k, k]

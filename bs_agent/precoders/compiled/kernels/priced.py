@@ -1,0 +1,68 @@
+"""Interference pricing: `bs_agent.precoders.priced` has the equations."""
+
+import math
+from typing import NamedTuple
+
+from bs_agent.precoders.compiled.interface import Job, Member
+from bs_agent.precoders.compiled.kernels import algebra, gpi, wmmse
+from bs_agent.precoders.compiled.kernels.ascent import ascend, new_path, report
+from bs_agent.precoders.compiled.kernels.csit import Csit, gram, new_csit, read, read_errors, receive
+from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel, pointer_to
+from bs_agent.precoders.compiled.kernels.memory import Space, fits, item, new_matrix, new_reals, transfer
+
+
+class Priced(NamedTuple):
+    own: Csit
+    splitting: gpi.Splitting
+    quadratic: wmmse.Quadratic
+    interference: Pointer[float]
+    cost: Matrix
+
+
+@kernel
+def evaluate(problem: Priced, f: Matrix) -> float:
+    own, splitting = problem.own, problem.splitting
+    wmmse.within_budget(f)
+    receive(own, f)
+    algebra.multiply(splitting.y, problem.cost, f)
+    value = -algebra.inner(f, splitting.y)
+    for k in range(own.users):
+        wanted = algebra.power(own.amplitudes[k, k])
+        b = max(own.heard[k] - wanted, 0.0) + problem.interference[k]
+        value += own.weights[k] * (math.log1p(wanted / b) + 1 / own.users)
+        splitting.beta[k] = own.weights[k] / b
+        splitting.gap[k] = splitting.beta[k] * wanted / (b + wanted)
+    return value
+
+
+@kernel
+def direction(problem: Priced, f: Matrix, step: Matrix) -> bool:
+    matrix = problem.quadratic.matrix
+    gram(problem.own, matrix, problem.splitting.gap)
+    algebra.combine(matrix, 1.0, matrix, 1.0, problem.cost)
+    if not wmmse.update(problem.own, problem.splitting, problem.quadratic, step):
+        return False
+    algebra.combine(step, 1.0, step, -1.0, f)
+    return True
+
+
+@kernel
+def priced(job: Job, members: Pointer[Member], space: Space) -> None:
+    member = members[0]
+    n, k = member.antennas, member.users
+    own, path = new_csit(space, member), new_path(space, n, k)
+    splitting, quadratic = gpi.new_splitting(space, own), wmmse.new_quadratic(space, own)
+    problem = Priced(own, splitting, quadratic, new_reals(space, k), new_matrix(space, n, n))
+    if not fits(space):
+        return
+    read_errors(own, member)
+    for index in range(job.size):
+        read(own, member, index)
+        for user in range(k):
+            problem.interference[user] = pointer_to(0.0, member.interference)[index * k + user]
+        transfer(problem.cost, item(member.cost, index, n, n))
+        transfer(path.f, item(member.start, index, n, k))
+        wmmse.restart(quadratic)
+        iterations, ending = ascend(evaluate, direction, problem, path, job)
+        report(job, index, iterations, ending)
+        transfer(item(member.f, index, n, k), path.f)
