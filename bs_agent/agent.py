@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import hashlib
 import time
 import traceback
 from collections.abc import Sequence
@@ -47,6 +48,13 @@ class Agent(Service):
         self._relay: Relay | None = None
         self._news = asyncio.Event()
         self._asked: tuple[object, float] = (None, 0.0)
+
+    def code(self) -> dict[str, str]:
+        digests = {}
+        for label, scheme in self._custom.items():
+            with contextlib.suppress(OSError):  # an installed scheme has no file
+                digests[label] = hashlib.sha256(Path(parse(scheme).path).read_bytes()).hexdigest()
+        return digests
 
     async def work(self) -> None:
         while self._backlog and (station := self._station):

@@ -14,7 +14,7 @@ from mqtt_link.login import Login
 from schemas import topics
 from schemas.envelope import MalformedError
 from schemas.errors import InputError
-from schemas.messages import HEARTBEAT_S, Command, Status
+from schemas.messages import ABILITIES, HEARTBEAT_S, Command, Status
 
 _BURST = 64
 _COMPLAIN_EVERY_S = 10.0
@@ -43,11 +43,17 @@ class Service(ABC):
     async def work(self) -> None:
         """Do all the work that is waiting."""
 
+    def code(self) -> dict[str, str]:
+        """Return the digest of each custom scheme's file, as this process finds it now."""
+        return {}
+
     def wake(self) -> None:
         self._has_work.set()
 
     def report(self, nonce: int = 0) -> None:
-        self.link.send(Status(state="alive", nonce=nonce, overheard=self.overheard))
+        """Say that it is alive, and what it can do: a run that starts later has not heard it join."""
+        code = self.code() if nonce else {}
+        self.link.send(Status(state="alive", nonce=nonce, overheard=self.overheard, abilities=[*ABILITIES], code=code))
 
     def refuse(self, topic: topics.Topic, error: MalformedError) -> None:
         """Log a message that could not be used. A flood of one kind takes a line every few seconds."""
@@ -94,7 +100,7 @@ class Service(ABC):
 
     def _connection_changed(self) -> None:
         if self.link.connected:
-            self.link.send(Status(state="joined"))
+            self.link.send(Status(state="joined", abilities=[*ABILITIES]))
             _log.info("%s is connected to %s", self.link.name, self._broker)
         elif self.link.problem != self._last_problem:
             _log.info("%s is waiting for %s: %s", self.link.name, self._broker, self.link.problem)

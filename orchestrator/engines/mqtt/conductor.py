@@ -2,7 +2,7 @@
 
 import time
 
-from channel_server.control import WINDOW, Grant, Plan, Result
+from channel_server.control import WINDOW, Grant, Result
 from channel_server.networks import layout_of
 from channel_server.scenario import Linkage
 from orchestrator.deploy.deployment import Deployment
@@ -27,9 +27,9 @@ class Conductor:
 
     def __init__(self, schemes: list[str], schedule: Schedule, deployment: Deployment, recorder: Recorder) -> None:
         self._schemes, self._schedule, self._recorder = schemes, schedule, recorder
-        self._scenario = scenario = schedule.scenario
+        self._scenario = schedule.scenario
         self._journal = Journal(recorder, schemes[0] if deployment.hosting.side_by_side else None)
-        self._session = Session(deployment, scenario.deadline, self._journal, self)
+        self._session = Session(deployment, schedule.scenario, self._journal, self)
         self._gate, self._injector = Gate(self._session), Injector(self._session)
         self._open: dict[int, Grant] = {}
         self._results: dict[int, Result] = {}
@@ -72,7 +72,7 @@ class Conductor:
         session, scenario, length = self._session, self._scenario, self._scenario.slots_a_drop
         schedule, layout = self._schedule, layout_of(scenario, drop)
         lock_step = scenario.linkage(scheme) is Linkage.FEEDBACK or scenario.deadline.strict or schedule.is_stepwise
-        self._window = 1 if lock_step else WINDOW
+        self._window = 1 if lock_step else min(WINDOW, layout.slots_at_once)
         history = History(scenario, layout, session.run, scheme, drop)
         stored = self._recorder.begin_drop(scheme, drop, layout)
         self._journal.scheme = scheme
@@ -133,6 +133,6 @@ class Conductor:
             if self._unsettled and self._gate.relayer:
                 self._gate.relayer.forget_sent()
             self._unsettled, self._progress_at = False, time.monotonic()
-            session.send_to_channel(Plan(run=session.run, scenario=self._scenario))
+            session.send_plan()
             for grant in waiting:
                 self._send(grant.model_copy(update={"down": sorted({*grant.down, *self._down()})}))

@@ -41,6 +41,8 @@ class Roster:
         """Those that a declared fault has silenced for now, who are not to be given up on."""
         self.joins: Counter[str] = Counter()
         self.wills: Counter[str] = Counter()
+        self.abilities: dict[str, list[str]] = {}
+        self.code: dict[str, dict[str, str]] = {}
         self.has_gathered = False
         """Whether everyone has been there at once, so that the run has begun."""
         self.listened_s = 0.0
@@ -84,7 +86,10 @@ class Roster:
             self._journal.event("rejoined", "it is connected again", name)
         if status.overheard > member.overheard:
             self._journal.event("violation", f"it has received {status.overheard} messages meant for others", name)
+        if status.abilities or status.state == "joined":
+            self.abilities[name] = status.abilities
         if status.nonce:
+            self.code[name] = status.code
             self.saw_idle(name)
         changed = status.state == "joined" or member.down
         self.members[name] = Presence(seen=True, pong=status.nonce or member.pong, overheard=status.overheard)
@@ -96,7 +101,7 @@ class Roster:
         """Count `seconds` of listening, and give up on those who have gone."""
         self.listened_s += seconds
         for name, member in self.members.items():
-            if name in self.excused:
+            if name in self.excused or (name in self._deployment.external and not self.has_gathered):
                 continue
             member.quiet_s += seconds * member.seen
             if not member.down and (why := self._why_gone(name, member)):

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from channel_server.control import Counts, Result
-from channel_server.scenario import Deadline
+from channel_server.scenario import Scenario
 from mqtt_link.link import Link
 from orchestrator.deploy.deployment import Deployment
+from orchestrator.engines.mqtt.admission import Admission
 from orchestrator.engines.mqtt.journal import Journal
 from orchestrator.engines.mqtt.roster import Roster
 from orchestrator.engines.mqtt.stall import Stall, listed
@@ -53,10 +54,11 @@ class Listener(Protocol):
 class Session:
     """The orchestrator's presence in one deployment. Every wait goes through it, so that it can keep watch."""
 
-    def __init__(self, deployment: Deployment, deadline: Deadline, journal: Journal, listener: Listener) -> None:
+    def __init__(self, deployment: Deployment, scenario: Scenario, journal: Journal, listener: Listener) -> None:
         self.run = secrets.token_hex(4)
-        self.deployment, self.journal, self._deadline, self._listener = deployment, journal, deadline, listener
-        self.roster = Roster(deployment, deadline, journal, self._unsettle)
+        self.deployment, self.journal, self._deadline, self._listener = deployment, journal, scenario.deadline, listener
+        self._admission = Admission(scenario)
+        self.roster = Roster(deployment, scenario.deadline, journal, self._unsettle)
         subscriptions = [topics.sent_by("+", kind) for kind in (Status.kind, Failure.kind, f"{Share.kind}/#")]
         subscriptions += [topics.sent_by(topics.CHANNEL, kind) for kind in (Result.kind, Counts.kind)]
         self.link = Link(deployment.login(topics.ORCHESTRATOR), subscriptions, self._receive, self._link_changed)
@@ -115,6 +117,11 @@ class Session:
         if external := self.deployment.external:
             _log.info(f"Waiting for {', '.join(external)} to join.")
         await self.roll_call(self.roster.members)
+        while outdated := self._outdated():
+            for scheme, names in outdated.items():
+                self._say("waiting", f"Waiting for {listed(names)} to be restarted with the present {scheme}.")
+            await self.until(lambda: False, _STALL_S)
+            await self.roll_call(self.roster.members)
         self.roster.has_gathered = True
 
     async def roll_call(self, names: Iterable[str]) -> None:
@@ -136,6 +143,9 @@ class Session:
             joined = roster.joins.total()
             await self.until(lambda: not absent() or roster.joins.total() != joined, _PING_S)  # noqa: B023
 
+    def send_plan(self) -> None:
+        self.send_to_channel(self._admission.plan(self.run, self.roster.abilities.get(topics.CHANNEL, ())))
+
     def send_to_channel(self, message: Message) -> None:
         size = self.link.send_to(topics.CHANNEL, message)
         self.journal.count(topics.ORCHESTRATOR, topics.CHANNEL, message.kind, size)
@@ -143,6 +153,14 @@ class Session:
     def start_process(self, name: str) -> None:
         self.deployment.start(name)
         self.roster.restarted(name)
+
+    def _outdated(self) -> dict[str, list[str]]:
+        """Return each scheme that some external stations have in another version, with those stations."""
+        outdated: dict[str, list[str]] = {}
+        for name in self.deployment.external:
+            if scheme := self._admission.outdated(self.roster.code.get(name, {})):
+                outdated.setdefault(scheme, []).append(name)
+        return outdated
 
     def _ping(self, names: Iterable[str]) -> None:
         for name in names:
@@ -223,7 +241,9 @@ class Session:
             self.journal.count(sender, topics.ORCHESTRATOR, kind, len(payload))
             self._listener.take_result(Result.decode(payload))
         elif kind == Status.kind:
-            self.roster.hear(sender, Status.decode(payload))
+            self.roster.hear(sender, status := Status.decode(payload))
+            if status.nonce or status.state == "joined":
+                self._admission.check(sender, self.roster.abilities.get(sender, ()))
         elif kind == Counts.kind:
             for traffic in Counts.decode(payload).traffic:
                 self.journal.recorder.tally.add(*traffic)

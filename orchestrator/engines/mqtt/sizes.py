@@ -13,10 +13,11 @@ def largest_message(scenario: Scenario, layout: Layout) -> int:
 
     It counts the arrays alone, so that no broker is refused that would carry the run.
     """
+    entry = _ENTRY_BYTES * layout.bands
     antennas = [station.antennas for station in layout.stations]
-    csit = [_ENTRY_BYTES * n * len(users) for n, users in zip(antennas, layout.known, strict=True)]
-    result = sum(_ENTRY_BYTES * n * len(users) for n, users in zip(antennas, layout.own, strict=True))
-    sizes = [len(Plan(run="", scenario=scenario).encode()), result + 8 * len(layout.cell), *csit]
+    csit = [entry * n * len(users) for n, users in zip(antennas, layout.known, strict=True)]
+    result = sum(entry * n * len(users) for n, users in zip(antennas, layout.own, strict=True))
+    sizes = [len(Plan(run="", scenario=scenario).encode()), result + 8 * layout.users, *csit]
     if scenario.csit == "mmse":
         for n, users in zip(antennas, layout.known, strict=True):
             matrix = _ENTRY_BYTES * n**2

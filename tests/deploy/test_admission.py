@@ -1,0 +1,101 @@
+"""Processes of other versions: what they can serve, and what is refused by their name."""
+
+import re
+import sys
+from pathlib import Path
+
+import msgpack
+import pytest
+
+import harness
+import orchestrator
+from harness import ROOT, SMALL, SMALL_ARGUMENTS, RawClient, assert_same_rates, events, run_locally, stored, wait_for
+from mqtt_link.login import Login
+from orchestrator import prepare
+from orchestrator.engines.mqtt.admission import Admission
+from orchestrator.inputs.scenario import load
+from schemas.errors import InputError
+from schemas.messages import ABILITIES, Status
+
+STATEFUL = "def f(csit, state):\n    return {} * csit.own.conj().T\n"
+
+
+def dotted(value, path=""):
+    if isinstance(value, list):
+        return {key for item in value for key in dotted(item, path)}
+    if isinstance(value, dict):
+        return {key for name, item in value.items() for key in {f"{path}.{name}", *dotted(item, f"{path}.{name}")}}
+    return set()
+
+
+def test_a_released_station_is_refused_by_name_before_any_slot_of_a_run_that_needs_more(spawn):
+    run = spawn.silnr("run", *SMALL_ARGUMENTS, "--scheme=mrt,priced", "--external=bs-1", "--out=run")
+    wait_for(Path("run/logins/bs-1.json").exists)
+    spawn(sys.executable, ROOT / "tests/released/station.py", "run/logins/bs-1.json")
+    run.finish(2)
+    assert "bs-1 cannot serve the scheme priced: it does not list the ability" in run.output
+    assert stored("run", "mrt") == 0
+
+
+@pytest.mark.parametrize("name", ["two-cell", "hetnet", "sites", "backhaul", "faults", "cluster.npz"])
+def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name):
+    admission = Admission(prepare.check(load(str(harness.REFERENCE / name) if "." in name else name)))
+    admission.check("channel", [])
+    sent = dotted(msgpack.unpackb(admission.plan("run", []).encode())["scenario"])
+    surface = re.sub(r"\(\w+\)|\[\]", "", (ROOT / "tests/released/surface.txt").read_text())
+    assert {".seed", ".network.kind"} <= sent <= set(re.findall(r"^key (.*)", surface, re.MULTILINE))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "what"),
+    [
+        ({"csit_delay_slots": 1, "speed_kmh": 3}, "the key csit_delay_slots"),
+        ({"schemes": ["silnr(max_iterations=3)"]}, "the scheme silnr"),
+        ({"schemes": ["priced"]}, "the scheme priced"),
+    ],
+)
+def test_a_released_channel_server_is_refused_what_came_later(overrides, what):
+    admission = Admission(prepare.check(load(SMALL, overrides)))
+    admission.check("channel", ABILITIES)
+    with pytest.raises(InputError, match=f"channel cannot serve {what}"):
+        admission.check("channel", [])
+
+
+def test_a_standing_agent_shows_its_abilities_and_is_waited_for_while_its_scheme_is_another_version(site, spawn):
+    site.start()
+    Path("mast").mkdir()
+    Path("mast/mine.py").write_text(STATEFUL.format(0.01))
+    Path("mine.py").write_text(STATEFUL.format(0.02))
+    agent = spawn.silnr("agent", "--login=logins/bs-1/login.json", "--scheme=mast/mine.py:f")
+    wait_for(lambda: "is connected" in agent.output)
+    hosting = [f"--broker={site.url}", "--logins=logins", "--external=bs-1"]
+    run = spawn.silnr("run", *SMALL_ARGUMENTS, "--scheme=mine.py:f", "--set=slots=3", "--out=run", *hosting)
+    wait_for(lambda: "Waiting for bs-1 to be restarted with the present mine.py:f" in run.output)
+    Path("mast/mine.py").write_text(STATEFUL.format(0.02))
+    run.finish()
+    results = orchestrator.open_run("run")
+    assert_same_rates(results, run_locally(results.scenario))
+
+
+def test_a_refused_message_is_logged_once_by_its_receiver_and_an_unknown_kind_is_ignored(site, spawn):
+    site.start()
+    agent = spawn.silnr("agent", "--login=logins/bs-0/login.json")
+    with RawClient(Login.read(Path("logins/channel/login.json"))) as channel:
+        channel.subscribe("silnr/from/bs-0/status")
+        wait_for(lambda: "is connected" in agent.output)
+        for _ in range(50):
+            channel.publish("silnr/to/bs-0/csit", msgpack.packb({"v": 1}))
+        channel.publish("silnr/to/bs-0/weather", b"fine")
+        channel.publish("silnr/to/bs-0/command", msgpack.packb({"v": 1, "action": "dance"}))
+        channel.publish("silnr/to/bs-0/command", msgpack.packb({"v": 1, "action": "ping", "nonce": 7, "mood": {}}))
+        wait_for(lambda: Status.decode(channel.receive()[1]).nonce == 7)
+    assert agent.output.count("WARNING bs-0 refused a message on silnr/to/bs-0/csit") == 1
+    assert "weather" not in agent.output
+
+
+def test_the_orchestrator_reports_a_message_that_it_refuses(spawn):
+    run = spawn.silnr("run", *SMALL_ARGUMENTS, "--external=bs-1", "--out=run")
+    wait_for(Path("run/logins/bs-1.json").exists)
+    with RawClient(Login.read(Path("run/logins/bs-1.json"))) as station:
+        wait_for(lambda: station.publish("silnr/from/bs-1/status", b"\xc1") or events("run", "refused"))
+    assert run.output.count("warning: A message from bs-1 was refused") == 1
