@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bs_agent import schemes
+from bs_agent.exchange import Exchange
 from bs_agent.faults import Saboteur
 from bs_agent.station import Station
 from mqtt_link.login import Login
@@ -45,8 +46,7 @@ class Agent(Service):
         self._saboteur = Saboteur(self.link)
         self._station: Station | None = None
         self._backlog: dict[int, Csit] = {}
-        self._relay: Relay | None = None
-        self._news = asyncio.Event()
+        self._exchange: Exchange | None = None
         self._asked: tuple[object, float] = (None, 0.0)
 
     def code(self) -> dict[str, str]:
@@ -59,12 +59,14 @@ class Agent(Service):
     async def work(self) -> None:
         while self._backlog and (station := self._station):
             slots = [self._backlog[slot] for slot in sorted(self._backlog)]
-            if station.setup.cooperative or any(csit.mischief for csit in slots):
+            if any(csit.mischief for csit in slots):
                 del slots[1:]  # otherwise all that waits is solved as one batch, with the same results
             try:
-                relay = await self._exchange(station, slots[0]) if station.setup.cooperative else None
+                relays = await exchange.relays(slots) if (exchange := self._exchange) else []
+                if exchange and not (slots := slots[: len(relays)]):
+                    continue
                 await self._saboteur.before_solving(station, slots[0])
-                for csit, answer in zip(slots, await self._solve(station, slots, relay), strict=True):
+                for csit, answer in zip(slots, await self._solve(station, slots, relays), strict=True):
                     self._saboteur.send(csit, answer)
             except Exception as error:
                 text = (
@@ -86,9 +88,8 @@ class Agent(Service):
         elif topic.kind == Covariance.kind:
             if station := self._station_for(chunk := Covariance.decode(payload)):
                 station.errors.add(chunk)
-        elif topic.kind == Relay.kind:
-            self._relay = Relay.decode(payload)
-            self._news.set()
+        elif topic.kind == Relay.kind and self._exchange:
+            self._exchange.take(Relay.decode(payload))
         elif topic.kind == Need.kind and (station := self._station_for(Need.decode(payload))) and station.errors:
             for chunk in covariance_chunks(station.setup, station.errors[station.me.login]):
                 self.link.send(chunk, BACKHAUL_COVARIANCE)
@@ -98,9 +99,11 @@ class Agent(Service):
             # Nothing outlives a drop or a scheme.
             try:
                 self._station, self._backlog = Station(setup, self._load(setup.scheme)), {}
+                if self._exchange:
+                    self._exchange.close()
+                self._exchange = Exchange(self.link, self._station) if setup.cooperative else None
             except InputError as error:
                 self.link.send(Failure(run=setup.run, text=f"{self.link.name}: {error}"))
-            self._news.set()
             self._saboteur.notice(setup)
 
     def _load(self, label: str) -> schemes.Scheme:
@@ -128,22 +131,8 @@ class Agent(Service):
         station = self._station
         return station if station and station.setup.drop_key == message.drop_key else None
 
-    async def _exchange(self, station: Station, csit: Csit) -> Relay:
-        """Share this slot's CSIT, and wait to be told what has arrived from the peers."""
-        while station is self._station:
-            self.link.send(station.share(csit))
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_ASK_AGAIN_S):
-                    while station is self._station:
-                        relay = self._relay
-                        if relay and relay.slot_key == csit.slot_key and station.has_covariances_for(relay):
-                            return relay
-                        self._news.clear()
-                        await self._news.wait()
-        return Relay.empty(csit)
-
-    async def _solve(self, station: Station, slots: list[Csit], relay: Relay | None) -> list[Precoder]:
+    async def _solve(self, station: Station, slots: list[Csit], relays: list[Relay]) -> list[Precoder]:
         if station.scheme.quick:
             return station.answer(slots)
         # In a thread, so that heartbeats go on and a long solve is not taken for a death.
-        return await asyncio.to_thread(station.answer, slots, [relay] if relay else [])
+        return await asyncio.to_thread(station.answer, slots, relays)
