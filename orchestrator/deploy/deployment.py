@@ -1,5 +1,6 @@
 """The broker and the processes of one run."""
 
+import re
 import shutil
 import signal
 from collections.abc import Iterator
@@ -84,6 +85,13 @@ class Deployment:
 
     def describe(self, name: str) -> str:
         return f"process {self._processes[name].pid}" if name in self._processes else "an external process"
+
+    def complaint(self) -> str:
+        """Return the end of the first log of its own processes that has a warning or an error near its end."""
+        for name in self._processes:
+            if re.search(" (WARNING|ERROR) ", said := last_words(self._logs / f"{name}.log", 40)):
+                return f"\nThe log of {name} ends:\n{said}"
+        return ""
 
     def last_words(self, name: str) -> str:
         return last_words(self._logs / f"{name}.log")

@@ -101,9 +101,7 @@ class Session:
         self._asked.clear()
         while not condition():
             busy = self.roster.busy()
-            stall.check(self.roster.listened_s, self._connections(), busy, self._asked)
-            if busy and stall.is_overdue(self.roster.listened_s):
-                self._say("waiting", f"Still waiting for {listed(busy)}.")
+            self._judge(stall, busy)
             if not busy and stall.is_half_spent and not is_watching:
                 is_watching = True  # only the channel server knows who has not answered, but its repeats show it
                 await self.link.listen(_EVERYONES_CSIT, True)
@@ -134,10 +132,8 @@ class Session:
             return [name for name in names if members[name].pong != self._nonce and not members[name].down]
 
         while waited_for := absent():
-            if roster.has_gathered or not set(waited_for) <= set(self.deployment.external):
-                stall.check(roster.listened_s, self._connections(), waited_for)
-            if stall.is_overdue(roster.listened_s):
-                self._say("waiting", f"Still waiting for {listed(waited_for)}.")
+            is_up_to_others = not roster.has_gathered and set(waited_for) <= set(self.deployment.external)
+            self._judge(stall, waited_for, may_end=not is_up_to_others)
             self._ping(waited_for)
             # Someone who joins later than the ping has not heard it.
             joined = roster.joins.total()
@@ -168,6 +164,14 @@ class Session:
 
     def _stall(self, deadline_s: float = 0.0) -> Stall:
         return Stall(self.roster.listened_s, self._connections(), self._deadline.silence_s, deadline_s)
+
+    def _judge(self, stall: Stall, busy: list[str], may_end: bool = True) -> None:
+        """End the run if a wait is hopeless, and otherwise say for whom it is, once it is long."""
+        now = self.roster.listened_s
+        if may_end and (reason := stall.why_hopeless(now, self._connections(), busy, self._asked)):
+            raise RunError(reason + self.deployment.complaint())
+        if busy and stall.is_overdue(now):
+            self._say("waiting", f"Still waiting for {listed(busy)}.")
 
     def _connections(self) -> Counter[str]:
         return self.roster.joins + Counter({topics.ORCHESTRATOR: self.link.connections})

@@ -7,8 +7,6 @@ or if one loses its connection again and again, then waiting will not help.
 from collections import Counter
 from collections.abc import Collection
 
-from schemas.errors import RunError
-
 _SHORTEST_S = 10.0
 """Whatever `silence_s` is, lost messages get this long to be asked for again."""
 _LONGEST_SILENCES = 60
@@ -33,14 +31,17 @@ class Stall:
     def is_overdue(self, now: float) -> bool:
         return now - self._began > self._silence_s
 
-    def check(self, now: float, connections: Counter[str], busy: Collection[str], asked: Collection[str] = ()) -> None:
-        """Raise `RunError` if the wait is hopeless. `asked` are the stations whose CSIT keeps being sent."""
+    def why_hopeless(
+        self, now: float, connections: Counter[str], busy: Collection[str], asked: Collection[str] = ()
+    ) -> str | None:
+        """Return why the run should end, if it should. `asked` are the stations whose CSIT keeps being sent."""
         if not busy:
             self._idle_s += now - self._checked
         self._checked = now
         waited_s = now - self._began
         if waited_s > self._limit_s and (reason := self._reason(waited_s, connections, busy, asked)):
-            raise RunError(f"the run has made no progress for {waited_s:.0f} s: {reason}")
+            return f"the run has made no progress for {waited_s:.0f} s: {reason}"
+        return None
 
     def _reason(
         self, waited_s: float, connections: Counter[str], busy: Collection[str], asked: Collection[str]
@@ -53,8 +54,8 @@ class Stall:
                 )
         if self._idle_s > self._limit_s and asked:
             return (
-                f"no precoder comes from {listed(asked)}, though the CSIT is sent again and again. Most likely the "
-                "station refuses a message, as its log would say, or the broker drops one for its size or topic."
+                f"no precoder comes from {listed(asked)}, though the CSIT is sent again and again. Most likely a "
+                "process refuses a message, as its log would say, or the broker drops one for its size or topic."
             )
         if self._idle_s > self._limit_s:
             return (
