@@ -38,7 +38,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-3gpp
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # The files that are written from the code. Tests check that they are in step with it.
