@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from benchmarks.measure import MB, Row, medians, seconds, watch
 
-_LIBRARIES = ("numpy", "scipy", "matplotlib", "h5py")
+_LIBRARIES = ("numpy", "scipy", "matplotlib", "h5py", "pandas", "numba", "llvmlite")
 
 
 def start_pythons() -> None:
@@ -16,7 +16,7 @@ def start_pythons() -> None:
 
 def rows() -> Iterator[Row]:
     usual = watch(["hetnet", "--set=drops=3"], memory=True)
-    yield Row("hetnet: the largest agent", usual.peak_agent / MB, "MB", at_most=80)
+    yield Row("hetnet: the largest agent, proportional set size", usual.peak_agent / MB, "MB", at_most=80)
     yield Row("hetnet: all processes", usual.peak_total / MB, "MB", at_most=2500)
     large = watch(["hetnet", "--set=drops=2", "--set=slots=1", "--set=network.macro.antennas=256"], memory=True)
     print(f"256 macro antennas: {large.seconds:.0f} s, the largest agent {large.peak_agent / MB:.0f} MB")

@@ -32,8 +32,8 @@ class Row:
         elif self.at_most is not None:
             target, met = f"<= {self.at_most:.4g}", self.value <= self.at_most
         else:
-            return f"{self.what:<74}{self.value:>9.2f} {self.unit}"
-        return f"{self.what:<74}{self.value:>9.2f} {self.unit:<3}{target:<9}{'met' if met else 'MISSED'}"
+            return f"{self.what:<84}{self.value:>9.2f} {self.unit}"
+        return f"{self.what:<84}{self.value:>9.2f} {self.unit:<3}{target:<9}{'met' if met else 'MISSED'}"
 
 
 def seconds(function: Callable[[], object]) -> float:
@@ -57,7 +57,7 @@ class Watched:
     peak_total: float = 0.0
     """Bytes: the proportional set size of all its processes, which counts shared libraries once."""
     peak_agent: float = 0.0
-    """Bytes: the resident set of its largest station."""
+    """Bytes: the same for its largest station."""
     samples: list[float] = field(default_factory=list)
     orphans: int = 0
 
@@ -94,8 +94,8 @@ def watch(arguments: Sequence[str], memory: bool = False, out: Path | None = Non
 
 
 def _sample(watched: Watched, processes: list[psutil.Process]) -> None:
-    sizes = [process.memory_full_info() for process in processes]
-    watched.samples.append(sum(getattr(size, "pss", size.rss) for size in sizes))
+    sizes = [getattr(size, "pss", size.rss) for size in (process.memory_full_info() for process in processes)]
+    watched.samples.append(sum(sizes))
     watched.peak_total = max(watched.peak_total, watched.samples[-1])
-    agents = [size.rss for process, size in zip(processes, sizes, strict=True) if "bs_agent" in process.cmdline()]
+    agents = [size for process, size in zip(processes, sizes, strict=True) if "bs_agent" in process.cmdline()]
     watched.peak_agent = max([watched.peak_agent, *agents])

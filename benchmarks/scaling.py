@@ -24,7 +24,7 @@ def slot_seconds(rings: int) -> float:
 def rows() -> Iterator[Row]:
     one, two = medians(lambda: sweep(1), lambda: sweep(2))
     print(f"sweep: {one:.1f} s on one worker, {two:.1f} s on two")
-    yield Row("a sweep on two workers against one", one / two, at_least=1.7)
+    yield Row("a sweep on two workers against one", one / two, at_least=1.8)
 
     pairs = [
         [watch(["two-cell", "--scheme=silnr", f"--set=slots={n}"], memory=True) for n in (500, 5000)] for _ in range(3)

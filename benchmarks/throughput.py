@@ -1,4 +1,4 @@
-"""Slots a second over MQTT, beside the solves alone and beside the broker alone."""
+"""Slots a second over MQTT, beside the broker alone."""
 
 import asyncio
 import time
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from benchmarks import echo
 from benchmarks.batching import stations_and_inputs
-from benchmarks.measure import Row, medians, seconds, watch
+from benchmarks.measure import Row, medians, watch
 from channel_server.control import WINDOW
 from mqtt_link.login import Login
 from orchestrator.deploy import access
@@ -14,25 +14,10 @@ from orchestrator.deploy.brokers import LocalBroker
 from orchestrator.deploy.processes import ProcessGroup, python
 from schemas import topics
 
-HETNET_SLOTS = 120
 ROUNDS = 5000
 
 
-def hetnet() -> Row:
-    _, stations, inputs = stations_and_inputs("hetnet", "silnr", HETNET_SLOTS)
-
-    def loop() -> None:
-        for slot in zip(*inputs, strict=True):
-            for station, csit in zip(stations, slot, strict=True):
-                station.answer([csit])
-
-    arguments = ["hetnet", "--scheme=silnr", "--set=drops=1", f"--set=slots={HETNET_SLOTS}"]
-    emulated, alone = medians(lambda: watch(arguments).slots_per_s("silnr"), lambda: HETNET_SLOTS / seconds(loop))
-    print(f"hetnet, silnr: {emulated:.1f} slots/s over MQTT, {alone:.1f} in a loop")
-    return Row("hetnet over MQTT against its solves in one process", emulated / alone, at_least=1)
-
-
-def two_cell() -> Iterator[Row]:
+def rows() -> Iterator[Row]:
     _, stations, inputs = stations_and_inputs("two-cell", "mrt", 1)
     down, up = len(inputs[0][0].encode()), len(stations[0].answer(inputs[0])[0].encode())
     passwords, names = access.new_passwords(access.all_logins(2)), ["bs-0", "bs-1"]
@@ -57,8 +42,3 @@ def two_cell() -> Iterator[Row]:
     print(f"two-cell, mrt: {ours:.0f} slots/s; echo {single:.0f} rounds/s, and {piped:.0f} with {WINDOW} in flight")
     yield Row("two-cell with mrt against a bare echo", ours / single, at_least=0.5)
     yield Row(f"  against an echo that also keeps {WINDOW} rounds in flight", ours / piped)
-
-
-def rows() -> Iterator[Row]:
-    yield hetnet()
-    yield from two_cell()

@@ -40,9 +40,9 @@ def without_numba(tmp_path):
 def cached(tmp_path):
     """A copy of this machine's kernels, in a cache of the test's own."""
     assert compiled.ready()
-    name = f"kernels-{library._fingerprint()}"
-    (tmp_path / "cache" / "silnr").mkdir(0o755, parents=True)
-    path = tmp_path / "cache" / "silnr" / name
+    name = library._fingerprint()
+    (tmp_path / "cache" / "silnr" / "kernels").mkdir(0o755, parents=True)
+    path = tmp_path / "cache" / "silnr" / "kernels" / name
     path.write_bytes(next(folder / name for folder in library._folders() if (folder / name).exists()).read_bytes())
     path.chmod(0o644)
     return path

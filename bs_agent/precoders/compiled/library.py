@@ -33,7 +33,7 @@ class UnavailableError(Exception):
 
 def load(compile_if_missing: bool) -> Entry | None:
     try:
-        name = f"kernels-{_fingerprint()}"
+        name = _fingerprint()
         code = _stored(name) or (_compiled_once(name) if compile_if_missing else None)
         return _link(code) if code else None
     except (ImportError, OSError, RuntimeError) as error:
@@ -67,9 +67,9 @@ def _fingerprint() -> str:
 def _folders() -> Iterator[Path]:
     """Yield the user's cache, and then a stand-in for where that is read-only."""
     with contextlib.suppress(RuntimeError):  # a user with no home
-        yield Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache", "silnr")
+        yield Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache", "silnr", "kernels")
     with contextlib.suppress(FileNotFoundError):
-        yield Path(tempfile.gettempdir(), f"silnr.cache.{os.getuid()}")
+        yield Path(tempfile.gettempdir(), f"silnr.kernels.{os.getuid()}")
 
 
 def _is_private(path: Path) -> bool:
