@@ -1,15 +1,17 @@
 """From a scheme's text to its record."""
 
 from importlib.metadata import entry_points
+from pathlib import Path
 
 from bs_agent.schemes import built_in as _  # noqa: F401  (it fills the registry)
-from bs_agent.schemes import functions, importing
+from bs_agent.schemes import functions, importing, octave
+from bs_agent.schemes.octave import release
 from bs_agent.schemes.record import Scheme, SchemeError
 from bs_agent.schemes.registry import BUILT_IN, configured
 from schemas import schemes
 from schemas.errors import InputError, suggest
 
-__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load"]
+__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load", "release"]
 
 
 def installed() -> dict[str, str]:
@@ -40,5 +42,7 @@ def load(scheme: str) -> Scheme:
     reference = schemes.parse(canonical(scheme))
     if is_built_in(scheme):
         return configured(BUILT_IN[reference.name], reference.parameters)
+    if reference.path.endswith(".m"):
+        return functions.record(octave.function(Path(reference.path).absolute()), reference.title, reference.parameters)
     code = importing.Code(reference, installed().get(reference.name, ""))
     return functions.record(code.function(), reference.title, reference.parameters, code)
