@@ -1,15 +1,17 @@
 """One station's precoder from Python, with no broker and no scenario."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from bs_agent import schemes
-from bs_agent.precoders import optimality
+from bs_agent.arguments import Arguments
+from bs_agent.precoders import compiled, optimality
 from bs_agent.precoders.csit import Batch, energy
 from bs_agent.precoders.silnr import Silnr
 from bs_agent.precoders.solution import Solutions
@@ -18,33 +20,31 @@ from bs_agent.schemes.problem import Problem, Seat
 from schemas.arrays import Complex
 from schemas.errors import InputError
 from schemas.explain import explain
-from schemas.solver import Solver
+from schemas.solver import Solver, Step
 
 
 @dataclass(frozen=True, repr=False)
 class Precoding:
-    """A precoder, and how it was reached."""
+    """A precoder, and how it was reached. For a batch, each of these has a leading axis."""
 
     matrix: Complex
     """(N, K), with a Frobenius norm of at most 1. Transmit ``sqrt(power) * matrix @ symbols``."""
-    iterations: int
-    converged: bool
-    _csit: Batch
+    iterations: Any
+    converged: Any
+    _csit: Sequence[Batch]
 
     @cached_property
-    def objective(self) -> float:
+    def objective(self) -> Any:
         """The SILNR objective J of `matrix`, in bit/s/Hz. For `gpi`, which has no victims, its sum rate."""
-        if not self.matrix.size:
-            return 0.0
-        # J is defined on the sphere, so a precoder below full power is scored as a weaker station.
-        power, errors = float(energy(self.matrix[None])[0]), self._csit.errors
-        csit = replace(self._csit, rows=self._csit.rows * power**0.5, errors=None if errors is None else errors * power)
-        return float(Silnr(csit).evaluate(self.matrix[None]).value[0] / np.log(2))
+        singles = [one for batch in self._csit for one in batch.singles()]
+        if self.matrix.ndim == 2:
+            return _objective(singles[0], self.matrix)
+        return np.array([_objective(one, f) for one, f in zip(singles, self.matrix, strict=True)])
 
     def __repr__(self) -> str:
         return (
-            f"Precoding(matrix=<{self.matrix.shape[0]} x {self.matrix.shape[1]}>, "
-            f"objective={self.objective:.6g}, iterations={self.iterations}, converged={self.converged})"
+            f"Precoding(matrix=<{' x '.join(map(str, self.matrix.shape))}>, objective={np.mean(self.objective):.6g}, "
+            f"iterations={np.max(self.iterations)}, converged={np.all(self.converged)})"
         )
 
 
@@ -64,10 +64,12 @@ def precode(
     max_iterations: int = 1000,
     accelerate: bool = True,
     leakage_cap: float | None = None,
+    step: Step = "numpy",
 ) -> Precoding:
     """Compute one station's precoder from its local CSIT.
 
-    Channels are rows in the convention ``y = H x``: user k receives ``own[k] @ x``.
+    Channels are rows in the convention ``y = H x``: user k receives ``own[k] @ x``. Give `own` a leading
+    axis to solve a batch; each other array then has that axis too, or serves every item.
 
     Args:
         own: (K, N) channel estimates to the station's own users.
@@ -79,7 +81,7 @@ def precode(
         other_errors: (U, N, N), likewise.
         weights: (K,) weights of the users' rates.
         start: ``"mc-mmse"``, ``"zf"``, or an earlier (N, K) precoder as a warm start.
-        tolerance, epsilon, max_iterations, accelerate, leakage_cap: as in a scenario's ``[solver]``.
+        tolerance, epsilon, max_iterations, accelerate, leakage_cap, step: as in a scenario's ``[solver]``.
 
     Example:
         >>> result = precode([[3, 4j]], power=4)
@@ -87,17 +89,29 @@ def precode(
         100
     """
     record = schemes.load(scheme) if isinstance(scheme, str) else functions.record(scheme, "the function", {})
-    if record.traits.cooperative:
-        raise InputError(f"'{scheme}' needs the CSIT of a whole cluster: run it with orchestrator.run")
-    csit = _whiten(own, others, power, noise, own_errors, other_errors, weights)
-    if not isinstance(start, str):
-        previous = _checked("start", start, np.complex128, (csit.antennas, csit.users))
-        csit, start = replace(csit, previous=previous[None]), "warm"
-    solver = _solver(start, tolerance, epsilon, max_iterations, accelerate, leakage_cap)
-    problem = Problem(csit, record.settings(solver), Seat(0, 0, (0,), (csit.users,), (csit.antennas,)), states=[{}])
-    nothing = Solutions.closed_form(np.zeros((1, csit.antennas, 0), np.complex128))
-    f, iterations, converged = record.solve(problem) if csit.users else nothing
-    scored = record.maximises(csit) if record.maximises else csit
+    if record.traits.scope != "local":
+        needs = "the CSIT of a whole cluster" if record.traits.cooperative else "the reports of a network's users"
+        raise InputError(f"'{record.name}' needs {needs}: use silnr.run")
+    rule, warm = (start, None) if isinstance(start, str) else ("warm", start)
+    solver = record.settings(_solver(rule, tolerance, epsilon, max_iterations, accelerate, leakage_cap, step))
+    given = Arguments(own, others, power, noise)
+    batches = list(given.batches(own_errors, other_errors, weights, warm))
+    if record.batching == "none":  # the items are then a drop's slots, in order
+        batches = [one for batch in batches for one in batch.singles()]
+
+    seat = Seat(0, 0, (0,), (given.users,), (given.antennas,))
+    states: list[dict[str, Any]] = [{}]
+    f, iterations, converged = Solutions.join(
+        [
+            record.solve(Problem(csit, solver, seat, slot, states))
+            if given.users
+            else Solutions.closed_form(np.zeros((len(csit), given.antennas, 0), np.complex128))
+            for slot, csit in enumerate(batches)
+        ]
+    )
+    scored = list(map(record.maximises, batches)) if record.maximises else batches
+    if given.is_batch:
+        return Precoding(f, iterations, converged, scored)
     return Precoding(f[0], int(iterations[0]), bool(converged[0]), scored)
 
 
@@ -113,64 +127,28 @@ def check_optimality(
     weights: ArrayLike | None = None,
 ) -> optimality.Optimality:
     """Test whether the (N, K) `matrix` is a local maximum of J, for the CSIT that `precode` takes."""
-    csit = _whiten(own, others, power, noise, own_errors, other_errors, weights)
-    return optimality.check(csit, _checked("matrix", matrix, np.complex128, (csit.antennas, csit.users))[None])
+    given = Arguments(own, others, power, noise)
+    if given.is_batch:
+        raise InputError("check_optimality takes one problem, not a batch")
+    (csit,) = given.batches(own_errors, other_errors, weights)
+    return optimality.check(csit, given.checked("matrix", matrix, np.complex128, (csit.antennas, csit.users)).copy())
 
 
 def _solver(*values: Any) -> Solver:
-    keys = ("start", "tolerance", "epsilon", "max_iterations", "accelerate", "leakage_cap")
+    keys = ("start", "tolerance", "epsilon", "max_iterations", "accelerate", "leakage_cap", "step")
     try:
-        return Solver.model_validate(dict(zip(keys, values, strict=True)))
+        solver = Solver.model_validate(dict(zip(keys, values, strict=True)))
     except ValidationError as error:
         raise InputError(explain(error, Solver)) from None
+    if solver.step == "compiled":
+        compiled.ready()
+    return solver
 
 
-def _whiten(
-    own: ArrayLike,
-    others: ArrayLike | None,
-    power: float,
-    noise: ArrayLike,
-    own_errors: ArrayLike | None,
-    other_errors: ArrayLike | None,
-    weights: ArrayLike | None,
-) -> Batch:
-    rows = _checked("own", own, np.complex128, ("K", "N"))
-    k, n = rows.shape
-    if n == 0:
-        raise InputError("own has no antennas")
-    if others is not None and not (isinstance(others, list | tuple) and not others):
-        rows = np.concatenate((rows, _checked("others", others, np.complex128, ("U", n))))
-    levels = _checked("noise", noise, np.float64, (len(rows),) if np.ndim(noise) else ())
-    power = float(_checked("power", power, np.float64, ()))
-    if power <= 0 or (levels <= 0).any():
-        raise InputError("power and noise must be above zero")
-    scale = np.full(len(rows), power) / levels
-
-    errors = None
-    if own_errors is not None or other_errors is not None:
-        errors = np.zeros((len(rows), n, n), np.complex128)
-        for name, given, part in (("own_errors", own_errors, errors[:k]), ("other_errors", other_errors, errors[k:])):
-            if given is not None:
-                part[:] = _checked(name, given, np.complex128, part.shape)
-                if (part.diagonal(0, 1, 2).real < 0).any():
-                    raise InputError(f"{name} has a negative variance")
-        errors *= scale[:, None, None]
-
-    w = np.ones(k) if weights is None else _checked("weights", weights, np.float64, (k,))
-    if weights is not None and k and (w.min() < 0 or w.max() == 0):
-        raise InputError("weights must not be negative, nor all zero")
-    return Batch((rows * np.sqrt(scale)[:, None])[None], w[None], errors)
-
-
-def _checked(name: str, value: ArrayLike, dtype: type, shape: tuple[int | str, ...]) -> NDArray[Any]:
-    """Convert an argument to a finite array. A letter in `shape` stands for any size."""
-    try:
-        array: NDArray[Any] = np.asarray(value, dtype, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of numbers") from None
-    if array.ndim != len(shape) or any(isinstance(s, int) and s != a for s, a in zip(shape, array.shape, strict=True)):
-        raise InputError(f"{name} has shape {array.shape}, not ({', '.join(map(str, shape))})")
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{name}{where or ''} is NaN or infinite")
-    return array
+def _objective(csit: Batch, f: Complex) -> float:
+    if not f.size:
+        return 0.0
+    # J is defined on the sphere, so a precoder below full power is scored as a weaker station.
+    power = float(energy(f[None])[0])
+    weaker = replace(csit, rows=csit.rows * power**0.5, errors=None if csit.errors is None else csit.errors * power)
+    return float(Silnr(weaker).evaluate(f[None]).value[0] / np.log(2))

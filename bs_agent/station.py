@@ -74,7 +74,7 @@ class Station:
             rows=np.array([csit.rows for csit in slots]).reshape(items, len(self._amplitude), n) * self._amplitude,
             weights=self._for_each_band([fair_weights(k, self.setup.weights, csit.mean_rates) for csit in slots]),
             errors=self.errors.get(self.me.login),
-            previous=np.array(previous).reshape(items, n, k) if previous else None,
+            previous=np.array(previous).reshape(items, n, k) if len(previous) == len(slots) else None,
             levels=self.setup.levels / self.setup.noise,
             power_ratios=self._power_ratios,
         )
