@@ -2,6 +2,8 @@
 
 import logging
 
+from bs_agent import schemes
+from bs_agent.precoders import compiled
 from channel_server.air import Air
 from channel_server.networks import layout_of
 from channel_server.resolve import SizeCheck, resolve
@@ -27,13 +29,22 @@ def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
         layout = layout_of(scenario, 0)
         for members, users in zip(layout.clusters, layout.cluster_users, strict=True):
-            size = 16 * len(users) * sum(layout.stations[s].antennas for s in members)
+            size = 16 * layout.bands * len(users) * sum(layout.stations[s].antennas for s in members)
             if size > limits.MESSAGE_BYTES:
                 raise InputError(
                     f"network: a cluster would share {size:,} bytes a slot, over the limit of "
                     f"{limits.MESSAGE_BYTES:,}. Use smaller clusters, or leave out the cooperative schemes."
                 )
     return scenario
+
+
+def choose_step(scenario: Scenario) -> Scenario:
+    """Write down which implementation takes the steps, and have it compiled before any station needs it."""
+    iterates = any(t.built_in and "tolerance" in schemes.load(label).parameters for label, t in scenario.traits.items())
+    if scenario.solver.step == "numpy" or not iterates:
+        return scenario
+    step = "compiled" if compiled.ready() else scenario.solver.step or "numpy"
+    return scenario.model_copy(update={"solver": scenario.solver.model_copy(update={"step": step})})
 
 
 def needs_tuning(scenario: Scenario) -> bool:
@@ -53,8 +64,11 @@ def best_leakage_cap(scenario: Scenario) -> float:
 
     The rate rises and then falls with the cap, so the search climbs from a cap of 1.
     """
-    air = Air(scenario.model_copy(update={"seed": scenario.seed ^ 0x5EED, "fairness": "none", "speed_kmh": None}), 0)
-    slots = range(min(-(-_TUNING_SOLVES // len(air.layout.stations)), getattr(air.links, "slots", _TUNING_SOLVES)))
+    speed_kmh = scenario.speed_kmh if scenario.csit_delay_slots else None
+    plain = {"seed": scenario.seed ^ 0x5EED, "fairness": "none", "speed_kmh": speed_kmh, "rates": "shannon"}
+    air = Air(scenario.model_copy(update=plain), 0)
+    available = getattr(air.links, "slots", _TUNING_SOLVES + scenario.csit_delay_slots) - scenario.csit_delay_slots
+    slots = range(min(-(-_TUNING_SOLVES // len(air.layout.stations)), available))
     tuned = next(label for label, traits in scenario.traits.items() if traits.tuned)
     scores: dict[int, float] = {}
 

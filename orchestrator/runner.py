@@ -20,6 +20,7 @@ from orchestrator.engines.control import Control, StopRequested
 from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.local import run_locally
 from orchestrator.engines.mqtt import engine as mqtt
+from orchestrator.inputs import copies
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.store import database, sources
 from orchestrator.store.folders import RUNS, make_folder
@@ -28,6 +29,7 @@ from orchestrator.store.recorder import Progress, Recorder
 from orchestrator.store.records import Engine, Isolation, Manifest, Start, Topology
 from orchestrator.store.results import Results, open_run
 from schemas.errors import InputError, RunError
+from schemas.schemes import parse
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")
 
@@ -49,19 +51,7 @@ def run(
     ca_file: str | os.PathLike[str] | None = None,
     allow_unverified: bool = False,
 ) -> Results:
-    """Run a scenario and return its results. The arguments are those of ``silnr run``.
-
-    Args:
-        scenario: a built-in name, the path of a scenario or a channel file, or a mapping of its keys.
-        schemes: the schemes to compare, in place of the scenario's.
-        overrides: dotted keys and their values, such as ``{"network.snr_db": 20}``.
-        engine: ``"mqtt"`` for a process a station, or ``"local"`` for one process.
-        out: the run's folder. By default, a new one under ``runs``.
-
-    Raises:
-        InputError: the scenario or an argument is wrong. Nothing has run.
-        RunError: the run could not finish. What it had stored is kept.
-    """
+    """Run a scenario. Unlike in `silnr.run`, a table among the overrides replaces its namesake."""
     loaded = load(scenario, {**(overrides or {}), **({"schemes": schemes} if schemes is not None else {})})
     hosting = Hosting(
         broker, Path(logins) if logins else None, Path(ca_file) if ca_file else None, (), allow_unverified
@@ -84,15 +74,24 @@ class Run:
         if engine not in ("mqtt", "local"):
             raise InputError(f"unknown engine '{engine}'. Choose from: mqtt, local.")
         if resume and out is None:
-            raise InputError("--resume needs the run's folder: give it as --out, or in place of the scenario")
+            raise InputError(
+                "resume needs the run's folder, as `out`",
+                "--resume needs the run's folder: give it as --out, or in place of the scenario",
+            )
         if out and (out / database.FILE).exists() and not resume:
-            raise InputError(f"{out} holds a run already. Add --resume to finish it, or choose another --out.")
+            raise InputError(
+                f"{out} holds a run already: resume it, or choose another folder",
+                f"{out} holds a run already. Add --resume to finish it, or choose another --out.",
+            )
         self._engine, self._hosting, self._out, self._pace = engine, hosting, out, pace
-        scenario = prepare.check(scenario)
+        resumes = out is not None and (out / database.FILE).exists()
+        scenario = prepare.check(_as_begun(scenario, out) if out and resumes else scenario)
         self._layout = layout_of(scenario, 0)
         self._faults = FaultPlan(scenario, [station.name for station in self._layout.stations])
         self._check_hosting(scenario)
-        self.scenario = prepare.tune(scenario)
+        self.scenario = prepare.tune(
+            scenario if resumes and not scenario.solver.step else prepare.choose_step(scenario)
+        )
         self._control: Control | None = None
 
     def execute(self, progress: Progress | None = None, on_start: Callable[[Path], None] | None = None) -> Results:
@@ -110,7 +109,7 @@ class Run:
     def _check_hosting(self, scenario: Scenario) -> None:
         if self._engine == "local":
             if scenario.faults:
-                raise InputError("faults need real processes: use the mqtt engine, or --set faults=[]")
+                raise InputError("faults need real processes: use the mqtt engine, or set faults=[]")
             if self._hosting != Hosting():
                 raise InputError("the local engine has no broker and no processes: leave out the options for them")
             return
@@ -168,22 +167,21 @@ class Run:
             os.close(lock)
 
     def _open_store(self, run_dir: Path) -> Store:
-        manifest = Manifest(scenario=self.scenario, files=sources.digests(self.scenario), created=time.time())
         if not (run_dir / database.FILE).exists():
             described = run_dir / "scenario.json"
             if described.exists() and described.read_text("utf-8") != _as_json(self.scenario):
-                raise InputError(f"{described} would be overwritten: choose another --out")
+                raise InputError(f"{described} would be overwritten: choose another folder for the run")
+            files, kept = sources.digests(self.scenario), sources.keep(self.scenario, run_dir)
+            manifest = Manifest(scenario=self.scenario, files=files, copies=kept, created=time.time())
             described.write_text(_as_json(self.scenario), encoding="utf-8")
             database.create(run_dir, manifest.model_dump_json(), Topology.of(self._layout, 0).model_dump_json())
         with Store(run_dir) as store:
-            stored, given = store.scenario.model_dump(), self.scenario.model_dump()
+            stored, given = _wherever(store.scenario), _wherever(self.scenario)
             if differing := [key for key in stored if stored[key] != given[key]]:
                 raise InputError(f"{run_dir} holds a run of another scenario: it differs in {', '.join(differing)}")
             if store.seal not in (None, store.fingerprint()):
                 raise InputError(f"{run_dir}: the store has been changed since it was written, so it is not resumed")
-            for path, digest in store.manifest.files.items():
-                if manifest.files[path] != digest:
-                    raise InputError(f"{path} has changed since the run began, so the run is not resumed")
+            sources.check_unchanged(store.manifest, self.scenario, run_dir)
         return Store(run_dir, write=True)
 
     def _await(self, coroutine: Coroutine[Any, Any, T]) -> T:
@@ -211,6 +209,19 @@ def _announce_a_move(last: Start, broker: str | None, external: list[str]) -> No
 
     if (last.broker, last.external) != (broker, external):
         _log.warning(f"This run last ran {place(last.broker, last.external)}. It resumes {place(broker, external)}.")
+
+
+def _as_begun(scenario: Scenario, run_dir: Path) -> Scenario:
+    """Return the scenario with the step that a run began with, and with its copies of files that have gone."""
+    with Store(run_dir) as store:
+        solver = scenario.solver.model_copy(update={"step": scenario.solver.step or store.scenario.solver.step})
+    return copies.found_in(scenario.model_copy(update={"solver": solver}), run_dir)
+
+
+def _wherever(scenario: Scenario) -> dict[str, Any]:
+    """Return a scenario's keys without the folders of its files, which their digests stand for."""
+    paths = [*scenario.network.files(), *(Path(parse(scheme).path) for scheme in scenario.schemes)]
+    return copies.moved(scenario, {str(path): path.name for path in paths}).model_dump(exclude={"traits"})
 
 
 def _as_json(scenario: Scenario) -> str:

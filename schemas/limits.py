@@ -18,6 +18,8 @@ IN_MEMORY_BYTES = 4 * 2**30
 COVARIANCE_BYTES = 16 * 2**30
 """The correlation matrices of one drop."""
 
+KEPT_BYTES = 64 * 2**20
+"""The code and data of custom schemes that a run copies into its folder."""
 STATE_BYTES = 2**20
 """What one station may remember."""
 MESSAGE_BYTES = 32 * 2**20

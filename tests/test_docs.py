@@ -22,7 +22,9 @@ def test_the_published_schemas_are_in_step(name):
 
 
 def test_every_key_scheme_and_fault_is_documented():
-    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("scenarios", "channels", "faults", "model"))
+    text = "".join(
+        (ROOT / "docs" / f"{page}.md").read_text() for page in ("scenarios", "channels", "faults", "model", "radio")
+    )
     schema = Scenario.model_json_schema()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
     names = {*keys, *BUILT_IN, *OUTAGES, *MISCHIEF, *SERVICE_FAULTS}

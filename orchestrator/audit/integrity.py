@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.audit.report import Check
-from orchestrator.store import totals
+from orchestrator.store import thinning, totals
 from orchestrator.store.reader import Store
 from orchestrator.store.totals import Column
 from schemas.arrays import digest
@@ -36,10 +36,12 @@ def check_slots(store: Store, scheme: str) -> int:
         result = stored.result
         if result.slot == 0:
             cell, previous = np.array(store.topology(result.drop).cell), None
-        if b"".join(map(digest, result.precoders)) != stored.precoder_digests:
+        if not result.precoders and (number == count - 1 or thinning.is_kept(store.scenario, scheme, number)):
+            raise TamperedError(f"the precoders in slot {number} of {scheme} are missing")
+        if result.precoders and b"".join(map(digest, result.precoders)) != stored.precoder_digests:
             raise TamperedError(f"the precoders in slot {number} of {scheme} do not match their digests")
         # Replay passes over a station that missed, so it must have sent nothing new.
-        for station, _ in result.missed:
+        for station, _ in result.missed if result.precoders and previous != [] else ():
             f = result.precoders[station] if station in range(len(result.precoders)) else None
             if f is None or (f.any() and not (previous and np.array_equal(f, previous[station]))):
                 raise TamperedError(f"a station that missed slot {number} of {scheme} has a new precoder in it")

@@ -9,18 +9,22 @@ from bs_agent.station import Station
 from channel_server.air import Air, Slot
 from channel_server.control import Grant
 from channel_server.randomness import Stream, complex_normal, generator
+from orchestrator.audit.replay import gap
+from orchestrator.engines.stations import new_station, new_stations
 from schemas.arrays import Complex
+from schemas.messages import Precoder, Relay
 
 _SAME = 1e-9
 
 
-def first_influenced(air: Air, stations: Sequence[Station], grant: Grant) -> int | None:
-    """Return a station whose precoder depends on another station's channels in this slot, or None."""
-    true = Slot(air, grant)
+def first_influenced(air: Air, grant: Grant) -> int | None:
+    """Return a station whose precoder or state depends on another station's channels in this slot, or None."""
+    true, stations = Slot(air, grant), new_stations(air, grant.scheme)
     redrawn = [_redraw(air, grant, s, rows) for s, rows in enumerate(true.rows)]
     for s in range(len(stations)):
         other = Slot(air, grant, [*redrawn[:s], true.rows[s], *redrawn[s + 1 :]])
-        if np.linalg.norm(_precoder(stations, true, s) - _precoder(stations, other, s)) > _SAME:
+        before, after = _answer(stations, true, s), _answer(stations, other, s)
+        if gap(stations[s], after, before.matrix, before.state) > _SAME:
             return s
     return None
 
@@ -32,13 +36,19 @@ def _redraw(air: Air, grant: Grant, station: int, rows: Complex) -> Complex:
     return fresh
 
 
-def _precoder(stations: Sequence[Station], slot: Slot, target: int) -> Complex:
-    cluster, scheme = slot.air.layout.cluster_of(target), stations[target].scheme
+def _answer(stations: Sequence[Station], slot: Slot, target: int) -> Precoder:
+    """Return a station's answer, with an ideal backhaul if its scheme uses one."""
+    scheme, team, inputs = stations[target].scheme, stations[target].seat.stations, slot.inputs
     if scheme.jointly:
-        answers = answer_jointly([stations[s] for s in cluster], [[slot.inputs[s]] for s in cluster])
-        return answers[cluster.index(target)][0].matrix
+        return answer_jointly([stations[s] for s in team], [[inputs[s]] for s in team])[team.index(target)][0]
+    # A new one, whose globals are as they were the first time.
+    station = new_station(slot.air, slot.grant.scheme, target)
+    if scheme.traits.cooperative:
+        shares = {stations[s].me.login: stations[s].share(inputs[s]) for s in team if s != target}
+        station.errors.update(stations[target].errors)
+        return station.answer([inputs[target]], [Relay.empty(inputs[target]).model_copy(update={"shares": shares})])[0]
     # The others solve first, so that a scheme which passes notes outside the broker has them to read.
-    for s in cluster if scheme.traits.built_in else range(len(stations)):
+    for s in team if scheme.traits.built_in else range(len(stations)):
         if s != target:
-            stations[s].answer([slot.inputs[s]])
-    return stations[target].answer([slot.inputs[target]])[0].matrix
+            stations[s].answer([inputs[s]])
+    return station.answer([inputs[target]])[0]

@@ -1,13 +1,16 @@
-"""Recomputes a station's precoders from its own inputs alone."""
+"""Recomputes a station's answers from its inputs, and tells rounding from a real difference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from bs_agent.schemes import state
 from bs_agent.station import Station
 from channel_server.randomness import complex_normal
 from schemas.arrays import Complex
-from schemas.messages import Csit
+from schemas.envelope import MalformedError
+from schemas.messages import Csit, Precoder, Relay
 
 _SAME = 1e-6
 _JITTER = 1e-8
@@ -15,24 +18,55 @@ _JITTER = 1e-8
 _TRIALS = 8
 
 
-def solve_alone(station: Station, slots: Sequence[Csit]) -> list[Complex]:
-    return [answer.matrix for answer in station.answer(slots)]
+def gap(station: Station, answer: Precoder, matrix: Complex, kept: bytes | None) -> float:
+    """Return how far an answer is from a precoder and a state. A state's arrays count relative to their size."""
+    distance = float(np.linalg.norm(answer.matrix - matrix))
+    if (answer.state or b"") == (kept or b""):
+        return distance
+    try:
+        ours, theirs = (list(_leaves(state.unpack(packed, station.setup.bands))) for packed in (answer.state, kept))
+    except MalformedError:
+        return np.inf
+    return max(distance, *map(_relative_gap, ours, theirs)) if len(ours) == len(theirs) else np.inf
 
 
-def is_rounding(station: Station, csit: Csit, replayed: Complex, stored: Complex) -> bool:
-    """Whether two precoders differ by no more than rounding can explain.
+def follows(
+    station: Station, csit: Csit, relay: Relay | None, replayed: Precoder, matrix: Complex, kept: bytes | None
+) -> bool:
+    """Whether a stored precoder and state differ from the replayed ones by no more than rounding can explain.
 
     An iteration can stop a step earlier on another CPU, or fall to the other side of a ridge, so no
     fixed tolerance is both fair and tight. This measures how far this very solve moves when its
     input is jittered, in opposite pairs so that one of each pair crosses any nearby threshold.
     """
-    gap = np.linalg.norm(replayed - stored)
-    if gap <= _SAME:
+    if (distance := gap(station, replayed, matrix, kept)) <= _SAME:
         return True
     rng, size = np.random.default_rng(0), np.linalg.norm(csit.rows, axis=1, keepdims=True)
     jitters = [_JITTER * size * complex_normal(rng, *csit.rows.shape) for _ in range(_TRIALS)]
     trials = [csit.model_copy(update={"rows": csit.rows + sign * jitter}) for jitter in jitters for sign in (1, -1)]
-    again = solve_alone(station, [csit])[0]
-    if np.linalg.norm(again - replayed) > _SAME:
-        return False  # it is not a function of its inputs, so its spread says nothing about rounding
-    return bool(gap <= 3 * max(np.linalg.norm(f - replayed) for f in solve_alone(station, trials)))
+    again, *moved = (
+        gap(station, answer, replayed.matrix, replayed.state)
+        for answer in station.answer([csit, *trials], [relay] * (1 + len(trials)) if relay else [])
+    )
+    # If it is not a function of its inputs, its spread says nothing about rounding.
+    return again <= _SAME and distance <= 3 * max(moved) and distance < np.inf
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, dict | list):
+        yield len(value)
+        for item in (*value, *value.values()) if isinstance(value, dict) else value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _relative_gap(ours: Any, theirs: Any) -> float:
+    a, b = np.asarray(ours), np.asarray(theirs)
+    if a.shape != b.shape or a.dtype != b.dtype or a.dtype.kind not in "fc":
+        return 0.0 if np.array_equal(a, b) else np.inf
+    finite = np.isfinite(a)
+    if not np.array_equal(finite, np.isfinite(b)):
+        return np.inf
+    a, b = a[finite].astype(np.complex128), b[finite].astype(np.complex128)
+    return float(np.linalg.norm(a - b) / max(float(np.linalg.norm(a)), 1e-6))

@@ -15,13 +15,15 @@ class Check(Record):
 
 
 class SchemeAudit(Record):
-    verdict: Literal["local", "not local", "failed"]
-    """A cooperative scheme is `not local`, as it should be. A local scheme that fails a check has `failed`."""
+    verdict: Literal["local", "over the air", "not local", "failed"]
+    """A cooperative scheme is `not local`, as it should be. A scheme that used more than it may has `failed`."""
     backhaul_bytes: int
     probe: Check
     backhaul: Check
     replay: Check
     non_interference: Check
+    shared_inputs: Check | None = None
+    """For a cooperative scheme: whether its bytes and precoders follow from what the backhaul carried."""
 
 
 class Audit(Record):

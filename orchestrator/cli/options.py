@@ -11,13 +11,14 @@ ScenarioName = Annotated[
     str,
     Argument(
         metavar="SCENARIO",
-        help="two-cell, hetnet, backhaul, faults or sites; a TOML or YAML file; or a channel file.",
+        help="two-cell, hetnet, priced, backhaul, faults, sites, uma or uma-small; a scenario or channel file.",
         show_default=False,
     ),
 ]
 RunDir = Annotated[Path, Argument(help="A run's folder.", show_default=False)]
 Schemes = Annotated[
-    list[str] | None, Option("--scheme", metavar="A,B", help="Schemes to compare: names, or my_file.py:my_function.")
+    list[str] | None,
+    Option("--scheme", metavar="A,B", help="Names, my_file.py:f or my_file.m, each with any (key=value)."),
 ]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key, such as network.snr_db=20.")

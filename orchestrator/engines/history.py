@@ -10,6 +10,7 @@ from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
 from orchestrator.engines.stations import exchange, new_stations
+from orchestrator.store.thinning import needs_previous
 from schemas.arrays import Complex, Real
 from schemas.messages import Mischief
 
@@ -23,7 +24,7 @@ class History:
             Backhaul(scenario, layout, run, scheme, drop) if scenario.traits_of(scheme).cooperative else None
         )
         self._mean_rates = np.ones(layout.users) if scenario.fairness == "proportional" else None
-        self._needs_precoders = scenario.starts_warm(scheme) or scenario.deadline.on_miss == "hold"
+        self._needs_precoders = needs_previous(scenario, scheme)
         self._previous: list[Complex] | None = None
         self._feedback: dict[str, Real] = {}
         self._states: list[bytes] = []

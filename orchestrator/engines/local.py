@@ -1,9 +1,11 @@
 """The `local` engine: the same stations and the same air, in one process and with no broker."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 from threadpoolctl import threadpool_limits
 
+from bs_agent import schemes
 from channel_server.air import Air, Slot
 from channel_server.control import Result
 from channel_server.scenario import Linkage, Scenario
@@ -25,7 +27,8 @@ Outcome = tuple[Result, list[Traffic]]
 def run_locally(scenario: Scenario, recorder: Recorder, control: Control) -> None:
     """Finish a run. Drops are the outer loop here, so that each is set up once for all schemes."""
     length = scenario.slots_a_drop
-    with one_blas_thread():
+    with one_blas_thread(), ExitStack() as ending:
+        ending.callback(schemes.release)
         for drop in range(min(map(recorder.count, scenario.labels)) // length, scenario.drops):
             air = Air(scenario, drop)
             for scheme in scenario.labels:

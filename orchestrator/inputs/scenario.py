@@ -11,9 +11,10 @@ from pydantic import ValidationError
 from bs_agent.schemes import canonical
 from channel_server.networks.sites import StationEntry, UserEntry
 from channel_server.scenario import Scenario
-from orchestrator.inputs import documents
+from orchestrator.inputs import copies, dependencies, documents
 from orchestrator.inputs.documents import Table
 from orchestrator.inputs.lineup import with_traits
+from orchestrator.inputs.overrides import override
 from orchestrator.inputs.site_lists import read_sites
 from schemas import schemes
 from schemas.errors import InputError, suggest
@@ -25,7 +26,8 @@ Locate = Callable[[str], Path]
 
 _FOLDER = Path(__file__).parent / "scenarios"
 BUILT_IN = {
-    name: _FOLDER / f"{name}.toml" for name in ("two-cell", "hetnet", "backhaul", "faults", "sites", "uma", "uma-small")
+    name: _FOLDER / f"{name}.toml"
+    for name in ("two-cell", "hetnet", "priced", "backhaul", "faults", "sites", "uma", "uma-small")
 }
 _CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"}
 _SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
@@ -49,21 +51,24 @@ def load(
     overrides: Mapping[str, Any] | None = None,
     locate: Locate | None = None,
     read: list[Path] | None = None,
+    merge: bool = False,
 ) -> Scenario:
     """Read and check a scenario. Paths are relative to its file, or to the working folder in overrides.
 
     With `locate`, every path also goes through it, which is how the REST API confines them.
-    The text files that were read are added to `read`.
+    The text files that were read are added to `read`. With `merge`, a table among the overrides changes only
+    the keys that it has.
     """
     here = locate or relative_to(Path())
     table, origin = _table(source, here)
     if origin:
         _anchor_paths(table, relative_to(origin.parent))
     where = "" if origin is None else f"{origin.stem if origin.parent == _FOLDER else source}: "
-    if origin and (origin.parent / "run.sqlite").exists() and set(overrides or ()) - {"schemes"}:
+    run_dir = origin.parent if origin and (origin.parent / "run.sqlite").exists() else None
+    if run_dir and set(overrides or ()) - {"schemes"}:
         _log.warning(f"{source} is resolved: its pilots, cells and leakage cap stay as in that run, whatever is set")
     for key, value in (overrides or {}).items():
-        documents.assign(table, key, value)
+        override(table, key, value, merge)
     _anchor_paths(table, here)
     site_lists = _read_site_lists(table)
     if read is not None:
@@ -73,11 +78,12 @@ def load(
     try:
         if isinstance(names := table.get("schemes"), list):
             table["schemes"] = [canonical(name) if isinstance(name, str) else name for name in names]
-        return with_traits(Scenario.model_validate(table), import_code=False)
+        scenario = with_traits(Scenario.model_validate(table), import_code=False)
     except InputError as error:
         raise InputError(f"{where}schemes: {error}") from None
     except ValidationError as error:
         raise InputError(where + explain(error, Scenario)) from None
+    return copies.found_in(scenario, run_dir) if run_dir else scenario
 
 
 def parse_overrides(settings: Iterable[str], scheme_lists: Sequence[str] = ()) -> dict[str, Any]:
@@ -86,15 +92,17 @@ def parse_overrides(settings: Iterable[str], scheme_lists: Sequence[str] = ()) -
     for setting in settings:
         key, equals, value = setting.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"--set {setting}: write it as key=value, such as network.snr_db=20")
+            raise InputError(f"'{setting}' is not a setting: write it as key=value, such as network.snr_db=20")
         overrides[key] = documents.parse_value(value)
-    return overrides | ({"schemes": ",".join(scheme_lists)} if scheme_lists else {})
+    # The schemes come first, so that a setting can give one of them a parameter.
+    chosen = {"schemes": ",".join(scheme_lists)} if scheme_lists else {}
+    return chosen | overrides | chosen
 
 
 def files_of(scenario: Scenario) -> list[Path]:
-    """Return the files that a run reads: its channels, and the code of its custom schemes."""
-    code = [path for scheme in scenario.schemes if (path := schemes.parse(scheme).path)]
-    return list(dict.fromkeys([*scenario.network.files(), *map(Path, code)]))
+    """Return the files that a run reads: its channels, and the code and data of its custom schemes."""
+    code = [path for scheme in scenario.schemes for path in dependencies.files_of(scheme)]
+    return list(dict.fromkeys([*scenario.network.files(), *code]))
 
 
 def description(name: str) -> str:

@@ -1,16 +1,35 @@
 """The store's file: its format, how it is opened, and the lock that marks a live run."""
 
+import contextlib
 import fcntl
+import logging
 import os
+import re
+import shutil
 import sqlite3
+import tempfile
 import time
 from pathlib import Path
 
 from schemas.errors import InputError
 
 FILE = "run.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"SLNR")
+_NETWORK_FILE_SYSTEMS = r"nfs\d?|cifs|smb\w*|afs|9p|lustre|gpfs|beegfs|ceph|panfs|wekafs|fuse\.(sshfs|glusterfs|ceph.*)"
+_MOUNTS = Path("/proc/self/mounts")
+
+_log = logging.getLogger("silnr")
+
+# What format 2 adds. A slot has a row here only if it has something to hand to the next.
+_CARRIED = """
+CREATE TABLE carried (
+    scheme TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    fields BLOB NOT NULL,             -- MessagePack: a result's feedback, states and report_bits
+    PRIMARY KEY (scheme, number)
+);
+"""
 
 # Blobs are little-endian arrays. `number` counts a scheme's slots from 0, across its drops.
 _TABLES = f"""
@@ -53,6 +72,7 @@ CREATE TABLE ledger (
     bytes INTEGER NOT NULL,
     PRIMARY KEY (scheme, sender, receiver, kind)
 );
+{_CARRIED}
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
@@ -76,10 +96,7 @@ def connect(run_dir: Path, write: bool = False) -> sqlite3.Connection:
     path = run_dir / FILE
     if not path.is_file():
         raise InputError(f"{run_dir}: not a run's folder, as it has no {FILE}")
-    uri = f"{path.absolute().as_uri()}?mode={'rw' if write else 'ro'}"
-    if not write and not os.access(run_dir, os.W_OK) and not path.with_name(f"{FILE}-wal").exists():
-        uri += "&immutable=1"  # otherwise SQLite would need to make its log beside the file
-    connection = sqlite3.connect(uri, uri=True, timeout=30, check_same_thread=False)
+    connection = _open(path, write)
     try:
         application, version = (
             connection.execute(f"PRAGMA {key}").fetchone()[0] for key in ("application_id", "user_version")
@@ -89,12 +106,60 @@ def connect(run_dir: Path, write: bool = False) -> sqlite3.Connection:
         if version > FORMAT:
             raise InputError(f"{path}: its format, {version}, is newer than this version reads: upgrade silnr-emulator")
         if write:
-            # With a write-ahead log readers never hold up the run, and a SIGKILL loses no commit.
-            connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            _choose_journal(connection, run_dir)
+        if version == 1 and write:
+            connection.executescript(f"BEGIN; {_CARRIED} PRAGMA user_version = {FORMAT}; COMMIT;")
+        elif version == 1:
+            connection.executescript("PRAGMA temp_store = MEMORY;" + _CARRIED.replace("TABLE", "TEMP TABLE"))
     except (sqlite3.DatabaseError, InputError) as error:
         connection.close()
         raise (error if isinstance(error, InputError) else InputError(f"{path}: cannot be read: {error}")) from None
     return connection
+
+
+def _open(path: Path, write: bool) -> sqlite3.Connection:
+    def at(file: Path, options: str) -> sqlite3.Connection:
+        uri = f"{file.absolute().as_uri()}?{options}"
+        return sqlite3.connect(uri, uri=True, timeout=600 if write else 30, check_same_thread=False)
+
+    log = path.with_name(f"{FILE}-wal")
+    if write or os.access(path.parent, os.W_OK) or (log.exists() and path.with_name(f"{FILE}-shm").exists()):
+        return at(path, "mode=rw" if write else "mode=ro")
+    # SQLite would need to make files beside a store in a folder that cannot be written.
+    if not log.exists() or not log.stat().st_size:
+        return at(path, "mode=ro" if is_live(path.parent) else "mode=ro&immutable=1")
+    with tempfile.TemporaryDirectory() as folder:
+        for file in (path, log):
+            shutil.copyfile(file, Path(folder, file.name))
+        connection = at(Path(folder, FILE), "mode=ro")
+        with contextlib.suppress(sqlite3.DatabaseError):
+            connection.execute("PRAGMA user_version")  # which opens the copies, so that they outlast their folder
+        return connection
+
+
+def _choose_journal(connection: sqlite3.Connection, run_dir: Path) -> None:
+    """With a write-ahead log readers never hold up the run. It needs shared memory, which a network cannot give."""
+    if not (remote := _network_file_system(run_dir)):
+        with contextlib.suppress(sqlite3.OperationalError):
+            if connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
+                connection.execute("PRAGMA synchronous = NORMAL")  # a SIGKILL still loses no commit
+                return
+    connection.execute("PRAGMA journal_mode = DELETE")
+    _log.warning(
+        f"{run_dir} is on a {f'network ({remote})' if remote else 'file system with no shared memory'}, so its store "
+        "keeps no write-ahead log: the run is slower, and waits for whatever reads it meanwhile"
+    )
+
+
+def _network_file_system(folder: Path) -> str | None:
+    kinds = {}
+    with contextlib.suppress(OSError):
+        for line in _MOUNTS.read_text(errors="replace").splitlines():
+            _, place, kind, *_ = line.split()
+            kinds[Path(re.sub(r"\\(\d{3})", lambda code: chr(int(code[1], 8)), place))] = kind
+    folder = folder.resolve()
+    kind = next((kinds[place] for place in (folder, *folder.parents) if place in kinds), "")
+    return kind if re.fullmatch(_NETWORK_FILE_SYSTEMS, kind) else None
 
 
 def lock(run_dir: Path) -> int:

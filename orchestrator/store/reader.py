@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import msgpack
 import numpy as np
 
 from channel_server.control import Miss, Result
@@ -101,11 +102,11 @@ class Store:
         return np.reshape(rows, (-1, self.stations))
 
     def slots(self, scheme: str, start: int, stop: int) -> Iterator[StoredSlot]:
-        """Yield whole slots, precoders included."""
+        """Yield whole slots, with their precoders where those have been kept."""
         shapes: tuple[int, list[tuple[int, int]]] = (-1, [])
-        for number, rates, missed, reports, size, inputs, outputs, matrices in self.connection.execute(
-            "SELECT number, rates, missed, reports, backhaul_bytes, input_digests, precoder_digests, matrices "
-            "FROM slots JOIN precoders USING (scheme, number) "
+        for number, rates, missed, reports, size, inputs, outputs, matrices, carried in self.connection.execute(
+            "SELECT number, rates, missed, reports, backhaul_bytes, input_digests, precoder_digests, matrices, fields "
+            "FROM slots LEFT JOIN precoders USING (scheme, number) LEFT JOIN carried USING (scheme, number) "
             "WHERE scheme = ? AND number >= ? AND number < ? ORDER BY number",
             (scheme, start, stop),
         ):
@@ -119,12 +120,13 @@ class Store:
                     drop=drop,
                     slot=slot,
                     rates=np.frombuffer(rates, "<f8"),
-                    precoders=_split(matrices, shapes[1]),
+                    precoders=[] if matrices is None else _split(matrices, shapes[1]),
                     reports=_reports(reports),
                     missed=json.loads(missed),
                     inputs=inputs,
+                    **(msgpack.unpackb(carried) if carried else {}),
                 )
-            except (ValueError, TypeError, OverflowError):
+            except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
                 raise sqlite3.DatabaseError(f"slot {number} of {scheme} cannot be read") from None
             yield StoredSlot(number, result, size, outputs)
 
@@ -157,6 +159,7 @@ class Store:
             "SELECT manifest FROM run",
             "SELECT * FROM drops ORDER BY number",
             "SELECT * FROM slots ORDER BY scheme, number",
+            "SELECT * FROM carried ORDER BY scheme, number",
             "SELECT * FROM events ORDER BY id",
             "SELECT * FROM ledger ORDER BY 1, 2, 3, 4",
         ):

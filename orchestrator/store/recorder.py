@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from channel_server.control import Result
 from channel_server.layout import Layout
-from orchestrator.store import totals
+from orchestrator.store import thinning, totals
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Start, Status, Topology
 from schemas.arrays import Integers, Real, digest
@@ -57,7 +58,7 @@ class Recorder:
 
     def begin_drop(self, scheme: str, drop: int, layout: Layout) -> Iterator[Result]:
         """Turn to a drop, and return the slots of it that an earlier start has stored."""
-        self.scheme, self._cells[scheme], self._clocks[scheme] = scheme, layout.cell, time.monotonic()
+        self.scheme, self._cells[scheme], self._clocks[scheme] = scheme, layout.user_cell, time.monotonic()
         topology = Topology.of(layout, drop).model_dump_json()
         self._db.execute("INSERT OR IGNORE INTO drops VALUES (?, ?)", (drop, topology))
         first = drop * self._store.scenario.slots_a_drop
@@ -91,6 +92,13 @@ class Recorder:
             ),
         )
         self._db.execute("INSERT INTO precoders VALUES (?, ?, ?)", (scheme, number, b"".join(matrices)))
+        if number and not thinning.is_kept(self._store.scenario, scheme, number - 1):
+            self._db.execute("DELETE FROM precoders WHERE scheme = ? AND number = ?", (scheme, number - 1))
+        if result.feedback or result.states:
+            carried = msgpack.packb(result.model_dump(include={"feedback", "states", "report_bits"}))
+            self._db.execute("INSERT INTO carried VALUES (?, ?, ?)", (scheme, number, carried))
+        if result.report_bits:
+            self.tally.add(scheme, "users", "stations", totals.REPORT, len(result.rates), -(-result.report_bits // 8))
         self._counts[scheme], self._totals[scheme], self._clocks[scheme] = number + 1, running, now
         self._writing = False
         self.commit_if_due()
@@ -115,7 +123,7 @@ class Recorder:
 
     def _write_ledger(self) -> None:
         self._db.executemany(
-            "INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
+            "INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (scheme, sender, receiver, kind) DO UPDATE "
             "SET messages = messages + excluded.messages, bytes = bytes + excluded.bytes",
             self.tally.drain(),
         )

@@ -1,5 +1,6 @@
 """The typed records that a store keeps as JSON or as rows."""
 
+import math
 from collections import Counter
 from typing import Literal, Self
 
@@ -49,6 +50,8 @@ class Manifest(Record):
     scenario: Scenario
     files: dict[str, str]
     """The SHA-256 of each channel or scheme file that the run reads."""
+    copies: dict[str, str] = {}
+    """Where in the run's folder the schemes' files, and the working folder that they had, are mirrored."""
     created: float
     starts: list[Start] = []
     status: Status = "running"
@@ -83,6 +86,8 @@ class StationInfo(Record):
     antennas: int
     power_dbm: float
     position_m: tuple[float, float] | None
+    azimuth_deg: float | None = None
+    """Where a sector faces, anticlockwise from east."""
 
 
 class Topology(Record):
@@ -93,6 +98,12 @@ class Topology(Record):
     cell: list[int]
     """Each user's station."""
     user_positions_m: list[tuple[float, float]] | None
+    bands: int = 1
+    streams: int = 1
+    """For each user."""
+    user_antennas: int = 1
+    noise_dbm: float | None = None
+    indoor: list[bool] | None = None
 
     @classmethod
     def of(cls, layout: Layout, drop: int) -> Self:
@@ -105,12 +116,25 @@ class Topology(Record):
                 antennas=s.antennas,
                 power_dbm=s.power_dbm,
                 position_m=s.position_m,
+                azimuth_deg=s.azimuth_deg,
             )
             for index, s in enumerate(layout.stations)
         ]
         positions = None if layout.user_positions_m is None else layout.user_positions_m.tolist()
-        return cls(drop=drop, stations=stations, cell=layout.cell.tolist(), user_positions_m=positions)
+        return cls(
+            drop=drop,
+            stations=stations,
+            cell=layout.user_cell.tolist(),
+            user_positions_m=positions,
+            bands=layout.bands,
+            streams=layout.streams,
+            user_antennas=layout.user_antennas,
+            noise_dbm=round(10 * math.log10(layout.noise_mw), 12),
+            indoor=None if layout.indoor is None else layout.indoor.tolist(),
+        )
 
     def precoder_shapes(self) -> list[tuple[int, int]]:
         users = Counter(self.cell)
-        return [(station.antennas, users[index]) for index, station in enumerate(self.stations)]
+        return [
+            (self.bands * station.antennas, self.streams * users[index]) for index, station in enumerate(self.stations)
+        ]

@@ -26,7 +26,7 @@ def audit(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Check that a run's local schemes used local CSIT alone. This imports the run's custom schemes."""
+    """Check that each scheme of a run used only what it may. This imports the run's custom schemes."""
     from orchestrator.audit import auditor
     from orchestrator.cli.runs.printing import print_audit
 
@@ -50,6 +50,7 @@ def export(
     slots: Annotated[str, Option(metavar="FROM:TO", help="A range of slots, from 0, without TO.")] = ":",
     users: Annotated[bool, Option("--users", help="CSV: a row for each user, not each cell.")] = False,
     channels: Annotated[bool, Option(help="NPZ and MAT: include the true channels and the precoders.")] = True,
+    inputs: Annotated[bool, Option("--inputs", help="NPZ and MAT: include what each station was told.")] = False,
     force: Annotated[bool, Option("--force", help="Overwrite --out.")] = False,
 ) -> None:
     """Write a run's rates, channels and precoders as CSV, NPZ or MAT."""
@@ -65,6 +66,8 @@ def export(
     kind = kind or Format(suffix)
     if piped and kind is not Format.CSV:
         raise InputError("only CSV can be printed: give --out a file's name")
+    if inputs and kind is Format.CSV:
+        raise InputError("--inputs are arrays: give --out a name that ends in .npz or .mat")
     if not (bounds := re.fullmatch(r"(\d{0,12}):(\d{0,12})", slots)):
         raise InputError(f"--slots {slots}: write it as FROM:TO, such as 0:100")
     options.refuse_to_overwrite(out, force)
@@ -77,6 +80,6 @@ def export(
             if kind is Format.CSV:
                 file.writelines(part.encode() for part in chosen.csv(users))
             else:
-                chosen.write_arrays(file, "npz" if kind is Format.NPZ else "mat", channels)
+                chosen.write_arrays(file, "npz" if kind is Format.NPZ else "mat", channels, inputs=inputs)
     if not piped:
         print(path)

@@ -1,0 +1,132 @@
+"""Lives through one scheme's stored slots of one drop again, and checks each that has been chosen."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_agent.schemes import SchemeError
+from channel_server.air import Air, Slot
+from orchestrator.audit import interference, replay
+from orchestrator.audit.findings import Findings
+from orchestrator.audit.integrity import TamperedError
+from orchestrator.engines import stations
+from orchestrator.engines.faults import FaultPlan
+from orchestrator.engines.history import History, down_in
+from orchestrator.store.reader import StoredSlot
+from schemas.arrays import DIGEST_BYTES
+from schemas.messages import Precoder, Relay
+from schemas.topics import station_login
+
+_BLOCK_SLOTS = 32
+
+
+class _Chosen(NamedTuple):
+    stored: StoredSlot
+    slot: Slot
+    relays: Sequence[Relay]
+    certain: bool
+    """Whether the relays are surely those of the run. Around a fault, who shared is not on record."""
+
+
+class DropAudit:
+    def __init__(self, air: Air, scheme: str, findings: Findings) -> None:
+        self._air, self._scheme, self._findings = air, scheme, findings
+        self._history = History(air.scenario, air.layout, stations.RUN, scheme, air.drop)
+        self._stations = stations.new_stations(air, scheme)
+        self._faults = FaultPlan(air.scenario, [site.name for site in air.layout.stations])
+        self._certain = not air.scenario.deadline.strict
+        self._check = "shared_inputs" if findings.traits.cooperative else "replay"
+
+    def examine(self, stored: Iterator[StoredSlot]) -> None:
+        try:
+            while block := list(islice(stored, min(_BLOCK_SLOTS, self._air.layout.slots_at_once))):
+                chosen = [found for one in block if (found := self._live_through(one))]
+                if chosen and self._check not in self._findings.failures:
+                    self._replay(chosen)
+                if chosen and self._findings.traits.cooperative and "replay" not in self._findings.failures:
+                    self._replay_alone(chosen)
+        except SchemeError as error:
+            self._findings.failures.setdefault(self._check, f"it does not run on its own inputs: {error}")
+
+    def _live_through(self, stored: StoredSlot) -> _Chosen | None:
+        result, findings, backhaul = stored.result, self._findings, self._history.backhaul
+        grant = self._history.grant(result.slot)
+        self._history.record(result)
+        self._certain &= not result.missed
+        if stored.number in (0, findings.count - 1) and "non_interference" not in findings.failures:
+            findings.redrawn += 1
+            if (s := interference.first_influenced(self._air, grant)) is not None:
+                findings.failures["non_interference"] = (
+                    f"{station_login(s)}'s answer in slot {stored.number} moves "
+                    "when only other stations' channels are redrawn"
+                )
+        is_chosen = stored.number in findings.chosen
+        if not is_chosen and not (backhaul and (backhaul.settings.has_memory or not findings.traits.shares_csit)):
+            return None
+
+        slot = Slot(self._air, grant)
+        relays: list[Relay] = []
+        if backhaul:
+            absent = down_in(result) | self._faults.state(self._scheme, stored.number).frozen
+            if result.slot:
+                backhaul.skip_introductions()
+            relays, traffic = stations.exchange(backhaul, self._stations, slot.inputs, absent)
+            if self._certain and (size := sum(line.bytes for line in traffic)) != stored.backhaul_bytes:
+                complaint = f"slot {stored.number} counts {stored.backhaul_bytes:,} bytes, and its shares take {size:,}"
+                findings.failures.setdefault(self._check, complaint)
+        if not is_chosen:
+            return None
+        rates, feedback = slot.score(result.precoders)
+        pairs = [
+            (rates, result.rates),
+            *((value, result.feedback.get(key, value[:0])) for key, value in feedback.items()),
+        ]
+        if not all(a.shape == b.shape and np.allclose(a, b, 1e-6, 1e-6) for a, b in pairs):
+            raise TamperedError(f"the rates in slot {stored.number} of {self._scheme} do not follow from its precoders")
+        return _Chosen(stored, slot, relays, self._certain)
+
+    def _replay(self, chosen: list[_Chosen]) -> None:
+        """Recompute each answer from its station's inputs, and from what the backhaul had brought it."""
+        findings, inputs = self._findings, list(zip(*(one.slot.inputs for one in chosen), strict=True))
+        if findings.traits.cooperative:
+            answers = stations.answer(self._stations, inputs, list(zip(*(one.relays for one in chosen), strict=True)))
+        else:
+            answers = [station.answer(own) for station, own in zip(self._stations, inputs, strict=True)]
+        for s, own in enumerate(answers):
+            for one, answer in zip(chosen, own, strict=True):
+                result = one.stored.result
+                if s in dict(result.missed):
+                    continue
+                if self._follows(s, one, one.relays[s] if one.relays else None, answer):
+                    findings.replayed += 1
+                    sent = result.inputs[s * DIGEST_BYTES : (s + 1) * DIGEST_BYTES]
+                    same_inputs = sent == self._air.inputs_digest(s, one.slot.inputs[s])
+                    findings.identical += same_inputs and np.array_equal(answer.matrix, result.precoders[s])
+                elif one.relays and not one.certain:
+                    findings.unknown += 1
+                else:
+                    self._fail(self._check, s, one, "what was shared" if one.relays else "its own inputs")
+                    return
+
+    def _replay_alone(self, chosen: list[_Chosen]) -> None:
+        """Show that a cooperative scheme does use its peers: without them, some precoder differs."""
+        for one in chosen:
+            for s, (station, csit) in enumerate(zip(self._stations, one.slot.inputs, strict=True)):
+                if s not in dict(one.stored.result.missed) and not self._follows(
+                    s, one, None, station.answer([csit])[0]
+                ):
+                    self._fail("replay", s, one, "its own inputs")
+                    return
+
+    def _follows(self, s: int, one: _Chosen, relay: Relay | None, answer: Precoder) -> bool:
+        result = one.stored.result
+        kept = result.states[s] if result.states else None
+        return replay.follows(self._stations[s], one.slot.inputs[s], relay, answer, result.precoders[s], kept)
+
+    def _fail(self, check: str, s: int, one: _Chosen, source: str) -> None:
+        what = "precoder or state" if self._findings.traits.stateful else "precoder"
+        self._findings.failures[check] = (
+            f"{station_login(s)}'s {what} in slot {one.stored.number} does not follow from {source}"
+        )

@@ -1,0 +1,152 @@
+"""The files that a user's scheme depends on. The scheme is imported to find them, but never called.
+
+They are its own file, whatever it opens while it is imported, and what its code or its parameters name:
+the modules beside it, and files or folders of data, beside it or in the working folder.
+"""
+
+import ast
+import contextlib
+import glob
+import importlib.util
+import os
+import pickletools
+import re
+import site
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from bs_agent import schemes
+from bs_agent.schemes.importing import OUR_PACKAGES
+from schemas.schemes import FUNCTION_SUFFIX, parse
+
+_MOST_FILES = 1000
+"""For one name. A folder with more is not a scheme's data."""
+_PLACEHOLDER = re.compile(r"\{[^}]*\}|%[-+0-9.]*[a-z]|\*")
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", sys.prefix + "/lib", sys.base_prefix + "/lib")
+
+_watching = threading.local()
+
+
+def files_of(scheme: str) -> list[Path]:
+    """Return the files, the scheme's own first. A built-in scheme has none."""
+    reference = parse(scheme)
+    if schemes.is_built_in(scheme):
+        return []
+    with _reads() as opened:
+        schemes.load(scheme)
+    own = Path(reference.path or _module_file(schemes.installed()[reference.name])).absolute()
+    found, waiting = {own: None}, [own]
+    named = [text for value in reference.parameters.values() for text in _texts(value)]
+    while waiting:
+        code = waiting.pop()
+        modules, texts = _mentions(code)
+        for path in (*_modules(own.parent, code, modules), *_data(own, [*texts, *named])):
+            if path not in found and path.suffix in (".py", ".m"):
+                waiting.append(path)
+            found[path] = None
+        named = []
+    # Modules are found by reading the code: one from elsewhere is opened only the first time that a process imports it.
+    found |= dict.fromkeys(path for path in opened if path.suffix not in (".py", ".pyc") and _is_data(path))
+    return [own, *sorted(set(found) - {own})]
+
+
+def _module_file(entry_point: str) -> str:
+    spec = importlib.util.find_spec(entry_point.partition(":")[0].strip())
+    assert spec and spec.origin, "it has been imported"
+    return spec.origin
+
+
+def _mentions(code: Path) -> tuple[list[str], list[str]]:
+    """Return the names of the modules that some code imports, and the text that it holds."""
+    if code.suffix == FUNCTION_SUFFIX:
+        return [], [value for _, value, _ in pickletools.genops(code.read_bytes()) if isinstance(value, str)]
+    if code.suffix == ".m":
+        source = re.sub(r"(?m)^\s*[%#].*", "", code.read_text(errors="replace"))
+        words = re.findall(r"[\w./%-]+", source)
+        return re.findall(r"\w+", source), [
+            *(word for word in words if "." in word),
+            *(f"{word}.mat" for word in words),
+        ]
+    modules, texts = [], []
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(code.read_bytes())):
+            if isinstance(node, ast.Import):
+                modules += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                package = "." * node.level + (f"{node.module}." if node.module else "")
+                modules += [package + alias.name for alias in node.names]
+            elif isinstance(node, ast.JoinedStr):
+                texts.append(
+                    "".join(str(part.value) if isinstance(part, ast.Constant) else "*" for part in node.values)
+                )
+            elif isinstance(node, ast.Constant):
+                texts += _texts(node.value)
+    return modules, texts
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, list | tuple | dict):
+        return [text for item in (value.values() if isinstance(value, dict) else value) for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def _modules(folder: Path, importer: Path, names: Iterable[str]) -> Iterator[Path]:
+    for name in dict.fromkeys(names):
+        level = len(name) - len(name.lstrip("."))
+        place, parts = importer.parents[level - 1] if level else folder, name.lstrip(".").split(".")
+        for part in parts if level or parts[0] not in OUR_PACKAGES else ():
+            place /= part
+            yield from filter(Path.is_file, (Path(f"{place}{importer.suffix}"), place / "__init__.py"))
+
+
+def _data(own: Path, texts: Iterable[str]) -> Iterator[Path]:
+    """Yield the files that some texts name, in whole or as a pattern such as ``weights_{n}.npy``."""
+    texts = [text for text in dict.fromkeys(texts) if len(text) < 250 and text.isprintable()]
+    texts += [own.stem + text for text in texts if re.fullmatch(r"\.\w+", text)]  # as in `with_suffix`
+    texts += [f"{text}*" for text in texts if re.search(r"\w[_-]$", text)]  # as in "weights_" + str(n)
+    folders = [own.parent, Path.cwd()]
+    folders += [own.parent / text for text in texts if re.fullmatch(r"\w[\w-]*", text) and (own.parent / text).is_dir()]
+    for text in texts:
+        pieces = _PLACEHOLDER.split(text)
+        if re.search(r"\w", "".join(pieces)):
+            for folder in folders:
+                names = glob.iglob("*".join(map(glob.escape, pieces)), root_dir=folder)  # noqa: PTH207
+                paths = (Path(os.path.normpath(folder / name)) for name in islice(names, _MOST_FILES))
+                yield from filter(_is_data, paths)
+
+
+def _is_data(path: Path) -> bool:
+    elsewhere: tuple[str | Path, ...] = (
+        *_SYSTEM,
+        site.getusersitepackages(),
+        *(Path.home() / name for name in (".cache", ".config")),
+    )
+    return os.path.isfile(path) and path.suffix != ".log" and not any(map(path.is_relative_to, elsewhere))  # noqa: PTH113
+
+
+@contextlib.contextmanager
+def _reads() -> Iterator[list[Path]]:
+    """Collect the files that this thread opens to read."""
+    _listen()
+    opened: list[Path] = []
+    _watching.opened = opened
+    try:
+        yield opened
+    finally:
+        _watching.opened = None
+
+
+@cache
+def _listen() -> None:
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (opened := getattr(_watching, "opened", None)) is not None:
+            name, _, flags = arguments
+            if not isinstance(name, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                opened.append(Path(os.path.abspath(os.fsdecode(name))))  # noqa: PTH100
+
+    sys.addaudithook(hook)

@@ -1,0 +1,60 @@
+"""Changes to a scenario's table: to a key, to the keys of a nested table, or to a scheme's parameter."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from channel_server.scenario import Scenario
+from orchestrator.inputs import documents
+from orchestrator.inputs.documents import Table
+from schemas import schemes
+from schemas.errors import InputError
+
+
+def override(table: Table, key: str, value: Any, merge: bool) -> None:
+    if _set_parameter(table, key.strip(), value):
+        return
+    # A network of another kind has other keys, and the keys of a sweep are dotted already.
+    present = _at(table, key) if merge and key != "sweep" else None
+    if (
+        isinstance(value, Mapping)
+        and isinstance(present, dict)
+        and {**value, **present}.get("kind") == {**present, **value}.get("kind")
+    ):
+        for inner, item in value.items():
+            override(table, f"{key}.{inner}", item, merge)
+    else:
+        documents.assign(table, key, value)
+
+
+def _at(table: Any, key: str) -> Any:
+    for part in key.lower().split("."):
+        table = table.get(part) if isinstance(table, dict) else None
+    return table
+
+
+def _set_parameter(table: Table, key: str, value: Any) -> bool:
+    """Set ``rzf.alpha`` on each scheme of that name, or ``schemes.0.alpha`` on one. Return whether the key is such."""
+    owner, _, parameter = key.rpartition(".")
+    explicit = owner.lower().startswith("schemes.")
+    if not owner or (not explicit and owner.lower().partition(".")[0].partition("[")[0] in Scenario.model_fields):
+        return False
+    owner, listed = (
+        owner.lower().removeprefix("schemes."),
+        table.get("schemes", Scenario.model_fields["schemes"].default),
+    )
+    names = schemes.split(listed) if isinstance(listed, str) else list(listed) if isinstance(listed, list) else []
+    found = False
+    for place, name in enumerate(names):
+        reference = schemes.parse(str(name))
+        if owner in map(str.lower, (str(place), reference.title, reference.name, reference.title.removesuffix(".m"))):
+            others = {k: v for k, v in reference.parameters.items() if k.lower() != parameter.lower()}
+            try:
+                own = {} if value is None else {parameter: schemes.literal(value)}
+            except (ValueError, SyntaxError):
+                raise InputError(f"{key}: {value!r} is not a number, text or a list of them") from None
+            names[place], found = str(reference._replace(parameters=others | own)), True
+    if explicit and not found:
+        raise InputError(f"{key}: no scheme is called '{owner}'. They are: {', '.join(map(schemes.label, names))}.")
+    if found:
+        table["schemes"] = names
+    return found

@@ -1,0 +1,130 @@
+"""Inputs that only Python can give: functions and arrays. Each becomes a file, which the rest can handle."""
+
+import atexit
+import functools
+import hashlib
+import io
+import re
+import shutil
+import site
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bs_agent.schemes.importing import OUR_PACKAGES
+from channel_server.scenario import Scenario
+from orchestrator.inputs.scenario import Source, load
+from schemas.errors import InputError
+from schemas.schemes import FUNCTION_SUFFIX, Reference, literal
+
+AnyScheme = str | Callable[..., Any]
+Channels = ArrayLike | Mapping[str, ArrayLike]
+
+_SCRATCH = "silnr-python-"
+
+
+def from_python(
+    scenario: Source | None,
+    schemes: AnyScheme | Sequence[AnyScheme] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    channels: Channels | None = None,
+) -> Scenario:
+    """Return the scenario that the arguments of `silnr.run` describe."""
+    if scenario is None and channels is None:
+        raise InputError('give a scenario, such as "two-cell", or channels')
+    overrides = dict(overrides or {})
+    if channels is not None:
+        overrides = (
+            {"network": {"kind": "file", "path": _channel_file(channels)}}
+            | {f"network.{key}": value for key, value in overrides.pop("network", {}).items()}
+            | overrides
+        )
+    listed = overrides.pop("schemes", scenario.get("schemes") if isinstance(scenario, Mapping) else None)
+    if (chosen := listed if schemes is None else schemes) is not None:
+        chosen = [chosen] if callable(chosen) else chosen
+        names = chosen if isinstance(chosen, str) else [_frozen(s) if callable(s) else s for s in chosen]
+        overrides = {"schemes": names} | overrides
+    return load({"name": "channels"} if scenario is None else scenario, overrides, merge=True)
+
+
+def is_scratch(path: Path) -> bool:
+    """Whether a file was written here, and so will go when this process does."""
+    return path.parent.parent.name.startswith(_SCRATCH)
+
+
+def _frozen(function: Callable[..., Any]) -> str:
+    """Write a function to a file with all that it refers to, bar installed packages, and return it as a scheme."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    parameters = {}
+    if isinstance(partial := function, functools.partial) and not partial.args:
+        try:
+            function, parameters = partial.func, {key: literal(value) for key, value in partial.keywords.items()}
+        except (ValueError, SyntaxError):  # an array, say: it travels inside the function, which keeps its marks
+            vars(partial).update(getattr(partial.func, "__dict__", {}))
+    named = getattr(function, "func", function)
+    name = re.sub(r"\W", "", getattr(named, "__name__", type(named).__name__))
+    theirs = [module for key, module in list(sys.modules.items()) if _is_users_own(key, module)]
+    theirs = [module for module in theirs if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    try:
+        for module in theirs:
+            cloudpickle.register_pickle_by_value(module)
+        contents = cloudpickle.dumps(function)
+    except Exception as error:  # whatever it refers to may refuse in its own way
+        raise InputError(
+            f"scheme {name} cannot be copied to the stations: {error}. "
+            f"Put it in a file that makes such things itself, and name it as 'my_file.py:{name}'."
+        ) from None
+    finally:
+        for module in theirs:
+            cloudpickle.unregister_pickle_by_value(module)
+    return str(Reference(str(_written(name + FUNCTION_SUFFIX, contents)), "", parameters))
+
+
+def _is_users_own(name: str, module: ModuleType) -> bool:
+    facts = getattr(module, "__dict__", {})
+    file = facts.get("__file__")
+    if (
+        facts.get("__name__") != name
+        or name.partition(".")[0] in (*OUR_PACKAGES, "__main__")
+        or not isinstance(file, str)
+    ):
+        return False
+    installed = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    return file.endswith(".py") and not file.startswith(installed) and "site-packages" not in file
+
+
+def _channel_file(channels: Channels) -> Path:
+    if isinstance(channels, Mapping):
+        variables = dict(channels)
+    elif isinstance(channels, list | tuple) and all(np.ndim(h) == 3 for h in channels):
+        variables = {f"h_{station}": h for station, h in enumerate(channels)}
+    else:
+        variables = {"h_0" if np.ndim(channels) == 3 else "channels": channels}
+    arrays: dict[str, Any] = {name: np.asarray(value) for name, value in variables.items()}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "iufc":
+            raise InputError(f"channels: '{name}' is not an array of numbers")
+    np.savez(contents := io.BytesIO(), **arrays)
+    return _written("channels.npz", contents.getvalue())
+
+
+def _written(name: str, contents: bytes) -> Path:
+    path = _scratch() / hashlib.sha256(contents).hexdigest()[:16] / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(contents)
+    return path
+
+
+@functools.cache
+def _scratch() -> Path:
+    folder = tempfile.mkdtemp(prefix=_SCRATCH)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
