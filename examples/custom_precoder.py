@@ -5,10 +5,10 @@ silnr run two-cell --scheme examples/custom_precoder.py:polite_rzf,mc-mmse,silnr
 
 import numpy as np
 
-from bs_agent import LocalCsit
+import silnr
 
 
-def polite_rzf(csit: LocalCsit) -> np.ndarray:
+def polite_rzf(csit: silnr.LocalCsit) -> np.ndarray:
     """Regularised zero-forcing that counts leakage to other cells at half of its true weight."""
     users, antennas = csit.own.shape
     gram = csit.own.conj().T @ csit.own + 0.5 * csit.others.conj().T @ csit.others

@@ -1,0 +1,61 @@
+"""A message-passing base-station emulator.
+
+>>> import silnr
+>>> results = silnr.run("two-cell", schemes=["mc-mmse", "silnr", "coop"], engine="local")    # doctest: +SKIP
+>>> results.compare("silnr", "mc-mmse")                                                      # doctest: +SKIP
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from silnr.shadowing import refuse_shadowed_packages
+
+refuse_shadowed_packages()
+
+from schemas.errors import InputError, RunError  # noqa: E402
+
+if TYPE_CHECKING:
+    from bs_agent import LocalCsit, Optimality, Precoding, check_optimality, precode
+    from bs_agent.schemes.functions import cooperative
+    from bs_agent.schemes.local_csit import Peer
+    from orchestrator.figures.comparisons import Comparison
+    from orchestrator.store.results import Results, open_run
+    from orchestrator.store.training import Inputs
+    from orchestrator.studies.folder import open_sweep
+    from orchestrator.studies.results import SweepResults
+    from orchestrator.studies.sweep import sweep
+    from silnr.running import audit, run
+
+    __version__: str
+
+__all__ = [
+    "Comparison", "InputError", "Inputs", "LocalCsit", "Optimality", "Peer", "Precoding", "Results", "RunError",
+    "SweepResults", "audit", "check_optimality", "cooperative", "open_run", "open_sweep", "precode", "run", "sweep",
+]  # fmt: skip
+
+# Imported on first use, so that a station whose scheme says `import silnr` loads nothing of the orchestrator.
+_HOMES = {
+    "bs_agent": ("LocalCsit", "Optimality", "Precoding", "check_optimality", "precode"),
+    "bs_agent.schemes.functions": ("cooperative",),
+    "bs_agent.schemes.local_csit": ("Peer",),
+    "orchestrator.store.results": ("Results", "open_run"),
+    "orchestrator.store.training": ("Inputs",),
+    "orchestrator.figures.comparisons": ("Comparison",),
+    "orchestrator.studies.folder": ("open_sweep",),
+    "orchestrator.studies.results": ("SweepResults",),
+    "orchestrator.studies.sweep": ("sweep",),
+    "silnr.running": ("audit", "run"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("silnr-emulator")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'silnr' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
