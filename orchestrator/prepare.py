@@ -40,7 +40,7 @@ def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
 def choose_step(scenario: Scenario) -> Scenario:
     """Write down which implementation takes the steps, and have it compiled before any station needs it."""
-    iterates = any(t.built_in and "tolerance" in schemes.load(label).parameters for label, t in scenario.traits.items())
+    iterates = any(t.built_in and not schemes.load(label).quick for label, t in scenario.traits.items())
     if scenario.solver.step == "numpy" or not iterates:
         return scenario
     step = "compiled" if compiled.ready() else scenario.solver.step or "numpy"

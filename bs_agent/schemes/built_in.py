@@ -54,7 +54,7 @@ def _mc_mmse_nocov(problem: Problem) -> Solutions:
 @built_in("mc-mmse-greedy")
 def _mc_mmse_greedy(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
     """Multi-cell MMSE for the users that a greedy search keeps, equal power."""
-    return greedy.mc_mmse_greedy(problem.csit)
+    return greedy.mc_mmse_greedy(problem.csit, problem.solver)
 
 
 @built_in("gpi", settings=_CLIMBING, maximises=Batch.without_victims)

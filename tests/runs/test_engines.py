@@ -10,9 +10,10 @@ import orchestrator
 from bs_agent.schemes import BUILT_IN
 from harness import SMALL, events, ledger, run_locally
 
+OVER_MQTT = [name for name, scheme in BUILT_IN.items() if scheme.traits.scope != "network-wide"]
 AGEING = {"speed_kmh": 30, "schemes": ["silnr", "coop"]}
 CASES = {
-    "every scheme": {"schemes": list(BUILT_IN), "slots": 4, "solver.leakage_cap": 1, "network.users": [3, 0, 1]},
+    "every scheme": {"schemes": OVER_MQTT, "slots": 4, "solver.leakage_cap": 1, "network.users": [3, 0, 1]},
     "noisy, with a poor backhaul": AGEING
     | {"csit": "mmse", "drops": 2, "backhaul": {"delay_slots": 2, "loss": 0.3, "capacity_bits": 600}},
     "feedback": AGEING | {"fairness": "proportional", "solver": {"start": "warm", "check_optimality": True}},
