@@ -6,6 +6,8 @@ carries on with the same numbers.
 
 import asyncio
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -67,20 +69,26 @@ class ChannelServer(Service):
             grant = self._grants.pop(next(iter(self._grants)))
             if not (plan := self._plan) or grant.run != plan.run:
                 continue
-            try:
+            with self._failing(grant):
                 if not self._current or self._current.drop_key != grant.drop_key:
                     await self._begin_drop(plan, grant)
                 if self._air and plan is self._plan:
                     self._grant(self._air, grant)
-            except Exception as error:
-                text = str(error) if isinstance(error, InputError) else traceback.format_exc()
-                self.link.send(Failure(run=grant.run, text=f"channel server: {text}"))
         self._send_inputs()
 
     def report(self, nonce: int = 0) -> None:
         if traffic := self._tally.drain():
             self.link.send(Counts(traffic=traffic))
         super().report(nonce)
+
+    @contextmanager
+    def _failing(self, grant: Grant) -> Iterator[None]:
+        """End the run on any error: granting the slot again would only meet it again."""
+        try:
+            yield
+        except Exception as error:
+            text = str(error) if isinstance(error, InputError) else traceback.format_exc()
+            self.link.send(Failure(run=grant.run, text=f"channel server: {text}"))
 
     async def _begin_drop(self, plan: Plan, grant: Grant) -> None:
         self._current, self._open, self._closed = None, {}, {}
@@ -126,8 +134,9 @@ class ChannelServer(Service):
         number = opened.slot.grant.slot
         if self._open.get(number) is opened and not opened.awaited():
             del self._open[number]
-            self._closed[number] = result = opened.slot.close(opened.answers)
-            self.link.send(result)
+            with self._failing(opened.slot.grant):
+                self._closed[number] = result = opened.slot.close(opened.answers)
+                self.link.send(result)
             if len(self._closed) > _REMEMBERED:
                 del self._closed[next(iter(self._closed))]
 
@@ -140,7 +149,8 @@ class ChannelServer(Service):
                 kind = self._take_need(air, current, station, Need.decode(payload))
             else:
                 kind = self._take_precoder(current, station, Precoder.decode(payload))
-        except MalformedError:
+        except MalformedError as error:
+            self.refuse(topic, error)
             kind = "malformed"
         self._tally.add(current.scheme, topic.login, topics.CHANNEL, kind, 1, len(payload))
 

@@ -1,8 +1,5 @@
 """TR 38.901, against Sionna's own evaluator and 3GPP's calibration."""
 
-import os
-from importlib.util import find_spec
-
 import numpy as np
 import pytest
 
@@ -13,13 +10,7 @@ from channel_server.networks.tr38901.antennas import Panel
 from channel_server.networks.tr38901.clusters import Clusters, SiteRays, Users
 from channel_server.networks.tr38901.drop import Setting
 
-pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(autouse=True)
-def _with_sionna():
-    if not find_spec("sionna"):
-        (pytest.fail if os.getenv("CI") else pytest.skip)("the extra 3gpp is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("sionna")]
 
 
 @pytest.mark.parametrize(("model", "polarizations", "antennas"), [("uma", 2, 4), ("umi", 1, 3)])
