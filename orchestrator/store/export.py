@@ -1,6 +1,6 @@
 """A run as CSV, NPZ or MAT. With its channels and precoders, an export is enough to recompute every rate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any, Literal, cast
 
 import numpy as np
@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 
 from channel_server.networks import links_of
 from channel_server.resolve import pre_log
-from orchestrator.store import sources
+from orchestrator.store import sources, training
 from orchestrator.store.reader import Store
 from orchestrator.store.spreadsheet import csv_text
 from schemas import limits
+from schemas.arrays import Real
 from schemas.errors import InputError, suggest
 
 Format = Literal["csv", "npz", "mat"]
 FORMAT_VERSION = 1
+WIDE_FORMAT_VERSION = 2
+"""With axes for bands and users' antennas, which only a run that has them is given."""
 _CSV_BLOCK_SLOTS = 500
 
 Arrays = dict[str, NDArray[Any]]
@@ -35,35 +38,44 @@ class Export:
         self._slots = range(available)[start:stop]
         if not self._slots:
             raise InputError(f"there is nothing to export: the run has {available} slots")
+        topology = store.topology(0)
+        self._users, self._wide = len(topology.cell), topology.bands > 1 or topology.user_antennas > 1
+        self._blocks = ("mcs", "lost") if store.scenario.rates == "nr" else ()
 
     def csv(self, per_user: bool) -> Iterator[str]:
         """Yield a tidy table in parts: a row for each scheme, slot, and cell or user."""
-        yield csv_text([["scheme", "drop", "slot", "station", "name", *["user"] * per_user, "rate_bps_hz"]])
+        width_mhz, blocks = self._store.scenario.bandwidth_mhz, self._blocks if per_user else ()
+        head = ["scheme", "drop", "slot", "station", "name", *["user"] * per_user, "rate_bps_hz"]
+        yield csv_text([[*head, *["rate_mbit_s"] * bool(width_mhz), *blocks]])
         for scheme in self._schemes:
             for drop, numbers in self._by_drop():
                 topology = self._store.topology(drop)
                 names = [(station.login, station.name) for station in topology.stations]
                 owners = [(*names[s], user) for user, s in enumerate(topology.cell)] if per_user else names
                 for first in numbers[::_CSV_BLOCK_SLOTS]:
-                    read = self._store.rates if per_user else self._store.cell_rates
-                    rows = read(scheme, first, min(first + _CSV_BLOCK_SLOTS, numbers.stop))
+                    span = scheme, first, min(first + _CSV_BLOCK_SLOTS, numbers.stop)
+                    rates = (self._store.rates if per_user else self._store.cell_rates)(*span)
+                    columns = [rates, *([rates * width_mhz] if width_mhz else [])]
+                    columns += [values.astype(int) for values in self._feedback(blocks, *span)]
                     yield csv_text(
-                        (scheme, drop, number % self._length, *owner, rate)
-                        for number, row in enumerate(rows, first)
-                        for owner, rate in zip(owners, row.tolist(), strict=True)
+                        (scheme, drop, number % self._length, *owner, *values)
+                        for number, rows in enumerate(zip(*(column.tolist() for column in columns), strict=True), first)
+                        for owner, *values in zip(owners, *rows, strict=True)
                     )
 
     def write_arrays(
-        self, file: IO[bytes], kind: Literal["npz", "mat"], channels: bool, max_bytes: int | None = None
+        self,
+        file: IO[bytes],
+        kind: Literal["npz", "mat"],
+        channels: bool,
+        max_bytes: int | None = None,
+        inputs: bool = False,
     ) -> None:
         topology, slots = self._store.topology(0), len(self._slots)
-        size = 16 * slots * len(topology.cell) * len(self._schemes)
+        size = 16 * slots * self._users * len(self._schemes) * (1 + len(self._blocks))
         if channels:
-            size += (
-                16
-                * slots
-                * sum(n * (len(topology.cell) + k * len(self._schemes)) for n, k in topology.precoder_shapes())
-            )
+            rows = self._users * topology.user_antennas
+            size += 16 * slots * sum(n * (rows + k * len(self._schemes)) for n, k in topology.precoder_shapes())
         # MATLAB's v5 format cannot hold a variable of 2 GiB.
         limit = max_bytes or limits.IN_MEMORY_BYTES // 2
         if size > limit:
@@ -74,6 +86,8 @@ class Export:
         arrays = self._rates()
         if channels:
             arrays |= self._channels() | self._precoders(arrays["slot_cell"])
+        if inputs:
+            arrays |= training.arrays(self._store, self._schemes, self._slots, limit - size)
         if kind == "npz":
             np.savez(file, allow_pickle=False, **arrays)
         else:
@@ -91,13 +105,16 @@ class Export:
     def _rates(self) -> Arrays:
         store, stations = self._store, self._store.topology(0).stations
         cell = np.concatenate([np.tile(store.topology(d).cell, (len(numbers), 1)) for d, numbers in self._by_drop()])
-        rates = np.full((len(self._schemes), *cell.shape), np.nan)
+        rates, *blocks = by_user = np.full((1 + len(self._blocks), len(self._schemes), *cell.shape), np.nan)
         for index, scheme in enumerate(self._schemes):
-            stored = store.rates(scheme, self._slots.start, self._slots.stop)
-            rates[index, : len(stored)] = stored
-        network = store.scenario.network
+            span = scheme, self._slots.start, self._slots.stop
+            stored = np.array([store.rates(*span), *self._feedback(self._blocks, *span)])
+            by_user[:, index, : stored.shape[1]] = stored
+        topology, width_mhz = store.topology(0), store.scenario.bandwidth_mhz
+        noise_dbm = getattr(store.scenario.network, "noise_dbm", topology.noise_dbm or 0.0)
+        sizes = {"bands": topology.bands, "user_antennas": topology.user_antennas, "streams": topology.streams}
         return {
-            "version": np.array(FORMAT_VERSION),
+            "version": np.array(WIDE_FORMAT_VERSION if self._wide else FORMAT_VERSION),
             "schemes": np.array(self._schemes),
             "stations": np.array([station.name for station in stations]),
             "drop": np.array(self._slots) // self._length,
@@ -107,31 +124,46 @@ class Export:
             "slot_cell": cell,
             **({"cell": cell[0]} if (cell == cell[0]).all() else {}),
             "power_dbm": np.array([station.power_dbm for station in stations]),
-            "noise_dbm": np.array(getattr(network, "noise_dbm", 0.0)),
+            "noise_dbm": np.array(noise_dbm),
             "pre_log": np.array(pre_log(store.scenario.pilots)),
+            **({name: np.array(size) for name, size in sizes.items()} if self._wide else {}),
+            **({"bandwidth_mhz": np.array(width_mhz)} if width_mhz else {}),
+            **dict(zip(self._blocks, blocks, strict=True)),
         }
 
+    def _feedback(self, names: Sequence[str], scheme: str, start: int, stop: int) -> list[Real]:
+        """Return (slots, users) for each name."""
+        kept = [stored.result.feedback for stored in self._store.slots(scheme, start, stop)] if names else []
+        return [np.reshape([feedback[name] for feedback in kept], (-1, self._users)) for name in names]
+
     def _channels(self) -> Arrays:
-        """Draw the true channels again from the seed, or read them again from their file."""
+        """Draw again from the seed, or read again from their file, the true channels that the precoders met."""
         store = self._store
         scenario, topology = sources.locate(store.manifest, store.run_dir, code=False), store.topology(0)
-        channels = [
-            np.empty((len(self._slots), len(topology.cell), s.antennas), np.complex128) for s in topology.stations
-        ]
+        axes = (topology.bands, self._users, topology.user_antennas) if self._wide else (self._users,)
+        channels = [np.empty((len(self._slots), *axes, s.antennas), np.complex128) for s in topology.stations]
         for drop, numbers in self._by_drop():
             _, links = links_of(scenario, drop)
             for number in numbers:
-                for h, rows in zip(channels, links.rows(number % self._length), strict=True):
-                    h[number - self._slots.start] = rows
+                for h, rows in zip(
+                    channels, links.rows(number % self._length + scenario.csit_delay_slots), strict=True
+                ):
+                    h[number - self._slots.start] = rows.reshape(h.shape[1:])
         return {f"h_{s}": h for s, h in enumerate(channels)}
 
     def _precoders(self, cell: NDArray[Any]) -> Arrays:
+        topology = self._store.topology(0)
+        axes = len(self._schemes), len(cell), *[topology.bands] * self._wide
         precoders = [
-            np.zeros((len(self._schemes), len(cell), station.antennas, (cell == s).sum(axis=1).max()), np.complex128)
-            for s, station in enumerate(self._store.topology(0).stations)
+            np.zeros((*axes, station.antennas, topology.streams * (cell == s).sum(axis=1).max()), np.complex128)
+            for s, station in enumerate(topology.stations)
         ]
         for index, scheme in enumerate(self._schemes):
             for stored in self._store.slots(scheme, self._slots.start, self._slots.stop):
-                for f, matrix in zip(precoders, stored.result.precoders, strict=True):
-                    f[index, stored.number - self._slots.start, :, : matrix.shape[1]] = matrix
+                for s, f in enumerate(part[index, stored.number - self._slots.start] for part in precoders):
+                    if stored.result.precoders:
+                        columns = stored.result.precoders[s].shape[1]
+                        f[..., :columns] = stored.result.precoders[s].reshape(*f.shape[:-1], columns)
+                    else:
+                        f[:] = np.nan  # the run did not keep this slot's
         return {f"f_{s}": f for s, f in enumerate(precoders)}

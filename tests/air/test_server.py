@@ -14,5 +14,5 @@ def test_a_slot_that_cannot_be_closed_ends_the_run_with_the_cause(monkeypatch):
         "import numpy as np\n\ndef hoard(csit, state):\n    state['all'] = np.ones(200)\n    return np.zeros((2, 1))\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
-    with pytest.raises(RunError, match="states of hoard take"):
+    with pytest.raises(RunError, match="over all stations, and a slot has room for 936"):
         orchestrator.run({"network": {"kind": "iid", "antennas": 2, "users": 1}}, schemes=["hoard.py:hoard"])
