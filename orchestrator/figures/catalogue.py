@@ -26,7 +26,7 @@ class Figure(NamedTuple):
     def text(self, value: float | None, half_width: float | None = None) -> str:
         if value is None:
             return "-"
-        numbers = (number for number in (value, half_width) if number is not None)
+        numbers = (value, half_width) if half_width and half_width > 1e-9 else (value,)  # none against itself
         scale, sign = (100, "%") if self.percent else (1, "")
         return " ± ".join(f"{scale * number:z,.{self.digits}f}" for number in numbers) + sign
 
@@ -45,9 +45,15 @@ FIGURES = {
         _share("share_of_gain", "Share of cooperation's gain", 0),
         _share("share_of_network", "Share of network-wide cooperation's rate", 1),
         Figure("user_se_p5", "5th-percentile user rate", _SE, digits=3),
+        Figure("user_p5_ratio", "5th percentile over the baseline's", "", "user_p5_ratio_ci95"),
         Figure("user_se_geomean", "Geometric mean of user rates", _SE, digits=3),
         Figure("jain", "Jain's index", digits=3),
         Figure("served", "Users served", percent=True, digits=0),
+        Figure("sum_mbps", "Network throughput", "Mbit/s", "sum_mbps_ci95", digits=1),
+        Figure("cell_mbps", "Cell throughput", "Mbit/s", "cell_mbps_ci95", digits=1),
+        Figure("user_mbps_p5", "5th-percentile user throughput", "Mbit/s"),
+        Figure("block_errors", "Block errors", percent=True, digits=1),
+        Figure("mcs", "Mean MCS", digits=1),
         Figure("backhaul_bytes_per_slot", "Backhaul", "bytes a slot", digits=0),
         Figure("report_bits_per_slot", "Reports over the air", "bits a slot", digits=0),
         Figure("iterations", "Iterations a solve", digits=1),

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from orchestrator.figures.samples import Samples
+from orchestrator.figures.samples import Samples, student
 from orchestrator.figures.series import Series
+from orchestrator.store.totals import SERVED_BPS_HZ
+from schemas.arrays import Integers, Real
 
 GAIN_OVER = "mc-mmse"
 """Cooperation's gain is counted from this scheme: what a station does with local CSIT in closed form."""
+_JACKKNIFE_GROUPS = 30
 
 
 class Figures(BaseModel):
@@ -32,6 +36,10 @@ class Comparison(Figures):
     ratio: float | None = None
     """`sum_se` over `against_sum_se`."""
     ratio_ci95: float | None = None
+    user_p5_ratio: float | None = None
+    """Its 5th-percentile user rate over the other's."""
+    user_p5_ratio_ci95: float | None = None
+    """From leaving out one drop at a time. None with one drop."""
     note: str | None = None
     """Why a figure or an interval is absent, or what the intervals are limited to."""
 
@@ -72,6 +80,8 @@ def compare(series: Series, against: Series) -> Comparison:
     if not samples.slots:
         return Comparison(scheme=series.scheme, against=against.scheme, note=samples.note)
     mine, theirs = samples.means
+    share = share_of_rate(series, against)
+    fifth, fifth_ci95 = _fifth_percentile_ratio(*samples.user_means())
     return Comparison(
         scheme=series.scheme,
         against=against.scheme,
@@ -80,15 +90,24 @@ def compare(series: Series, against: Series) -> Comparison:
         against_sum_se=theirs,
         difference=mine - theirs,
         difference_ci95=samples.half_width([1, -1]),
-        ratio=mine / theirs if theirs else None,
-        ratio_ci95=samples.half_width([1 / theirs, -mine / theirs / theirs]) if theirs else None,
-        note=samples.note if theirs else f"{against.scheme} delivered nothing",
+        ratio=share.value,
+        ratio_ci95=share.ci95,
+        user_p5_ratio=fifth,
+        user_p5_ratio_ci95=fifth_ci95,
+        note=share.note,
     )
 
 
 def share_of_rate(series: Series, of: Series) -> Share:
-    found = compare(series, of)
-    return Share(of=of.scheme, slots=found.slots, value=found.ratio, ci95=found.ratio_ci95, note=found.note)
+    samples = Samples([series, of])
+    share = Share(of=of.scheme, slots=samples.slots, note=samples.note)
+    if not samples.slots:
+        return share
+    mine, theirs = samples.means.tolist()
+    if not theirs:
+        return share.model_copy(update={"note": f"{of.scheme} delivered nothing"})
+    half_width = samples.half_width([1 / theirs, -mine / theirs / theirs])
+    return share.model_copy(update={"value": mine / theirs, "ci95": half_width})
 
 
 def share_of_gain(series: Series, of: Series, over: Series) -> Share:
@@ -109,7 +128,7 @@ def best(candidates: Sequence[Series]) -> Series | None:
     """Return the scheme with the highest sum SE, judging each pair on its common slots."""
     leader = None
     for series in sorted(candidates, key=lambda one: -one.count):
-        if leader is None or (compare(series, leader).difference or 0) > 0:
+        if leader is None or ((both := Samples([series, leader])).slots and both.means[0] > both.means[1]):
             leader = series
     return leader
 
@@ -126,3 +145,17 @@ def shares(
     if network:
         found["share_of_network"] = share_of_rate(series, network)
     return found
+
+
+def _fifth_percentile_ratio(mine: Real, theirs: Real) -> tuple[float | None, float | None]:
+    """Return the ratio for (drops, users) of rates, and its jackknife interval. A user at no rate gives none."""
+
+    def ratio(without: Integers | slice = slice(0)) -> float:
+        top, bottom = (float(np.percentile(np.delete(rates, without, axis=0), 5)) for rates in (mine, theirs))
+        return top / bottom if bottom >= SERVED_BPS_HZ else np.nan
+
+    if not len(mine) or np.isnan(value := ratio()):
+        return None, None
+    groups = np.array_split(np.arange(len(mine)), min(len(mine), _JACKKNIFE_GROUPS))
+    spread = np.std([ratio(group) for group in groups]) if len(groups) > 1 else np.nan
+    return value, None if np.isnan(spread) else float(student(len(groups)) * spread * (len(groups) - 1) ** 0.5)

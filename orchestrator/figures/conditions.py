@@ -16,11 +16,11 @@ from channel_server.scenario import Scenario
 _SAID_OTHERWISE = (
     "version", "name", "drops", "slots", "warmup_slots", "schemes", "csit", "speed_kmh", "fairness", "pilots",
     "backhaul", "faults", "sweep", "traits", "network.kind", "network.snr_db", "network.path", "network.cell",
-    "network.cell_base", "network.user_antenna",
+    "network.cell_base", "network.user_antenna", "network.draws", "csit_delay_slots", "solver.step",
 )  # fmt: skip
 _LONGEST_VALUE = 60
 _DRAW_CHANNELS = ("seed", "speed_kmh", "carrier", "network")
-_ONLY_LEVELS = ("snr_db", "power_dbm", "noise_dbm", "clusters", "covariance")
+_LEAVE_CHANNELS = ("snr_db", "power_dbm", "noise_dbm", "clusters", "covariance", "noise_figure_db", "draws")
 
 
 def conditions(scenario: Scenario) -> list[str]:
@@ -40,7 +40,7 @@ def other_channels(a: Scenario, b: Scenario, a_files: Mapping[str, str], b_files
         keys = {
             key: digests.get(value, value) if key == "network.path" else value
             for key, value in _flat(scenario.model_dump())
-            if _under(key, _DRAW_CHANNELS) and not key.endswith(_ONLY_LEVELS)
+            if _under(key, _DRAW_CHANNELS) and not key.endswith(_LEAVE_CHANNELS)
         }
         return keys | ({} if scenario.speed_kmh is None else {"slot_ms": scenario.slot_ms})
 
@@ -58,12 +58,14 @@ def _radio(scenario: Scenario) -> Iterator[str]:
         yield f"CSIT estimated from {pilots.tau_u} pilots at {pilots.power_dbm:g} dBm"
     else:
         yield "perfect CSIT"
+    if scenario.csit_delay_slots:
+        yield f"the CSIT {_count(scenario.csit_delay_slots, 'slot')} old"
     if pre_log(pilots) < 1:
         yield f"pre-log {pre_log(pilots):.3g}"
     if isinstance(network, FileNetwork):
         yield f"channels from {PurePath(network.path).name}"
         axes = PRESETS[network.preset] if network.preset else network.axes or []
-        if {"user_antenna", *AXES["user_antenna"]} & set(axes):
+        if {"user_antenna", *AXES["user_antenna"]} & set(axes) and not getattr(network, "streams", None):
             yield f"each user receives on its antenna {network.user_antenna} alone, and any others are dropped"
     else:
         yield "independent slots" if scenario.speed_kmh is None else f"users at {scenario.speed_kmh:g} km/h"

@@ -72,7 +72,7 @@ def line_style(scheme: str) -> dict[str, Any]:
 def legend(plot: Plot, title: str | None = None) -> None:
     """Put one legend beside the plot, in the order in which the lines end."""
     lines = {line.get_label(): line for axes in reversed(plot.axes) for line in axes.get_lines()}
-    named = [line for label, line in lines.items() if not str(label).startswith("_child")]
+    named = [line for label, line in lines.items() if not str(label).startswith(("_child", "_nolegend"))]
     named.sort(key=lambda line: -np.asarray(line.get_ydata(), float)[-1])
     plot.legend(named, [str(line.get_label()) for line in named], loc="outside right center", title=title)
 

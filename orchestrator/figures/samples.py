@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from channel_server.networks.fading import slot_correlation
 from channel_server.scenario import Linkage, Scenario
 from orchestrator.figures.series import Series, between, cut, drop_spans, drops_begun
 from orchestrator.store.totals import Column
@@ -15,7 +16,6 @@ from schemas.arrays import Integers, Real
 _MOST_SAMPLES = 20_000
 _MOST_BATCHES, _FEWEST_BATCHES = 400, 10
 _MOST_CORRELATION = 0.2
-_LIGHT_M_S = 299_792_458.0
 
 
 class _Cut(NamedTuple):
@@ -73,11 +73,20 @@ class Samples:
             # The totals hold the squares, so no slot need be read.
             total, squares = self._series[0].total[[Column.SUM_SE, Column.SUM_SE_SQUARED]]
             variance = max(squares - total**2 / self.slots, 0) / (self.slots - 1)
-            return _student(self.slots) * abs(weights[0]) * math.sqrt(variance / self.slots)
+            return student(self.slots) * abs(weights[0]) * math.sqrt(variance / self.slots)
         values = np.dot(weights, self._sums) / self._sizes
         # A short sample varies more than a long one, so with unequal samples this errs on the wide side.
         spread = values.std(ddof=1) * np.linalg.norm(self._sizes) / self.slots
-        return float(_student(len(values)) * spread * self._widening)
+        return float(student(len(values)) * spread * self._widening)
+
+    def user_means(self) -> list[Real]:
+        """Return each series' (drops, users): every user's mean rate over these slots of a drop."""
+        spans, drop = _without(drop_spans(self._count, self._length, self._warmup, self._most), self._unlike)
+        if not len(spans):
+            return [np.empty((0, one.users)) for one in self._series]
+        firsts, sizes = np.unique(drop, return_index=True)[1], np.diff(spans)
+        sums = (np.add.reduceat(one.user_means(spans) * sizes, firsts) for one in self._series)
+        return [total / np.add.reduceat(sizes, firsts) for total in sums]
 
     @cached_property
     def _sums(self) -> Real:
@@ -118,7 +127,7 @@ class Samples:
             batches //= 2
 
         needed = 2 * memory * _FEWEST_BATCHES
-        if self._series[0].scenario.network.files():
+        if self._series[0].scenario.network.kind == "file":
             mend = "use more slots, of channels that are further apart"
         elif stop - start < needed < math.inf:
             mend = f"run several drops, or one of at least {start + math.ceil(needed):,} slots"
@@ -134,13 +143,8 @@ def _ageing_slots(scenario: Scenario) -> float:
     k slots apart correlate by rho^2k under first-order ageing, and this is the sum of that over all k.
     """
     carrier_mhz = getattr(scenario.network, "carrier_mhz", None)
-    if scenario.speed_kmh is None or carrier_mhz is None:
-        return 0.0
-    from scipy.special import j0
-
-    doppler_hz = scenario.speed_kmh / 3.6 * carrier_mhz * 1e6 / _LIGHT_M_S
-    square = float(j0(2 * np.pi * doppler_hz * scenario.slot_ms / 1000)) ** 2
-    return (1 + square) / (1 - square) if square < 1 else math.inf
+    rho = slot_correlation(scenario.speed_kmh, carrier_mhz, scenario.slot_ms) if carrier_mhz else None
+    return 0.0 if rho is None else (1 + rho**2) / (1 - rho**2) if rho**2 < 1 else math.inf
 
 
 def _correlation(rates: Real) -> float:
@@ -168,7 +172,8 @@ def _without(spans: Integers, slots: Integers) -> tuple[Integers, Integers]:
     return pieces[kept], source[kept]
 
 
-def _student(samples: int) -> float:
+def student(samples: int) -> float:
+    """Return the factor of a 95% interval for the mean of so many samples."""
     from scipy.special import stdtrit
 
     return float(stdtrit(samples - 1, 0.975))

@@ -10,7 +10,7 @@ from orchestrator.figures.comparisons import Figures, Share
 from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series, between, drop_spans, drops_begun
 from orchestrator.store import totals
-from orchestrator.store.totals import Column
+from orchestrator.store.totals import Column, LinkColumn
 from schemas.arrays import Real
 from schemas.schemes import Scope
 
@@ -44,6 +44,17 @@ class SchemeSummary(Figures):
     """Jain's index of those rates: 1 if all are equal."""
     served: float
     """The share of user-slots with at least 0.01 bit/s/Hz."""
+    sum_mbps: float | None = None
+    """The network's throughput in Mbit/s, where the scenario has a bandwidth."""
+    sum_mbps_ci95: float | None = None
+    cell_mbps: float | None = None
+    """That of the mean cell."""
+    cell_mbps_ci95: float | None = None
+    user_mbps_p5: float | None = None
+    block_errors: float | None = None
+    """Under NR rates, the share of the blocks sent that were lost."""
+    mcs: float | None = None
+    """Their mean MCS index."""
     slots: int
     counted_slots: int
     """Those that the rates are from."""
@@ -103,19 +114,32 @@ def _summary(series: Series, shares: dict[str, Share]) -> SchemeSummary:
     mean, checked = counted / samples.slots, counted[Column.CHECKED]
     sampled = len(rates) < drops_begun(count, scenario.slots_a_drop, scenario.warmup_slots)
     values = {name: share.value for name, share in shares.items()}
+    half_width, fifth = samples.half_width([1]), float(np.percentile(rates, 5))
+    blocks = counted[LinkColumn.BLOCKS] if scenario.rates == "nr" else 0
+
+    def mbps(rate: float | None, cells: int = 1) -> float | None:
+        return None if rate is None or scenario.bandwidth_mhz is None else rate * scenario.bandwidth_mhz / cells
+
     return SchemeSummary(
         sum_se=mean[Column.SUM_SE],
-        ci95=samples.half_width([1]),
+        ci95=half_width,
         ci95_note=samples.note,
         share_of_coop=values.get("share_of_coop"),
         share_of_gain=values.get("share_of_gain"),
         share_of_network=values.get("share_of_network"),
         shares=shares,
         cell_se=totals.cells(mean, series.stations).tolist(),
-        user_se_p5=float(np.percentile(rates, 5)),
+        user_se_p5=fifth,
         user_se_geomean=float(np.exp(np.log(np.maximum(rates, _FLOOR_BPS_HZ)).mean())),
         jain=float(rates.mean() ** 2 / (rates**2).mean()) if (rates**2).any() else 1.0,
         served=mean[Column.SERVED] / series.users,
+        sum_mbps=mbps(mean[Column.SUM_SE]),
+        sum_mbps_ci95=mbps(half_width),
+        cell_mbps=mbps(mean[Column.SUM_SE], series.stations),
+        cell_mbps_ci95=mbps(half_width, series.stations),
+        user_mbps_p5=mbps(fifth),
+        block_errors=counted[LinkColumn.LOST] / blocks if blocks else None,
+        mcs=counted[LinkColumn.MCS] / blocks if blocks else None,
         slots=count,
         counted_slots=samples.slots,
         sampled_drops=len(rates) if sampled else None,

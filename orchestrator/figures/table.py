@@ -7,7 +7,6 @@ from channel_server.scenario import Scenario
 from orchestrator.figures.catalogue import FIGURES
 from orchestrator.figures.schemes import SchemeSummary
 
-_ALWAYS = ("sum_se", "user_se_p5", "jain", "served", "backhaul_bytes_per_slot")
 _HEADINGS = {
     "sum_se": "sum SE\n± 95%",
     "served": "users\nserved",
@@ -15,6 +14,13 @@ _HEADINGS = {
     "jain": "Jain\nindex",
     "backhaul_bytes_per_slot": "backhaul\nbytes/slot",
     "report_bits_per_slot": "reports\nbits/slot",
+}
+_LINK_HEADINGS = {
+    "sum_mbps": "network\nMbit/s",
+    "cell_mbps": "mean cell\nMbit/s",
+    "user_mbps_p5": "5th-pct user\nMbit/s",
+    "block_errors": "block\nerrors",
+    "mcs": "mean\nMCS",
 }
 _SHARE_NAMES = {"share_of_coop": "rate", "share_of_gain": "gain", "share_of_network": "rate"}
 
@@ -31,13 +37,15 @@ def extent(scenario: Scenario) -> str:
 
 
 def heading(key: str) -> str:
-    return _HEADINGS.get(key, FIGURES[key].label)
+    return (_HEADINGS | _LINK_HEADINGS).get(key, FIGURES[key].label)
 
 
 def tables(summaries: Summaries) -> list[Table]:
-    """Return the schemes' own figures, and their shares if there is a scheme to take them of."""
-    has_shares = len(summaries) > 1 and any(summary.shares for summary in summaries.values())
-    return [_figures(summaries), _shares(summaries)] if has_shares else [_figures(summaries)]
+    """Return the schemes' own figures; their throughput, if there is any; and their shares of any cooperation."""
+    found = [_figures(summaries, _HEADINGS), _figures(summaries, _LINK_HEADINGS)]
+    if len(summaries) > 1 and any(summary.shares for summary in summaries.values()):
+        found.append(_shares(summaries))
+    return [(header, rows) for header, rows in found if len(header) > 1]
 
 
 def notes(scenario: Scenario, summaries: Summaries) -> list[str]:
@@ -52,13 +60,17 @@ def notes(scenario: Scenario, summaries: Summaries) -> list[str]:
     ]
 
 
-def _figures(summaries: Summaries) -> Table:
+def _figures(summaries: Summaries, headings: Mapping[str, str]) -> Table:
     rows = {name: summary.flat() for name, summary in summaries.items()}
-    shown = [FIGURES[key] for key in _HEADINGS if key in _ALWAYS or any(row[key] for row in rows.values())]
+    shown = [FIGURES[key] for key in headings if any(_tells(key, row[key]) for row in rows.values())]
     return (
-        ["scheme", *(_HEADINGS[figure.key] for figure in shown)],
+        ["scheme", *(headings[figure.key] for figure in shown)],
         [[name, *(f.text(row[f.key], row.get(f.interval or "")) for f in shown)] for name, row in rows.items()],
     )
+
+
+def _tells(key: str, value: float | None) -> bool:
+    return bool(value) if key == "report_bits_per_slot" else value is not None
 
 
 def _shares(summaries: Summaries) -> Table:
@@ -69,10 +81,7 @@ def _shares(summaries: Summaries) -> Table:
     ]
     rows = []
     for name, summary in summaries.items():
-        cells = [
-            FIGURES[key].text(share.value, None if name in (share.of, share.over) else share.ci95)
-            for key, share in summary.shares.items()
-        ]
+        cells = [FIGURES[key].text(share.value, share.ci95) for key, share in summary.shares.items()]
         counts = dict.fromkeys(f"{share.slots:,}" for share in summary.shares.values())
         rows.append([name, *cells, " / ".join(counts)])
     return ["paired ± 95%", *header, "common\nslots"], rows

@@ -13,12 +13,14 @@ from orchestrator.figures.schemes import SchemeSummary, user_rates
 from orchestrator.store import summary
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Isolation, Status
-from schemas.arrays import Real
+from schemas.arrays import Complex, Real
 from schemas.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from orchestrator.store.training import Inputs
 
 _ROWS = ("scheme", "slot", "cell", "user")
 
@@ -44,6 +46,18 @@ class Results:
         """Return (slots, stations), in bit/s/Hz, warm-up included."""
         with Store(self.run_dir) as store:
             return store.cell_rates(scheme, 0, self._slots(store, scheme))
+
+    def precoders(self, scheme: str, station: int | str, drop: int | None = None) -> Complex:
+        """Return (items, N, K): what a station sent in each band of each slot whose precoders are kept."""
+        from orchestrator.store import training
+
+        return training.precoders(self.run_dir, scheme, station, drop)
+
+    def inputs(self, scheme: str, station: int | str, drop: int | None = None) -> "Inputs":
+        """Return what that station saw, item for item. ``precode(**inputs)`` solves them again."""
+        from orchestrator.store import training
+
+        return training.inputs(self.run_dir, scheme, station, drop)
 
     def compare(self, scheme: str, against: str | None = None, other: "Results | None" = None) -> Comparison:
         """Compare two schemes on the slots that both finished with the same stations missing, with paired intervals.

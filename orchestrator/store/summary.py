@@ -16,7 +16,6 @@ from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
-from schemas.traffic import Traffic
 
 __all__ = ["VIEW", "SchemeSummary", "compare", "distribution", "mean_rates", "series", "summaries"]
 
@@ -36,7 +35,7 @@ def series(store: Store, scheme: str, most: int | None = None) -> Series:
         store.count(scheme),
         partial(store.totals_at, scheme),
         partial(_missing, store, scheme),
-        totals.report_bits(_reports(store, scheme)),
+        _report_bits(store, scheme),
         most,
     )
 
@@ -92,6 +91,6 @@ def _missing(store: Store, scheme: str, start: int, stop: int) -> Missing:
     return {number: frozenset(station for station, _ in json.loads(missed)) for number, missed in rows}
 
 
-def _reports(store: Store, scheme: str) -> list[Traffic]:
-    query = "SELECT * FROM ledger WHERE scheme = ? AND kind = ?"
-    return [Traffic(*row) for row in store.connection.execute(query, (scheme, totals.REPORT))]
+def _report_bits(store: Store, scheme: str) -> int:
+    query = "SELECT total(bytes) FROM ledger WHERE scheme = ? AND kind = ?"
+    return int(8 * store.connection.execute(query, (scheme, totals.REPORT)).fetchone()[0])

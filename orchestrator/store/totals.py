@@ -4,14 +4,12 @@ The mean over any range of slots is then the difference of two rows, which is wh
 chart of a long run costs no more than one of a short run.
 """
 
-from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
 
 from channel_server.control import Result
 from schemas.arrays import Integers, Real
-from schemas.traffic import Traffic
 
 SERVED_BPS_HZ = 0.01
 """A user with less than this in a slot counts as unserved in it."""
@@ -35,6 +33,18 @@ class Column(IntEnum):
     RESIDUAL = 10
 
 
+class LinkColumn(IntEnum):
+    """The last entries, under NR rates only."""
+
+    BLOCKS = -3
+    LOST = -2
+    MCS = -1
+
+
+def width(stations: int, users: int, nr: bool) -> int:
+    return len(Column) + stations + users + nr * len(LinkColumn)
+
+
 def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: float) -> Real:
     """Return what one slot adds to the totals."""
     total, reports = float(result.rates.sum()), result.reports
@@ -52,7 +62,10 @@ def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: f
         sum(bool(report.local_maximum) for report in checked),
         sum(max(report.residual or 0.0, 0.0) for report in checked),
     )
-    return np.concatenate([np.array(head), np.bincount(cell, result.rates, len(reports)), result.rates])
+    tail = []
+    if (mcs := result.feedback.get("mcs")) is not None:
+        tail = [np.count_nonzero(mcs >= 0), result.feedback["lost"].sum(), mcs[mcs >= 0].sum()]
+    return np.concatenate([np.array(head), np.bincount(cell, result.rates, len(reports)), result.rates, tail])
 
 
 def cells(totals: Real, stations: int) -> Real:
@@ -61,7 +74,3 @@ def cells(totals: Real, stations: int) -> Real:
 
 def users(totals: Real, stations: int, count: int | None = None) -> Real:
     return totals[..., len(Column) + stations :][..., :count]
-
-
-def report_bits(traffic: Iterable[Traffic]) -> int:
-    return 8 * sum(one.bytes for one in traffic if one.kind == REPORT)

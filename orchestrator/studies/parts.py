@@ -1,18 +1,16 @@
 """A sweep's unit of work: some slots of one drop, under every scheme. It needs nothing but its scenario."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from channel_server.air import Air
-from channel_server.control import Result
 from channel_server.scenario import Linkage, Scenario
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.store import totals
 from schemas.arrays import Real
-from schemas.traffic import Traffic
 
 _SLOTS = 50
 
@@ -28,7 +26,7 @@ class Slots(NamedTuple):
 
     contributions: Real
     """What each slot adds to the totals."""
-    missed: Real
+    missed: NDArray[np.bool_]
     """A column for each station: whether it had no valid precoder."""
     report_bits: Real
 
@@ -46,18 +44,21 @@ def split(scenario: Scenario) -> list[SlotRange]:
 
 
 def run_part(scenario: Scenario, part: SlotRange) -> Slots:
-    air, rows = Air(scenario, part.drop), []
-    for scheme in scenario.labels:
+    air = Air(scenario, part.drop)
+    shape = len(scenario.labels), part.stop - part.first
+    stations = len(air.layout.stations)
+    width = totals.width(stations, air.layout.users, scenario.rates == "nr")
+    kept = Slots(np.zeros((*shape, width)), np.zeros((*shape, stations), bool), np.zeros(shape))
+    for place, scheme in enumerate(scenario.labels):
+        # No figure comes from the warm-up, so a scheme that carries nothing over from it can skip it.
+        first = part.first if scenario.linkage(scheme) >= Linkage.ORDERED else max(part.first, scenario.warmup_slots)
         history = History(scenario, air.layout, local.RUN, scheme, part.drop)
-        if history.backhaul and part.first:
+        if history.backhaul and first:
             history.backhaul.skip_introductions()
-        rows += [_keep(air, *outcome) for outcome in local.run_slots(air, history, range(part.first, part.stop))]
-    return Slots(
-        *(np.reshape(kept, (len(scenario.labels), part.stop - part.first, -1)) for kept in zip(*rows, strict=True))
-    )
-
-
-def _keep(air: Air, result: Result, traffic: Sequence[Traffic]) -> tuple[object, ...]:
-    missed = np.isin(range(len(air.layout.stations)), [station for station, _ in result.missed])
-    backhaul_bytes = sum(t.bytes for t in traffic if t.kind != totals.REPORT)
-    return totals.contribution(result, air.layout.cell, backhaul_bytes, 0.0), missed, totals.report_bits(traffic)
+        for result, traffic in local.run_slots(air, history, range(first, part.stop)):
+            at = place, result.slot - part.first
+            backhaul_bytes = sum(one.bytes for one in traffic)
+            kept.contributions[at] = totals.contribution(result, air.layout.user_cell, backhaul_bytes, seconds=0.0)
+            kept.missed[at][[station for station, _ in result.missed]] = True
+            kept.report_bits[at] = result.report_bits
+    return kept

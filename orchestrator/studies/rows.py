@@ -16,6 +16,8 @@ COLUMNS = (
     "unconverged", "local_maxima", "slots", "baseline", "difference", "difference_ci95", "leakage_cap",
     "ratio", "ratio_ci95", "share_of_coop_ci95", "share_of_gain", "share_of_gain_ci95", "share_of_network",
     "share_of_network_ci95", "user_se_geomean", "report_bits_per_slot", "counted_slots", "ci95_note",
+    "user_p5_ratio", "user_p5_ratio_ci95", "sum_mbps", "sum_mbps_ci95", "cell_mbps", "cell_mbps_ci95", "user_mbps_p5",
+    "block_errors", "mcs",
 )  # fmt: skip
 _TEXTS = ("baseline", "ci95_note")
 

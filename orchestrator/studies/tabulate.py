@@ -49,9 +49,9 @@ def _series(scenario: Scenario, place: int, slots: Slots) -> Series:
         scenario.labels[place],
         scenario,
         stations,
-        totals.users(running, stations).shape[1],
+        running.shape[1] - totals.width(stations, 0, scenario.rates == "nr"),
         count,
         lambda counts: running[list(counts)],
         missing_between,
-        int(slots.report_bits[place].sum()),
+        8 * int(np.ceil(slots.report_bits[place] / 8).sum()),  # whole bytes a slot, as in a run's ledger
     )

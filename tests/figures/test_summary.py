@@ -77,3 +77,40 @@ def test_every_figure_is_a_column_of_a_sweep_and_keys_read_as_words():
     assert {key for f in FIGURES.values() for key in (f.key, f.interval) if key} <= set(COLUMNS)
     keys = ["speed_kmh", "backhaul.delay_slots", "network.macro.power_dbm", "seed"]
     assert [*map(key_label, keys)] == ["Speed (km/h)", "Backhaul delay (slots)", "Macro power (dBm)", "Seed"]
+
+
+def test_nr_rates_give_throughput_block_errors_and_the_mcs():
+    settings = {"rates": "nr", "network.fading": "rays", "carrier": {"bands": 2, "band_mhz": 5}, "warmup_slots": 4}
+    results = run_locally(SMALL, settings | {"slots": 30})
+    with Store(results.run_dir) as store:
+        kept = [stored.result.feedback for stored in store.slots("silnr", 4, 30)]
+    mcs, lost = (np.array([feedback[key] for feedback in kept]) for key in ("mcs", "lost"))
+    found, rates = results.schemes["silnr"], results.user_rates("silnr")[4:]
+    assert 0 < found.block_errors == pytest.approx(lost[mcs >= 0].mean())
+    assert found.mcs == pytest.approx(mcs[mcs >= 0].mean())
+    assert (found.sum_mbps, found.cell_mbps) == pytest.approx((10 * rates.sum() / 26, 10 * rates.sum() / 26 / 3))
+    assert found.user_mbps_p5 == pytest.approx(10 * np.percentile(rates.mean(axis=0), 5))
+    assert "block<br>errors" in results._repr_html_()
+
+
+def test_the_networks_share_and_the_reports_are_figures_of_their_own():
+    results = run_locally(SMALL, schemes=["priced", "coop", "coop-network"])
+    priced, cluster, network = results.schemes.values()
+    assert (priced.share_of_coop, priced.shares["share_of_coop"].of) == (
+        pytest.approx(priced.sum_se / cluster.sum_se),
+        "coop",
+    )
+    assert priced.share_of_network == pytest.approx(priced.sum_se / network.sum_se)
+    assert priced.report_bits_per_slot > 0 == priced.backhaul_bytes == cluster.report_bits_per_slot
+
+
+def test_the_ratio_of_fifth_percentiles_has_the_jackknifes_interval():
+    results = run_locally(FAIR)
+    ours, theirs = (results.user_rates(name).reshape(3, 7, -1)[:, 4:].mean(axis=1) for name in ("coop", "silnr"))
+    ratios = [
+        np.percentile(ours[kept], 5) / np.percentile(theirs[kept], 5) for kept in ([0, 1, 2], [0, 1], [0, 2], [1, 2])
+    ]
+    pseudo_values = 3 * ratios[0] - 2 * np.array(ratios[1:])
+    found = results.compare("coop", "silnr")
+    assert found.user_p5_ratio == pytest.approx(ratios[0])
+    assert found.user_p5_ratio_ci95 == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem(pseudo_values))

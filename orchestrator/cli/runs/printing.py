@@ -9,6 +9,7 @@ from orchestrator.audit.report import Audit, Check
 from orchestrator.cli.display import paragraph, printable, table
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.table import extent, notes, tables
+from orchestrator.store.reader import Store
 from orchestrator.store.results import Results
 
 
@@ -35,7 +36,9 @@ def print_results(results: Results) -> None:
     if results.status == "finished":
         print(f"Saved in {folder}. To check it: silnr audit {folder}")
     else:
-        print(f"The run was {results.status}. To finish it: silnr run {folder} --resume")
+        with Store(results.run_dir) as store:
+            flags = [flag for start in store.manifest.starts[-1:] for flag in start.flags]
+        print(f"The run was {results.status}. To finish it: silnr run {folder} {shlex.join(['--resume', *flags])}")
 
 
 def print_audit(audit: Audit) -> None:
@@ -53,5 +56,7 @@ def print_audit(audit: Audit) -> None:
             ("replay", found.replay),
             ("non-interference", found.non_interference),
         ):
-            print(line(label, check, "no" if by_design else "FAILED"))
+            print(line(label, check, "no" if found.shared_inputs else "FAILED"))
+        if found.shared_inputs:
+            print(line("shared inputs", found.shared_inputs))
     print(f"\nThe audit {'passed' if audit.passed else 'FAILED'}.")
