@@ -40,6 +40,7 @@ class Definition(BaseModel):
         def settings(definition: Definition) -> object:
             scenario = Scenario.model_validate(definition.first_point)
             keys = scenario.model_dump(exclude={"name", "sweep", "schemes", "traits"})
+            del keys["solver"]["step"]  # which depends on the machine
             return definition.grid, sorted(scenario.labels), keys
 
         try:

@@ -6,10 +6,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from bs_agent.schemes.importing import Code
 from channel_server.scenario import Scenario
 from orchestrator.store import sources
-from schemas import schemes
 
 _ROOT = Path(__file__).parents[2]
 _COMPUTES = (
@@ -21,15 +19,7 @@ _LIBRARIES = ("numpy", "scipy", "numba")
 
 def point_key(scenario: Scenario) -> str:
     definition = [code_digest(), scenario.model_dump(mode="json", exclude={"name", "sweep"}), sources.digests(scenario)]
-    definition += [path.read_bytes().hex() for name in scenario.schemes for path in _neighbours(name)]
     return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:16]
-
-
-def _neighbours(scheme: str) -> list[Path]:
-    if not (reference := schemes.parse(scheme)).path:
-        return []
-    (code := Code(reference)).function()
-    return code.neighbours()
 
 
 @cache

@@ -17,6 +17,7 @@ from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.figures.comparisons import default_baseline
 from orchestrator.inputs.lineup import with_traits
+from orchestrator.inputs.python import AnyScheme, Channels, from_python
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.store.folders import make_folder, replacing, stable_name
 from orchestrator.studies import folder as folders
@@ -40,11 +41,12 @@ _log = logging.getLogger("silnr")
 
 
 def sweep(
-    scenario: Source,
+    scenario: Source | None = None,
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
-    schemes: Sequence[str] | None = None,
+    schemes: Sequence[AnyScheme] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    channels: Channels | None = None,
     baseline: str | None = None,
     out: str | os.PathLike[str] | None = None,
     fresh: bool = False,
@@ -54,7 +56,7 @@ def sweep(
     """Run a scenario over a grid of values, in the local engine. The same call again resumes it.
 
     Args:
-        scenario, schemes, overrides: as for `run`.
+        scenario, schemes, overrides, channels: as for `run`.
         vary: dotted keys and their values, such as ``{"network.snr_db": [0, 10]}``. By default, the scenario's `sweep`.
         baseline: the scheme that differences and ratios are taken from. By default `silnr`, or else the first.
         out: the sweep's folder. By default, one under ``sweeps``.
@@ -66,7 +68,7 @@ def sweep(
         InputError: the scenario or an argument is wrong. Nothing has run.
         RunError: the sweep could not finish. The parts that it had computed are kept.
     """
-    loaded = load(scenario, {**(overrides or {}), **({"schemes": schemes} if schemes is not None else {})})
+    loaded = from_python(scenario, schemes, overrides, channels)
     study = Sweep(loaded, loaded.sweep if vary is None else grids.from_python(vary), baseline)
     with open_pool(workers, scheduler) as pool:
         return study.execute(Path(out) if out else None, pool, fresh=fresh)
@@ -91,7 +93,7 @@ class Sweep:
         self._points = []
         for values in grids.points(grid):
             try:
-                checked = prepare.check(load(scenario, values))
+                checked = prepare.choose_step(prepare.check(load(scenario, values)))
             except InputError as error:
                 where = ", ".join(f"{key}={grids.as_text(value)}" for key, value in values.items())
                 raise InputError(f"at {where}: {error}", f"at {where}: {error.command_line}") from None

@@ -27,6 +27,19 @@ def sum_se(name="results.csv"):
     return float(next(csv.DictReader(Path("sweep", name).read_text().splitlines()))["sum_se"])
 
 
+def test_retrained_weights_are_not_answered_with_the_old_numbers():
+    Path("mine").mkdir()
+    Path("mine/net.py").write_text(SCALED.format(gain='np.load(Path(__file__).with_name("weights.npy"))'))
+    np.save("mine/weights.npy", 1.0)
+    silnr(*SWEEP, "--scheme=mine/net.py:scaled")
+    before = sum_se()
+    assert "Reusing 1 of 1" in silnr(*SWEEP, "--scheme=mine/net.py:scaled").stderr
+    np.save("mine/weights.npy", 0.1)
+    silnr(*SWEEP, "--scheme=mine/net.py:scaled")
+    assert sum_se() < 0.5 * before
+    assert sum_se("earlier-results.csv") == before
+
+
 def test_fresh_computes_again_what_no_key_can_know_of():
     Path("net.py").write_text(SCALED.format(gain='float(os.environ["GAIN"])'))
     silnr(*SWEEP, "--scheme=net.py:scaled", env=os.environ | {"GAIN": "1"})
