@@ -86,9 +86,8 @@ def reproduce(
     with pools.open_pool(workers, scheduler) as pool, display.progress() as show:
         claims = report.reproduce(out, full, chosen, pool, show, fresh)
     if claims:
-        display.table(
-            ["the paper's claim", "measured", "verdict"], [[c.claim, c.measured, c.verdict] for c in claims], left=3
-        )
+        lines = [[c.claim, c.measured, c.verdict, c.against_stronger.replace("*", "")] for c in claims]
+        display.table(["the paper's claim", "measured", "verdict", "against the stronger baseline"], lines, left=4)
     print(f"Wrote {out / 'report.md'}, with the figures and their data beside it.")
 
 

@@ -1,4 +1,4 @@
-"""Experiments beyond the paper's: its formulas as printed, a real backhaul, fairness, and where SILNR does not win."""
+"""Experiments beyond the paper's: its formulas as printed, fairness, and where SILNR does not win."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,8 @@ from orchestrator.figures import plots, styles
 from orchestrator.figures.catalogue import FIGURES, key_label
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.grid import as_text
-from orchestrator.studies.paper.exhibit import Exhibit, markdown, one, select, text
-from orchestrator.studies.paper.measurements import CAPACITY, COOPERATION, DELAY, MACRO_ANTENNAS, SNR, Measurements
+from orchestrator.studies.paper.exhibit import Exhibit, markdown, select, text
+from orchestrator.studies.paper.measurements import COOPERATION, MACRO_ANTENNAS, SNR, Measurements
 from orchestrator.studies.plots import draw
 from orchestrator.studies.rows import as_csv
 
@@ -31,42 +31,22 @@ def printed(measured: Measurements) -> Exhibit:
     return Exhibit("8a-printed", "The formulas as printed", plot, csv_text(data), caption)
 
 
-def backhaul(measured: Measurements) -> Exhibit:
-    rows = select(measured.backhaul, ["coop"])
-    plot, (axes,) = plots.panels(1)
-    capacities = sorted({row.point[CAPACITY] for row in rows}, reverse=True)
-    for capacity, shade, marker in zip(capacities, styles.PALETTE, "os^Dv", strict=False):
-        line = [(r.point[DELAY], r["difference"], r["difference_ci95"]) for r in select(rows, at={CAPACITY: capacity})]
-        delay, lead, half_width = np.array(line, float).T
-        axes.errorbar(delay, lead, half_width, color=shade, marker=marker, capsize=2, label=f"{capacity:,}")
-    axes.axhline(0, color="black", linewidth=1)
-    axes.set(xlabel="Backhaul delay (slots of 1 ms)", ylabel="coop minus silnr (bit/s/Hz)", xticks=delay)
-    axes.set_title("Two cells, users at 30 km/h")
-    plot.legend(loc="outside right center", title="bits a slot")
-    ideal = one(rows, "coop", {DELAY: 0, CAPACITY: capacities[0]})
-    caption = (
-        f"With an ideal backhaul `coop` leads by {text(ideal, 'difference')} "
-        "bit/s/Hz. It takes late CSIT at face value, so this shows what delay does to that design, and not to "
-        "cooperation as such. Bars are paired 95% intervals."
-    )
-    return Exhibit("8b-backhaul", "Cooperation over a real backhaul", plot, as_csv(measured.backhaul), caption)
-
-
 def fairness(measured: Measurements) -> Exhibit:
     plot, axes = plots.panels(3)
-    for panel, key in zip(axes, ("sum_se", "user_se_p5", "jain"), strict=True):
+    for panel, key in zip(axes, ("sum_se", "user_se_p5", "served"), strict=True):
         for offset, rule, shade in ((-0.2, "none", styles.BLUE), (0.2, "proportional", styles.ORANGE)):
             rows = select(measured.fairness, at={"fairness": rule})
-            bars = panel.bar(np.arange(len(rows)) + offset, [row[key] for row in rows], 0.38, color=shade, label=rule)
-            panel.bar_label(bars, fmt="%.0f" if key == "sum_se" else "%.2f", fontsize=8)
-        panel.set_xticks(range(len(rows)), [row.scheme for row in rows])
+            heights = [row[key] * (100 if FIGURES[key].percent else 1) for row in rows]
+            bars = panel.bar(np.arange(len(rows)) + offset, heights, 0.38, color=shade, label=rule)
+            panel.bar_label(bars, fmt="%.2f" if key == "user_se_p5" else "%.0f", fontsize=8)
+        panel.set_xticks(range(len(rows)), [row.scheme for row in rows], rotation=20, ha="right")
         panel.set_ylabel(FIGURES[key].label)
     plot.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", title="fairness")
     plain, fair = select(measured.fairness, ["silnr"])
     caption = (
         f"On `hetnet`, proportional-fair weights take `silnr`'s 5th-percentile rate from {plain['user_se_p5']:.3f} to "
         f"{fair['user_se_p5']:.3f} bit/s/Hz, and its sum from {plain['sum_se']:.0f} to {fair['sum_se']:.0f}. "
-        "`mc-mmse` takes no weights."
+        f"`mc-mmse` takes no weights. The figures are from {plain['counted_slots']} slots, after a warm-up."
     )
     return Exhibit("8c-fairness", "Proportional fairness", plot, as_csv(measured.fairness), caption)
 

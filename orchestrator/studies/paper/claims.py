@@ -1,6 +1,6 @@
 """The paper's claims, each with what was measured and a verdict that follows from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
 from orchestrator.studies.paper.exhibit import select
@@ -10,6 +10,7 @@ from orchestrator.studies.paper.measurements import (
     MACRO_ANTENNAS,
     MACRO_USERS,
     RIVALS,
+    STRONGER,
     TOLERANCE,
     Measurements,
 )
@@ -20,7 +21,9 @@ MEETS = 0.98
 RULES = (
     "`silnr` *beats* a scheme where the paired 95% interval of the difference lies above zero, and *meets* "
     f"cooperation at {MEETS:.0%} of the better cooperative scheme. A *local optimum* passes the first- and "
-    "second-order checks. A claim holds if it holds at every point, and holds in part if at some."
+    "second-order checks. The middle columns are against the paper's local schemes. The last is against "
+    f"`{STRONGER}`, which also chooses whom to serve. A claim holds if it holds at every point, and holds in "
+    "part if at some. Where no point shows a difference, it is undecided."
 )
 
 
@@ -28,17 +31,19 @@ class Claim(NamedTuple):
     claim: str
     measured: str
     verdict: str
+    against_stronger: str = ""
+    """For a claim to beat other schemes, the same against `STRONGER`."""
 
 
 def verdict(holds: Sequence[bool]) -> str:
     return "holds" if all(holds) else "holds in part" if any(holds) else "does not hold"
 
 
-def standing(rows: Sequence[Row]) -> list[str]:
-    """Return, for each point, whether `silnr` is `ahead` of every other local scheme, `level` or `behind`."""
+def standing(rows: Sequence[Row], among: Container[str]) -> list[str]:
+    """Return, for each point, whether `silnr` is `ahead` of all of some schemes, `level` or `behind`."""
     rivals: dict[str, list[Row]] = {}
     for row in rows:
-        if row.scheme in RIVALS:
+        if row.scheme in among:
             rivals.setdefault(repr(row.point), []).append(row)
     return [
         "behind" if any(r["difference"] > (r["difference_ci95"] or 0) for r in point)
@@ -48,11 +53,18 @@ def standing(rows: Sequence[Row]) -> list[str]:
     ]  # fmt: skip
 
 
-def _beats(claim: str, sweeps: Sequence[Sequence[Row]], more: str = "") -> Claim:
-    places = [place for rows in sweeps for place in standing(rows)]
-    rest = "".join(f", {place} at {places.count(place)}" for place in ("level", "behind") if place in places)
-    found = f"ahead of every local scheme at {places.count('ahead')} of {len(places)} points{rest}{more}"
-    return Claim(claim, found, verdict([place == "ahead" for place in places]))
+def _beats(claim: str, rows: Sequence[Row], more: str = "") -> Claim:
+    def judged(among: Container[str]) -> tuple[str, str]:
+        places = standing(rows, among)
+        rest = "".join(f", {place} at {places.count(place)}" for place in ("level", "behind") if place in places)
+        holds = "undecided" if set(places) == {"level"} else verdict([place == "ahead" for place in places])
+        return f"ahead at {places.count('ahead')} of {len(places)} points{rest}", holds
+
+    (found, holds), (then_found, then_holds) = judged(RIVALS), judged([STRONGER])
+    leads = [1 / row["ratio"] - 1 for row in select(rows, [STRONGER])]
+    return Claim(
+        claim, found + more, holds, f"**{then_holds}**: {then_found}; its lead is {min(leads):.1%} to {max(leads):.1%}"
+    )
 
 
 def _meets(claim: str, rows: Sequence[Row], key: str, above: int = 0) -> Claim:
@@ -71,7 +83,7 @@ def _robust(measured: Measurements) -> Claim:
         return f"{min(shares):.0%} to {max(shares):.0%}"
 
     more = f"; it keeps {kept('silnr')} of its rate with perfect CSIT, and `mc-mmse` {kept('mc-mmse')}"
-    return _beats("It is robust to pilot contamination", [measured.hetnet_noisy], more)
+    return _beats("It is robust to pilot contamination", measured.hetnet_noisy, more)
 
 
 def _iterations(measured: Measurements, epsilon: float, most: int) -> Claim:
@@ -102,9 +114,9 @@ def cooperative_gap(rows: Sequence[Row]) -> float:
 
 
 CLAIMS: list[tuple[set[int], Callable[[Measurements], Claim]]] = [
-    ({1}, lambda measured: _beats("SILNR beats every other local scheme at every SNR", [measured.two_cell_snr])),
-    ({2}, lambda measured: _beats("It does so at every antenna count, in two cells", [measured.two_cell_antennas])),
-    ({4}, lambda measured: _beats("It does so at every antenna count, in the HetNet", [measured.hetnet_perfect])),
+    ({1}, lambda measured: _beats("SILNR beats every other local scheme at every SNR", measured.two_cell_snr)),
+    ({2}, lambda measured: _beats("It does so at every antenna count, in two cells", measured.two_cell_antennas)),
+    ({4}, lambda measured: _beats("It does so at every antenna count, in the HetNet", measured.hetnet_perfect)),
     ({2}, lambda measured: _meets("It meets cooperation in two cells", measured.two_cell_antennas, ANTENNAS)),
     (
         {4},

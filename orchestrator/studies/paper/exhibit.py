@@ -1,6 +1,6 @@
 """One section of the results page, and ways to pick rows and to write them out."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from orchestrator.figures.catalogue import FIGURES
@@ -33,16 +33,21 @@ def one(rows: Iterable[Row], scheme: str, at: Mapping[str, Any] | None = None) -
 
 
 def text(row: Row, key: str) -> str:
-    """Return a figure with its interval, which a scheme against itself has no need of."""
-    return FIGURES[key].text(row[key], row[FIGURES[key].interval] or None)
+    return FIGURES[key].text(row[key], row[FIGURES[key].interval])
 
 
 def markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *lines))
 
 
-def scheme_table(rows: Sequence[Row], keys: Sequence[str]) -> str:
+def scheme_table(
+    rows: Sequence[Row], keys: Sequence[str], more: Mapping[str, Callable[[Row], str]] | None = None
+) -> str:
     """Return a line of figures for each scheme at one point, from the lowest sum to the highest."""
     header = [FIGURES[key].label.replace("the baseline", f"`{rows[0]['baseline']}`") for key in keys]
-    lines = [[f"`{row.scheme}`", *(text(row, key) for key in keys)] for row in sorted(rows, key=lambda r: r["sum_se"])]
-    return markdown(["Scheme", *(label.removesuffix(" (%)") for label in header)], lines)
+    more = more or {}
+    lines = [
+        [f"`{row.scheme}`", *(text(row, key) for key in keys), *(cell(row) for cell in more.values())]
+        for row in sorted(rows, key=lambda row: row["sum_se"])
+    ]
+    return markdown(["Scheme", *(label.removesuffix(" (%)") for label in header), *more], lines)

@@ -18,7 +18,7 @@ from orchestrator.studies.plots import draw
 from orchestrator.studies.rows import Row, as_csv
 
 _CURVES = ("zf", "mc-mmse", "silnr", "coop")
-_NEAR = ("mc-mmse", "mc-mmse-greedy", "wmmse-leakage", "silnr", "coop")
+_NEAR = ("mc-mmse-greedy", "wmmse-leakage", "silnr", "coop")
 _HEADLINE = ("sum_se", "ratio", "share_of_coop", "share_of_gain", "served", "user_se_p5")
 
 
@@ -41,7 +41,7 @@ def _samples(rows: Sequence[Row], what: str) -> str:
 def two_cell_snr(measured: Measurements) -> Exhibit:
     rows = measured.two_cell_snr
     plot = _curves({"Two cells, 16 antennas and 8 users each": rows}, SNR)
-    table = "At 10 dB:\n\n" + scheme_table(select(rows, _NEAR, {SNR: 10}), _HEADLINE)
+    table = "At 10 dB:\n\n" + scheme_table(select(rows, ("mc-mmse", *_NEAR), {SNR: 10}), _HEADLINE)
     return Exhibit(
         "1-two-cell-snr", "Two cells against SNR", plot, as_csv(rows), _samples(rows, "channel draws"), table
     )
@@ -100,7 +100,7 @@ def hetnet_perfect(measured: Measurements) -> Exhibit:
 def hetnet_noisy(measured: Measurements) -> Exhibit:
     rows = measured.hetnet_noisy
     groups = {f"Noisy CSIT, {users} users a macro": select(rows, at={MACRO_USERS: users}) for users in (16, 8)}
-    default = select(rows, _NEAR, {MACRO_USERS: 16, MACRO_ANTENNAS: 32})
+    default = select(rows, ("mc-mmse", *_NEAR), {MACRO_USERS: 16, MACRO_ANTENNAS: 32})
     table = "With 32 antennas and 16 users a macro, and one slot a drop:\n\n" + scheme_table(default, _HEADLINE)
     plot, title = _curves(groups, MACRO_ANTENNAS), "HetNet with contaminated pilots"
     return Exhibit("5-hetnet-noisy", title, plot, as_csv(rows), _samples(rows, "drops"), table)

@@ -1,14 +1,16 @@
 """Runs the experiments, and writes their plots, their data and the report."""
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from channel_server.networks.tr38901.drawing import check_installed
 from orchestrator.figures.plots import look
 from orchestrator.store.folders import make_folder
-from orchestrator.studies.paper import beyond, claims, experiments
+from orchestrator.studies.paper import beyond, claims, exchange, experiments, radio
 from orchestrator.studies.paper.claims import Claim
 from orchestrator.studies.paper.exhibit import Exhibit, markdown
-from orchestrator.studies.paper.measurements import Measurements
+from orchestrator.studies.paper.measurements import STRONGER, Measurements
 from orchestrator.studies.tasks import Pool
 from schemas.errors import InputError
 
@@ -20,17 +22,34 @@ EXPERIMENTS: dict[int, Sequence[Callable[[Measurements], Exhibit]]] = {
     5: [experiments.hetnet_noisy],
     6: [experiments.settling],
     7: [experiments.step_time],
-    8: [beyond.printed, beyond.backhaul, beyond.fairness, beyond.losses],
+    8: [beyond.printed, exchange.backhaul, beyond.fairness, beyond.losses],
+    9: [exchange.answer, exchange.antennas],
+    10: [radio.calibration],
+    11: [radio.urban_macro],
 }
+_NEED_SIONNA = {10, 11}
 _TITLE = "# The paper's experiments"
+
+_log = logging.getLogger("silnr")
 
 
 def choose(only: str | None) -> set[int]:
-    names = {name.strip() for name in only.split(",")} if only else set(map(str, EXPERIMENTS))
+    """Return the experiments that are named, or else all that can run here."""
+    if not only:
+        try:
+            check_installed()
+        except InputError as error:
+            _log.warning(f"Leaving out experiments {' and '.join(map(str, sorted(_NEED_SIONNA)))}. {error}")
+            return set(EXPERIMENTS) - _NEED_SIONNA
+        return set(EXPERIMENTS)
+    names = {name.strip() for name in only.split(",")}
     if unknown := names - set(map(str, EXPERIMENTS)):
         text = f"no experiment '{min(unknown)}'. They are 1 to {len(EXPERIMENTS)}."
         raise InputError(text, command_line=f"--only: {text}")
-    return set(map(int, names))
+    chosen = set(map(int, names))
+    if chosen & _NEED_SIONNA:
+        check_installed()
+    return chosen
 
 
 @look()
@@ -48,13 +67,22 @@ def reproduce(
     judged = [judge(measured) for needs, judge in claims.CLAIMS if needs <= chosen]
     command = f"silnr reproduce --{measured.pick('full', 'quick')}"
     opening = [
-        _TITLE,
+        f"{_TITLE}, and ours",
         f"Written by `{command}`. The paper's plots are not available, so nothing here is compared with its curves."
         + measured.pick("", " The quick setting has few samples."),
     ]
+    if 9 in chosen:
+        opening.append(
+            "[Section 9a](#9a-how-much-of-cooperation-for-how-many-bits) shows how much of cooperation can be had "
+            "with no backhaul."
+        )
     if judged:
-        lines = [[claim.claim, claim.measured, f"**{claim.verdict}**"] for claim in judged]
-        opening += ["## Claims", markdown(["The paper's claim", "Measured", "Verdict"], lines), claims.RULES]
+        lines = [[claim.claim, claim.measured, f"**{claim.verdict}**", claim.against_stronger] for claim in judged]
+        opening += [
+            "## Claims",
+            markdown(["The paper's claim", "Measured", "Verdict", f"Against `{STRONGER}`"], lines),
+            claims.RULES,
+        ]
     if {1, 2, 4, 5} <= chosen:
         rows = [*measured.two_cell_snr, *measured.two_cell_antennas, *measured.hetnet_perfect, *measured.hetnet_noisy]
         opening.append(
