@@ -95,6 +95,8 @@ class Agent(Service):
                 self.link.send(chunk, BACKHAUL_COVARIANCE)
 
     def _take_setup(self, setup: Setup) -> None:
+        if not self._station or self._station.setup.run != setup.run:
+            schemes.pin(self._custom.values())
         if not self._station_for(setup):
             # Nothing outlives a drop or a scheme.
             try:

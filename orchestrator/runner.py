@@ -163,6 +163,7 @@ class Run:
                     raise
                 else:
                     recorder.finish("finished")
+                    sources.warn_of_edits(store.manifest)
         finally:
             os.close(lock)
 

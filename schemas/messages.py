@@ -22,7 +22,7 @@ BACKHAUL_COVARIANCE = "backhaul/covariance"
 CHUNK_BYTES = 2**18 - 2**10
 """Covariances travel in messages of less than 256 KiB, unless one matrix is larger."""
 
-ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "echo", "bands")
+ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "bands")
 """What this version can do beyond the first release of the protocol."""
 
 
@@ -178,7 +178,7 @@ class Relay(SlotMessage):
     kind = "relay"
     shares: dict[str, Share]
     echo: Share | None = None
-    """Its own newest share that is due at its peers, if that is not this slot's exact CSIT. Needs `echo`."""
+    """Its own newest share that is due at its peers, if that is not this slot's exact CSIT."""
 
     @classmethod
     def empty(cls, about: SlotMessage) -> Self:

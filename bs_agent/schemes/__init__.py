@@ -1,17 +1,18 @@
 """From a scheme's text to its record."""
 
+import contextlib
+from collections.abc import Iterable
 from importlib.metadata import entry_points
 from pathlib import Path
 
 from bs_agent.schemes import built_in as _  # noqa: F401  (it fills the registry)
 from bs_agent.schemes import functions, importing, octave
-from bs_agent.schemes.octave import release
 from bs_agent.schemes.record import Scheme, SchemeError
 from bs_agent.schemes.registry import BUILT_IN, configured
 from schemas import schemes
 from schemas.errors import InputError, suggest
 
-__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load", "release"]
+__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load", "pin", "release"]
 
 
 def installed() -> dict[str, str]:
@@ -46,3 +47,17 @@ def load(scheme: str) -> Scheme:
         return functions.record(octave.function(Path(reference.path).absolute()), reference.title, reference.parameters)
     code = importing.Code(reference, installed().get(reference.name, ""))
     return functions.record(code.function(), reference.title, reference.parameters, code)
+
+
+def pin(custom: Iterable[str]) -> None:
+    """Begin a run. Each drop imports its schemes afresh, and until `release` an edit to their files is not seen."""
+    release()
+    for path in (Path(schemes.parse(scheme).path).absolute() for scheme in custom):
+        with contextlib.suppress(OSError):  # it has no file, or `load` will say what is wrong
+            importing.pinned[path] = path.read_bytes()
+
+
+def release() -> None:
+    """End a run, and the Octaves that served it."""
+    importing.pinned.clear()
+    octave.release()

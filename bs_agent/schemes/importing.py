@@ -20,6 +20,9 @@ OUR_PACKAGES = ("schemas", "mqtt_link", "channel_server", "bs_agent", "orchestra
 _OUR_FOLDER = str(Path(__file__).parent)
 _MODULES = threading.RLock()
 
+pinned: dict[Path, bytes] = {}
+"""The source of each scheme of the run in progress, as it was when that began."""
+
 
 class Code:
     """One import of a scheme. Its own modules are in `sys.modules` only inside a ``with`` on it."""
@@ -94,7 +97,7 @@ class Code:
         # Cached bytecode would hide an edit that is made within the second.
         writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
-            exec(compile(self._path.read_bytes(), self._path, "exec"), vars(module))
+            exec(compile(pinned.get(self._path) or self._path.read_bytes(), self._path, "exec"), vars(module))
         finally:
             sys.dont_write_bytecode = writes_bytecode
         return vars(module)

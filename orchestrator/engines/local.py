@@ -28,6 +28,7 @@ def run_locally(scenario: Scenario, recorder: Recorder, control: Control) -> Non
     """Finish a run. Drops are the outer loop here, so that each is set up once for all schemes."""
     length = scenario.slots_a_drop
     with one_blas_thread(), ExitStack() as ending:
+        schemes.pin(scenario.schemes)
         ending.callback(schemes.release)
         for drop in range(min(map(recorder.count, scenario.labels)) // length, scenario.drops):
             air = Air(scenario, drop)

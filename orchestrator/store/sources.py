@@ -69,6 +69,15 @@ def check_unchanged(manifest: Manifest, scenario: Scenario, run_dir: Path) -> No
             raise InputError(f"{name} has changed since the run began, so the run is not resumed{hint}")
 
 
+def warn_of_edits(manifest: Manifest) -> None:
+    """Only a scheme's own Python file is read once for a whole run."""
+    for name in manifest.copies.keys() & manifest.files.keys():
+        if Path(name).exists() and not _matches(Path(name), manifest.files[name]):
+            _log.warning(
+                f"{name} changed during the run. Audit it, to see that all its slots follow from the original."
+            )
+
+
 def locate(manifest: Manifest, run_dir: Path, code: bool = False) -> Scenario:
     """Return a stored scenario with its channel files: where they were, in the run's folder, or here."""
     places = {}

@@ -87,3 +87,11 @@ def test_modules_packages_folders_and_parameters_are_followed():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text)
     assert set(dependencies.files_of("mine.py:f(table='table.csv')")) == {Path(name).absolute() for name in files}
+
+
+@pytest.mark.parametrize("engine", ["mqtt", "local"])
+def test_an_edit_in_the_middle_of_a_run_is_not_seen(engine, caplog):
+    edit = "(HERE / 'mine.py').write_text('f = None') * 0 + 0.5 if csit.slot == 19 else 0.5"
+    results = api.run(SMALL, schemes=[scheme(f"({edit})")], overrides={"drops": 2, "slots": 20}, engine=engine)
+    np.testing.assert_allclose(np.linalg.norm(results.precoders("mine.py:f", 0), axis=(1, 2)), [0.5] * 40)
+    assert "mine.py changed during the run" in caplog.text
