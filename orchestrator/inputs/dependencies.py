@@ -64,7 +64,9 @@ def _module_file(entry_point: str) -> str:
 def _mentions(code: Path) -> tuple[list[str], list[str]]:
     """Return the names of the modules that some code imports, and the text that it holds."""
     if code.suffix == FUNCTION_SUFFIX:
-        return [], [value for _, value, _ in pickletools.genops(code.read_bytes()) if isinstance(value, str)]
+        # It holds its modules' code itself, and names their files only for tracebacks.
+        values = (value for _, value, _ in pickletools.genops(code.read_bytes()))
+        return [], [value for value in values if isinstance(value, str) and not value.endswith(".py")]
     if code.suffix == ".m":
         source = re.sub(r"(?m)^\s*[%#].*", "", code.read_text(errors="replace"))
         words = re.findall(r"[\w./%-]+", source)

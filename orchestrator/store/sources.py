@@ -73,9 +73,7 @@ def warn_of_edits(manifest: Manifest) -> None:
     """Only a scheme's own Python file is read once for a whole run."""
     for name in manifest.copies.keys() & manifest.files.keys():
         if Path(name).exists() and not _matches(Path(name), manifest.files[name]):
-            _log.warning(
-                f"{name} changed during the run. Audit it, to see that all its slots follow from the original."
-            )
+            _log.warning(f"{name} changed during the run. Audit it, to see that each slot follows from the original.")
 
 
 def locate(manifest: Manifest, run_dir: Path, code: bool = False) -> Scenario:
