@@ -1,23 +1,27 @@
 """What `silnr inspect` says about a file: its variables, and the scenario lines that would run it."""
 
-import json
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from channel_server.files import containers, selection
-from channel_server.files.keys import PRESETS, FileNetwork
-from channel_server.files.network import naming
-from channel_server.files.variable import Variable
-from channel_server.networks import layout_of
-from channel_server.resolve import resolve
-from channel_server.scenario import Scenario
+from channel_server.files.catalogue import Catalogue, current_catalogue, listed, naming
+from channel_server.files.formats.variable import NOT_NUMBERS, Variable
+from channel_server.files.lines import network_lines
+from channel_server.files.offers import offers
+from channel_server.files.patterns import is_pattern
+from channel_server.files.source import is_native
+from channel_server.files.subjects import Subject, families, subjects_of, with_siblings
+from channel_server.files.summary import summarise
+from channel_server.files.trial import Offer, tried
 from schemas.errors import InputError
 
 _LISTED = 60
+_OF_A_FAMILY = 6
+_SUBJECTS = 4
+DEEPMIMO = (
+    "DeepMIMO divides each path's power by its number of subcarriers (512 by default), so its noise_dbm is that of one "
+    "subcarrier: the whole band's, less 27 dB at 512. power_dbm stays the station's total."
+)
+_CONVENTION = 'A user is taken to receive y = Hx. If it receives h^H x for a stored h, add convention = "h^Hx".'
 
 
 @dataclass(frozen=True)
@@ -32,85 +36,86 @@ class Entry:
 class Description:
     entries: list[Entry]
     unlisted: int
-    scenario: str
-    """TOML. What the file cannot tell is left commented out, with the choices."""
+    offers: list[Offer]
+    """The likeliest first. Those of one subject are neighbours."""
     notes: list[str]
-    """For a native file, how it is read and what is doubtful about it."""
+    scenario: str
+    """The offers as TOML. What they share is set, and each one's own lines are commented out."""
 
 
-def describe(path: Path) -> Description:
+def describe(path: Path, variable: str | None = None, siblings: bool = False) -> Description:
+    """Describe a file, or only the readings of one `variable`. With `siblings`, numbered files beside it are tried."""
     with naming(path):
-        found = containers.variables(path)
-        entries = [_entry(variable) for variable in list(found.values())[:_LISTED]]
-    notes = []
-    if selection.is_native(found):
+        catalogue = current_catalogue(str(path), {}, make_sure=True)
+        entries = _entries(catalogue)
+        subjects = _chosen(subjects_of(str(path), catalogue), variable, str(path), catalogue)
+    found: list[Offer] = []
+    notes: list[str] = []
+    if is_native(catalogue) and variable is None:
         try:
-            scenario = resolve(Scenario(network=FileNetwork(path=str(path))))
-            notes = [f"{scenario.slots} slots; {layout_of(scenario, 0).describe()}"]
-            notes += [f"warning: {doubt}" for doubt in scenario.network.doubts(scenario)]
+            found, subjects = [tried({"path": str(path)}, "h_#")[0]], []
         except InputError as error:
-            notes = [f"warning: {error}"]
-    return Description(entries, len(found) - len(entries), "\n".join(_scenario_lines(path, found)), notes)
+            notes.append(f"It does not run as a native file: {str(error).removeprefix(f'{path}: ')}")
+
+    is_complex = any(subject.first.is_complex for subject in subjects)
+    passed_over, read = [], 0
+    for subject in subjects:
+        if any(subject.title in offer.network.values() and offer.subject != subject.title for offer in found):
+            continue  # it is the other half of one that has been offered
+        if read == _SUBJECTS or (is_complex and not subject.first.is_complex):
+            passed_over.append(subject.title)
+            continue
+        read += 1
+        together = with_siblings(subject) if siblings and not is_pattern(str(path)) else None
+        try:
+            found += offers(together, catalogue) if together else []
+        except InputError as error:
+            notes.append(f"The numbered files beside it do not run together: {error}")
+        try:
+            found += offers(subject, catalogue)
+        except InputError as error:
+            notes.append(f"No reading of {subject.title} runs: {str(error).removeprefix(f'{path}: ')}")
+
+    if passed_over:
+        notes.append(f"These could be channels too: {listed(passed_over)}.")
+    if not found and not notes:
+        notes.append("Nothing here looks like channels, which are an array of numbers with users and antennas.")
+    if any(offer.network.get("preset") == "deepmimo" for offer in found):
+        notes.append(DEEPMIMO)
+    if any("axes" in offer.network for offer in found):
+        notes.append(_CONVENTION)
+    return Description(entries, len(catalogue.first) - len(entries), found, notes, "\n".join(network_lines(found)))
 
 
-def _entry(variable: Variable) -> Entry:
-    if variable.reader is None or not variable.size:
-        return Entry(variable.name, variable.shape, "other", "no numbers; not read")
-    low, high, dtype, is_gain = np.inf, -np.inf, "", False
-    for origin, block in variable.blocks():
-        dtype = block.dtype.name
-        if not np.isfinite(block).all():
-            index = (np.argwhere(~np.isfinite(block))[0] + origin).tolist()
-            return Entry(variable.name, variable.shape, dtype, f"{variable.entry(index)} is NaN or infinite")
-        is_gain = block.dtype.kind == "c"
-        values = 20 * np.log10(np.abs(block[block != 0])) if is_gain else block
-        if values.size:
-            low, high = min(low, values.min()), max(high, values.max())
-    if low > high:
+def _chosen(subjects: list[Subject], variable: str | None, path: str, catalogue: Catalogue) -> list[Subject]:
+    if variable is None:
+        return subjects
+    if titled := [subject for subject in subjects if subject.title == variable]:
+        return titled
+    first = catalogue.find(variable).variables[0]
+    first.check_numeric()
+    return [Subject(variable, first, [{"path": path, "variable": variable}])]
+
+
+def _entries(catalogue: Catalogue) -> list[Entry]:
+    """List only the first few of many numbered arrays, so that they do not crowd out the rest."""
+    few = _OF_A_FAMILY if len(catalogue.first) > 4 * _OF_A_FAMILY else None
+    shown = {name for family in families(catalogue.first) for name in family[:few]}
+    names = [name for name in catalogue.first if name in shown]
+    return [_entry(name, catalogue.first[name]) for name in names[:_LISTED]]
+
+
+def _entry(name: str, variable: Variable) -> Entry:
+    if variable.dtype is None or not variable.size:
+        is_plain = variable.flaw == NOT_NUMBERS
+        return Entry(name, variable.shape, "other", "no numbers; not read" if is_plain else variable.flaw)
+    low, high, *_ = summary = summarise(variable)
+    if flaw := summary.flaw():
+        contents = flaw
+    elif low > high:
         contents = "all zero"
-    elif is_gain:
+    elif variable.is_complex:
         contents = f"gains {low:.1f} to {high:.1f} dB"
     else:
         contents = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-    return Entry(variable.name, variable.shape, dtype, contents)
-
-
-def _scenario_lines(path: Path, found: Mapping[str, Variable]) -> list[str]:
-    lines = ["[network]", 'kind = "file"', f"path = {_toml(str(path))}"]
-    arrays = selection.candidates(found)
-    if arrays and not selection.is_native(found):
-        largest = max(arrays, key=lambda variable: variable.size)
-        lines += _variable_lines(largest, arrays)
-        lines.append(f"# The shape {largest.shape} does not say what the axes are. Choose one, or write your own:")
-        for order in selection.axis_orders(largest):
-            reading = ", ".join(f"{size} {role}s" for size, role in zip(largest.shape, order, strict=False))
-            lines.append(f"# axes = {_toml(order)}  # {reading}")
-        lines += [f'# preset = "{name}"' for name, axes in PRESETS.items() if len(axes) == len(largest.shape)]
-        lines.append('# convention = "h^Hx"  # if a user receives h^H x; the default is y = Hx')
-    hints = {
-        "cell": '"strongest"  # or each user\'s station; not needed for one station',
-        "power_dbm": "46  # required",
-        "noise_dbm": "-94  # required",
-    }
-    return lines + [f"# {key} = {hint}" for key, hint in hints.items() if key not in found]
-
-
-def _variable_lines(largest: Variable, arrays: list[Variable]) -> list[str]:
-    family = [v for v in arrays if re.sub(r"\d+", "#", v.name) == re.sub(r"\d+", "#", largest.name)]
-    if len(family) == 1:
-        rivals = [v.name for v in arrays if v.size == largest.size]
-        return [f"{'# ' * (len(rivals) > 1)}variable = {_toml(name)}" for name in rivals]
-    parts = zip(*(re.split(r"(\d+)", v.name) for v in family), strict=True)
-    template = "".join(values[0] if len(set(values)) == 1 else "\0" for values in parts)
-    orders = [("station",), ("user",)] if template.count("\0") == 1 else [("user", "station"), ("station", "user")]
-    lines = [f"# {len(family)} arrays are numbered. Say what the numbers count:"]
-    for order in orders:
-        pattern = template
-        for role in order:
-            pattern = pattern.replace("\0", f"<{role}>", 1)
-        lines.append(f"# variable = {_toml(pattern)}")
-    return lines
-
-
-def _toml(value: str | tuple[str, ...]) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    return Entry(name, variable.shape, variable.dtype.name, contents)

@@ -2,64 +2,41 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
+from channel_server.files.axes import PRESETS as PRESETS
+from channel_server.files.axes import parse
+from channel_server.files.patterns import is_pattern, matching_paths
+from channel_server.files.reading import Reading
 from channel_server.layout import Layout
 from channel_server.model import Links, NetworkModel
-from channel_server.plausibility import unlikely_gains, unlikely_numbering
-from schemas.errors import InputError
-from schemas.section import ANY_CASE, Decibels, Index
+from schemas import limits
+from schemas.section import ANY_CASE, NUMBER, Decibels, Index
 
 if TYPE_CHECKING:
+    from channel_server.files.network import Opened
     from channel_server.scenario import Scenario
 
-AXES = {
-    "slot": ("batch", "time", "subcarrier", "carrier", "snapshot"),
-    "user": ("rx",),
-    "user_antenna": ("rx_ant",),
-    "station": ("tx",),
-    "antenna": ("tx_ant",),
-}
-"""The axes of a channel array, with the names that other tools give them."""
-
-PRESETS = {
-    "sionna": ["batch", "rx", "rx_ant", "tx", "tx_ant", "time", "subcarrier"],
-    "deepmimo": ["user", "rx_ant", "tx_ant", "subcarrier"],
-    "quadriga": ["rx_ant", "tx_ant", "carrier", "snapshot"],
-}
+AXES = {"user_antenna": ("rx_ant",)}
+USER_ANTENNAS = 4
+_Drawn = Annotated[int, Field(ge=1, le=limits.USERS), NUMBER]
+_Chosen = Annotated[list[Index], Field(min_length=1, max_length=limits.USERS)]
 
 
-def _convention(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    letters = "".join(filter(str.isalpha, value.lower())).removeprefix("y")
-    return {"hx": "Hx", "hhx": "h^Hx"}.get(letters, value)
-
-
-def _split_at_commas(value: Any) -> Any:
-    return value.split(",") if isinstance(value, str) else value
-
-
-class FileNetwork(NetworkModel):
-    """Channels from a `.npz`, `.npy`, `.mat` or HDF5 file. The native format needs only `path`."""
+class FileNetwork(Reading, NetworkModel):
+    """Channels from `.npz`, `.npy`, `.mat`, HDF5 or CSV files. The native format needs only `path`."""
 
     kind: Literal["file"] = "file"
-    path: str
-    """The file, relative to the scenario."""
-    variable: str | list[str] | None = None
-    """The array, a list with one array a station, or a pattern with `<station>` and `<user>`."""
-    axes: Annotated[list[Annotated[str, ANY_CASE]] | None, BeforeValidator(_split_at_commas)] = None
-    """The array's axes in order, from `slot`, `user`, `user_antenna`, `station` and `antenna`."""
-    preset: Annotated[Literal["sionna", "deepmimo", "quadriga"], ANY_CASE] | None = None
-    """Take `axes` from that tool."""
-    convention: Annotated[Literal["Hx", "h^Hx"], BeforeValidator(_convention)] = "Hx"
-    """A user receives `Hx`, or `h^Hx` for a stored vector h."""
+    users: _Drawn | _Chosen | None = None
+    """The users to take, counted from 0, or how many to draw for each drop. Unset, all."""
     user_antenna: Index = 0
     """Which antenna of a multi-antenna user receives, from 0."""
+    streams: Annotated[int, Field(ge=1, le=USER_ANTENNAS), NUMBER] | None = None
+    """The streams of a user, which then receives with all its antennas. Unset, with `user_antenna` alone."""
     cell: list[Index] | str | None = None
-    """Each user's station: a list, a variable's name or `strongest`. Unset, the variable `cell`."""
+    """Each user's station: a list, a variable's name or `strongest`. Unset, the axis or variable `cell`."""
     cell_base: Literal[0, 1] | None = None
     """Whether `cell` counts from 0 or 1. Needed only where its values allow both."""
     power_dbm: Decibels | list[Decibels] | None = None
@@ -71,50 +48,68 @@ class FileNetwork(NetworkModel):
     covariance: Annotated[Literal["scaled-identity", "sample"], ANY_CASE] = "scaled-identity"
     """The estimator's prior under noisy CSIT: each link's mean gain, or its sample covariance."""
 
+    _places: dict[str, str] = PrivateAttr(default={})
+
     @model_validator(mode="after")
-    def _one_axis_order(self) -> Self:
-        if self.axes is not None and self.preset is not None:
-            raise ValueError("give axes or preset, not both")
+    def _one_choice_of_users(self) -> Self:
+        if self.streams and self.user_antenna:
+            raise ValueError("with streams a user has all its antennas: leave out user_antenna")
+        if isinstance(self.users, list) and len(set(self.users)) < len(self.users):
+            raise ValueError("users lists a user twice")
         return self
+
+    @property
+    def places(self) -> Mapping[str, str]:
+        """Where each of a pattern's files is after a move, which no new pattern may be able to say."""
+        return self._places
+
+    @property
+    def drops_are_placements(self) -> bool:
+        return self._has_axis("drop") or "<drop>" in f"{self.path}{self.variable}" or isinstance(self.users, int)
+
+    @property
+    def takes_one_user_antenna(self) -> bool:
+        """Whether the file has an axis of user antennas, of which only `user_antenna` is used."""
+        return self._has_axis("user_antenna") and not self.streams
+
+    @property
+    def cells_vary(self) -> bool:
+        return self.drops_are_placements
 
     @property
     def slots_are_correlated(self) -> bool:
         return True
 
     def resolved(self, scenario: "Scenario") -> "Scenario":
-        from channel_server.files.network import open_channels, resolve_file
+        from channel_server.files.network import resolve
 
-        if scenario.speed_kmh is not None:
-            raise InputError("speed_kmh cannot age a file's channels: remove it")
-        if scenario.drops != 1:
-            raise InputError("a channel file is one drop: set drops = 1")
-        network = resolve_file(self)
-        available = open_channels(network).slots
-        if (slots := scenario.slots or available) > available:
-            raise InputError(f"slots: {self.path} holds {available} slots, not {slots}")
-        return scenario.model_copy(update={"network": network, "slots": slots})
+        return resolve(self, scenario)
 
     def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        from channel_server.files.network import file_layout
-
-        return file_layout(self)
+        return self._opened(scenario).layout(drop)
 
     def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        from channel_server.files.network import open_channels
-
-        return self.layout(scenario, drop), open_channels(self)
+        return self._opened(scenario).links(drop)
 
     def doubts(self, scenario: "Scenario") -> Iterator[str]:
-        from channel_server.files.network import open_channels
-
-        layout, links = self.layout(scenario, 0), open_channels(self)
-        yield from (f"{self.path}: {doubt}" for doubt in links.doubts())
-        units = "Channels should be linear amplitudes with the path gain in them, and powers in dBm."
-        yield from unlikely_gains(layout, links.gains, self.path, units)
-        yield from unlikely_numbering(layout, self.path)
+        yield from (f"{self.path}: {sign.text}" for sign in self._opened(scenario).signs())
 
     def files(self) -> list[Path]:
-        return [Path(self.path)]
+        return [Path(place) for place in self._places.values() or matching_paths(self.path)]
 
     def moved(self, places: Mapping[str, str]) -> Self:
-        return self.model_copy(update={"path": places.get(self.path, self.path)})
+        if self.path in places or not is_pattern(self.path):
+            return self.model_copy(update={"path": places.get(self.path, self.path)})
+        network = self.model_copy()
+        before = self._places or {name: name for name in matching_paths(self.path, among=places)}
+        network._places = {name: places.get(place, place) for name, place in before.items()}
+        return network
+
+    def _has_axis(self, role: str) -> bool:
+        names = PRESETS[self.preset] if self.preset else self.axes or []
+        return any(factor.role == role for axis in parse(names, self) for factor in axis)
+
+    def _opened(self, scenario: "Scenario") -> "Opened":
+        from channel_server.files.network import Opened
+
+        return Opened(self, scenario)

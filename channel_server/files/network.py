@@ -1,141 +1,212 @@
-"""A channel file as a network: its channels, and its cells, powers and noise from the file or the scenario."""
+"""A channel file as a network: its drops, with their users, cells, powers and noise."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import lru_cache
-from pathlib import Path
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from channel_server.files import containers, selection
-from channel_server.files.channels import FileLinks
-from channel_server.files.keys import FileNetwork
-from channel_server.files.variable import Variable
-from channel_server.layout import Layout, Site, linear, number_clusters, strongest
+from channel_server.carrier import BANDS
+from channel_server.files import cells, signs
+from channel_server.files.axes import SUBCARRIERS
+from channel_server.files.catalogue import Catalogue, current_catalogue, naming
+from channel_server.files.drop import Choice, Drop, drawn_users
+from channel_server.files.keys import USER_ANTENNAS, FileNetwork
+from channel_server.files.links import FileLinks
+from channel_server.files.reading import Reading
+from channel_server.files.signs import Sign
+from channel_server.files.source import Source
+from channel_server.layout import Layout, Site, linear, number_clusters
+from channel_server.model import Links
+from channel_server.networks.rays import Grid, RayLinks
+from channel_server.plausibility import unlikely_gains, unlikely_numbering
+from channel_server.scenario import Scenario
 from schemas import limits
-from schemas.arrays import Real
 from schemas.errors import InputError
 from schemas.topics import station_login
 
-_HOW_TO_READ = {"path", "variable", "axes", "preset", "convention", "user_antenna", "covariance"}
+_UNITS = "Channels should be linear amplitudes with the path gain in them, and powers in dBm."
+
+_drop = lru_cache(maxsize=2)(Drop)
+_links = lru_cache(maxsize=2)(FileLinks)
+_drawn_users = lru_cache(maxsize=2)(drawn_users)
 
 
-@contextmanager
-def naming(path: str | Path) -> Iterator[None]:
-    """Put the file's name in front of any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def open_channels(network: FileNetwork) -> FileLinks:
-    return _open(network)[0]
-
-
-def file_layout(network: FileNetwork) -> Layout:
-    """Return the layout of a resolved network."""
-    assert isinstance(network.cell, list) and network.noise_dbm is not None, "the network is resolved"
-    stations = _stations(network, open_channels(network))
-    return Layout(stations, np.array(network.cell, np.int64), linear(network.noise_dbm))
-
-
-def resolve_file(network: FileNetwork) -> FileNetwork:
-    """Check the whole file. Return the network with cells, powers and noise written out."""
-    links, found = _open(network)
+def source_of(network: FileNetwork, make_sure: bool = False) -> Source:
     with naming(network.path):
-        count = len(links.antennas)
-        power = network.power_dbm if network.power_dbm is not None else _decibels("power_dbm", found).tolist()
-        power = [power] * count if isinstance(power, float) else power * count if len(power) == 1 else power
-        noise = [network.noise_dbm] if network.noise_dbm is not None else _decibels("noise_dbm", found).tolist()
-        for key, values, wanted in (
-            ("power_dbm", power, count),
-            ("clusters", network.clusters or power, count),
-            ("noise_dbm", noise, 1),
-        ):
-            if len(values) != wanted:
-                raise InputError(f"{key} has {len(values)} values, not {wanted}")
-        network = network.model_copy(update={"power_dbm": power, "noise_dbm": noise[0]})
-        cell = _cells(network, links, found)
-        _ = links.gains  # which reads every entry, and reports a NaN under the file's name
-        return network.model_copy(update={"cell": cell, "cell_base": 0})
-
-
-def _open(network: FileNetwork) -> tuple[FileLinks, Mapping[str, Variable]]:
-    path = Path(network.path)
-    try:
-        version = path.stat().st_mtime_ns, path.stat().st_size
-    except (OSError, ValueError):
-        raise InputError(f"{path}: no such file") from None
-    with naming(path):
-        return _open_once(network.model_dump_json(include=_HOW_TO_READ), version)
+        catalogue = current_catalogue(network.path, network.places, make_sure)
+        return _source(network.model_dump_json(include=set(Reading.model_fields)), catalogue)
 
 
 @lru_cache(maxsize=2)
-def _open_once(how: str, version: tuple[int, int]) -> tuple[FileLinks, Mapping[str, Variable]]:
-    network = FileNetwork.model_validate_json(how)
-    found = containers.variables(Path(network.path))
-    return FileLinks(network, *selection.select(network, found)), found
+def _source(reading: str, catalogue: Catalogue) -> Source:
+    return Source(Reading.model_validate_json(reading), catalogue)
 
 
-def _stations(network: FileNetwork, links: FileLinks) -> list[Site]:
-    assert isinstance(network.power_dbm, list), "the network is resolved"
-    clusters = number_clusters(network.clusters or [0] * len(links.antennas))
-    return [
-        Site(station_login(s), antennas, network.power_dbm[s], clusters[s]) for s, antennas in enumerate(links.antennas)
-    ]
+def resolve(network: FileNetwork, scenario: Scenario) -> Scenario:
+    """Check all that a run will read. Write out its drops, slots, powers and noise, and its cells if they are fixed."""
+    if scenario.speed_kmh is not None:
+        raise InputError("speed_kmh cannot age a file's channels: remove it")
+    source_of(network, make_sure=True)
+    opened = Opened(network, scenario)
+    written = {"power_dbm": [site.power_dbm for site in opened.sites], "noise_dbm": opened.noise_dbm}
+    if not network.cells_vary:
+        written |= {"cell": opened.layout(0).user_cell.tolist(), "cell_base": 0}
+    update = {"network": opened.network.model_copy(update=written), "drops": opened.drops, "slots": opened.slots}
+    with naming(network.path):
+        for drop in range(opened.drops):
+            _ = opened.drop(drop).survey  # which reads every entry, and reports a NaN
+    if network.delays and opened.bands > 1:
+        update["carrier"] = scenario.carrier.with_width()
+    return scenario.model_copy(update=update)
 
 
-def _vector(name: str, found: Mapping[str, Variable]) -> Real:
-    """Read a scalar, or a row or column vector, of any numeric type."""
-    variable = selection.lookup(name, found)
-    if sum(size > 1 for size in variable.shape) > 1 or variable.size > limits.USERS:
-        raise InputError(f"'{name}' has shape {variable.shape}: it should be a number or a short vector")
-    values = variable.read().ravel()
-    if not np.isfinite(values).all():
-        raise InputError(f"{variable.entry([int(np.argmin(np.isfinite(values)))])} is NaN or infinite")
-    if np.any(values.imag):
-        raise InputError(f"'{name}' should be real")
-    return values.real.astype(np.float64)
+class Opened:
+    """A file network in a scenario. With `glance`, a drop's gains are taken from its first slots alone."""
 
-
-def _decibels(name: str, found: Mapping[str, Variable]) -> Real:
-    if name not in found:
-        raise InputError(f"the file has no '{name}': set network.{name}")
-    values = _vector(name, found)
-    if (np.abs(values) > limits.DECIBELS).any():
-        raise InputError(f"'{name}' is over the limit of {limits.DECIBELS} dB either way. Is it in dBm?")
-    return values
-
-
-def _cells(network: FileNetwork, links: FileLinks, found: Mapping[str, Variable]) -> list[int]:
-    stations, given = len(links.antennas), network.cell
-    if isinstance(given, str) and given.lower() == "strongest":
-        return [int(s) for s in strongest(_stations(network, links), links.gains)]
-    if given is None and "cell" not in found:
-        if stations == 1:
-            return [0] * links.users
-        raise InputError("the file has no 'cell': set network.cell to each user's station, or to \"strongest\"")
-
-    cell = np.array(given, np.float64) if isinstance(given, list) else _vector(given or "cell", found)
-    if len(cell) != links.users:
-        raise InputError(f"cell has {len(cell)} entries for {links.users} users")
-    base = network.cell_base
-    if base is None:
-        base = 1 if cell.min() >= 1 and cell.max() == stations else 0
-        if cell.min() >= 1 and base == 0 and cell.max() < stations and _from_matlab(given, found):
-            raise InputError(
-                f"cell runs from {cell.min():g} to {cell.max():g} for {stations} stations, so it could count "
-                "from 0 or from 1: set network.cell_base"
-            )
-    wrong = (cell != np.round(cell)) | (cell < base) | (cell >= stations + base)
-    if wrong.any():
-        raise InputError(
-            f"cell holds {cell[wrong][0]:g}, but the {stations} stations are {base} to {stations + base - 1}"
+    def __init__(self, network: FileNetwork, scenario: Scenario, glance: bool = False) -> None:
+        self._scenario, self._glance = scenario, glance
+        self.source = source = source_of(network)
+        with naming(network.path):
+            self.network = network = cells.with_native_streams(network, source)
+        self.bands = (
+            (scenario.carrier.bands or 1) if network.delays and not source.tensor.has("band") else source.size("band")
         )
-    return [int(s) - base for s in cell]
+        with naming(network.path):
+            self._check_choices()
+            self._check_limits()
+            self.sites = self._sites()
+            noise = {network.noise_dbm} if network.noise_dbm is not None else set(cells.decibels("noise_dbm", source))
+            if len(noise) != 1:
+                raise InputError(f"noise_dbm has {len(noise)} values, not 1")
+            self.noise_dbm = noise.pop()
 
+    @cached_property
+    def drops(self) -> int:
+        network, scenario, held = self.network, self._scenario, self.source.size("drop")
+        if self.source.tensor.has("drop"):
+            if scenario.drops > held:
+                raise InputError(f"drops: {network.path} holds {held} drops, not {scenario.drops}")
+            return scenario.drops if "drops" in scenario.model_fields_set else held
+        if scenario.drops > 1 and not network.drops_are_placements:
+            raise InputError(
+                f"drops: {network.path} is one drop. Set drops = 1, name an axis drop, "
+                "or set network.users to a number to draw for each drop."
+            )
+        return scenario.drops
 
-def _from_matlab(given: list[int] | str | None, found: Mapping[str, Variable]) -> bool:
-    is_our_export = "slot_cell" in found
-    return not isinstance(given, list) and not is_our_export and found[given or "cell"].matlab
+    @cached_property
+    def slots(self) -> int:
+        scenario, path, held = self._scenario, self.network.path, self.source.size("slot")
+        if self.source.dopplers:
+            return scenario.slots_a_drop
+        lag = scenario.csit_delay_slots
+        if (slots := scenario.slots or max(1, held - lag)) + lag > held:
+            more = f" and {lag} more for csit_delay_slots" * bool(lag)
+            raise InputError(f"slots: {path} holds {held} slot{'s' * (held > 1)}, not {slots}{more}")
+        return slots
+
+    def drop(self, index: int) -> Drop:
+        network, source = self.network, self.source
+        if isinstance(network.users, int):
+            users: tuple[int, ...] | range = _drawn_users(source, network.users, self._scenario.seed, index)
+        else:
+            users = tuple(network.users) if network.users else range(source.size("user"))
+        first = network.user_antenna
+        antennas = range(source.size("user_antenna")) if network.streams else range(first, first + 1)
+        from_delays = self.bands != source.size("band")
+        frequencies = tuple(Grid.of(self._scenario).frequencies_hz(self.bands)) if from_delays else None
+        return _drop(source, Choice(index, users, antennas, frequencies, self._glance))
+
+    def layout(self, index: int) -> Layout:
+        with naming(self.network.path):
+            drop, streams = self.drop(index), self.network.streams or 1
+            cell = np.repeat(cells.user_cells(self.network, drop, self.sites), streams)
+        antennas = len(drop.choice.user_antennas)
+        return Layout(
+            self.sites, cell, linear(self.noise_dbm), bands=self.bands, streams=streams, user_antennas=antennas
+        )
+
+    def links(self, index: int) -> tuple[Layout, Links]:
+        layout, drop, scenario = self.layout(index), self.drop(index), self._scenario
+        if self.source.dopplers:
+            return layout, RayLinks(layout, drop.rays(), Grid.of(scenario), scenario.seed, index)
+        sampled = self.network.covariance == "sample"
+        return layout, _links(drop, tuple(layout.user_cell.tolist()), layout.streams, sampled)
+
+    def signs(self) -> Iterator[Sign]:
+        """Yield what suggests that the first drop is misread."""
+        layout, drop, path = self.layout(0), self.drop(0), self.network.path
+        with naming(path):
+            gains = drop.survey.gains
+        doubts = list(unlikely_gains(layout, np.repeat(gains, layout.streams, axis=1), path, _UNITS))
+        if not signs.is_by_strongest(drop, layout):
+            doubts += unlikely_numbering(layout, path)
+        yield from signs.of(drop, layout)
+        yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
+
+        delays = {
+            "backhaul.delay_slots": self._scenario.backhaul.delay_slots,
+            "csit_delay_slots": self._scenario.csit_delay_slots,
+        }
+        fastest = list(self.source.tensor.extents["slot"].factors)[-1:]
+        if (key := next(filter(delays.get, delays), None)) and set(fastest) & set(SUBCARRIERS):
+            yield Sign(
+                f"its subcarriers are read as slots, so {key} means the next subcarrier and not a later time. "
+                'Set network.subcarriers = "bands".'
+            )
+
+    def _sites(self) -> list[Site]:
+        network, antennas = self.network, self.source.antennas
+        given = cells.decibels("power_dbm", self.source) if network.power_dbm is None else network.power_dbm
+        power = given if isinstance(given, list) else [given]
+        power = power * len(antennas) if len(power) == 1 else power
+        clusters = number_clusters(network.clusters or [0] * len(antennas))
+        for key, values in (("power_dbm", power), ("clusters", clusters)):
+            if len(values) != len(antennas):
+                raise InputError(f"{key} has {len(values)} values, not {len(antennas)}")
+        return [Site(station_login(s), n, power[s], clusters[s]) for s, n in enumerate(antennas)]
+
+    def _check_choices(self) -> None:
+        network, source = self.network, self.source
+        users, antennas, name = source.size("user"), source.size("user_antenna"), source.tensor.first.name
+        if isinstance(network.users, list) and max(network.users) >= users:
+            raise InputError(
+                f"network.users counts from 0, and the file's {users:,} users end before {max(network.users)}"
+            )
+        if isinstance(network.users, int) and network.users > users:
+            raise InputError(f"network.users: the file has {users:,} users, so {network.users:,} cannot be drawn")
+        if network.user_antenna >= antennas:
+            raise InputError(f"network.user_antenna counts from 0, and '{name}' has {antennas}")
+        if network.streams and network.streams > antennas:
+            raise InputError(
+                f"network.streams: {network.streams} streams need as many user antennas, and '{name}' has {antennas}"
+            )
+        if network.streams and antennas > USER_ANTENNAS:
+            raise InputError(
+                f"network.streams: {antennas} user antennas is over the limit of {USER_ANTENNAS}. "
+                "Check network.axes and network.direction, or take one with network.user_antenna."
+            )
+        if (self._scenario.carrier.bands or 1) > 1 and source.tensor.has("path") and self.bands == 1:
+            raise InputError("carrier.bands: paths need their delays to give bands. Name them in network.delays.")
+        if source.dopplers and source.size("slot") * source.size("band") > 1:
+            raise InputError(
+                f"network.dopplers moves the paths of one instant, but '{name}' has {source.size('slot')} slots and "
+                f"{source.size('band')} bands. Leave it out, or call an axis of separate samples drop."
+            )
+
+    def _check_limits(self) -> None:
+        network, source = self.network, self.source
+        users = len(network.users) if isinstance(network.users, list) else network.users or source.size("user")
+        is_one_cluster = len(set(network.clusters or [0])) == 1
+        order = "Are the axes in the right order?"
+        choose = f"Set network.users to a list of some, or to a number to draw. {order}"
+        for what, size, limit, mend in (
+            ("antennas", max(source.antennas), limits.ANTENNAS, order),
+            ("stations", len(source.antennas), limits.STATIONS, order),
+            ("users", users, limits.USERS, choose),
+            ("users in one cluster", users * is_one_cluster, limits.CLUSTER_USERS, choose),
+            ("bands", self.bands, BANDS, order),
+            ("slots", source.size("slot") * source.size("drop"), limits.SLOTS, order),
+        ):
+            if size > limit:
+                raise InputError(f"{size:,} {what} is over the limit of {limit:,}. {mend}")

@@ -2,77 +2,26 @@
 
 import json
 import os
-import tomllib
+import struct
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 from pathlib import Path
 
 import h5py
 import numpy as np
+import psutil
 import pytest
+from files.saving import CELL, GIVEN, NATIVE, WRITERS, H, everything, opened, save_hdf5, save_v73
 from scipy.io import savemat
 
-from channel_server.air import Air
-from channel_server.files import channels
-from harness import ROOT, complex_normal, run_locally, silnr
-from orchestrator import prepare
-from orchestrator.inputs.scenario import load
+from channel_server.files import drop
+from channel_server.files.describe import describe
+from harness import ROOT, program, run_locally, silnr
 from schemas.errors import InputError
 
-H = complex_normal(np.random.default_rng(0), 2, 6, 5, 4)
-"""station, slot, user, antenna"""
-CELL = np.array([0, 1, 0, 1, 1])
-NATIVE = {"h_0": H[0], "h_1": H[1], "cell": CELL, "power_dbm": np.array([10.0, 13.0]), "noise_dbm": 0.0}
-GIVEN = {"cell": CELL.tolist(), "power_dbm": [10, 13], "noise_dbm": 0}
-
-
-def save_v73(path, variables):
-    """Write what MATLAB's ``save -v7.3`` does: a header, reversed axes, and references for cells."""
-
-    def write(group, name, value):
-        value = np.atleast_2d(value)
-        if value.dtype == object:
-            refs = group.file.require_group("#refs#")
-            targets = [write(refs, f"{name}{i}", item).ref for i, item in enumerate(value.flat)]
-            data = np.array(targets, h5py.ref_dtype).reshape(value.shape).T
-        elif value.dtype.kind == "c":
-            data = np.empty(value.shape[::-1], [("real", value.real.dtype), ("imag", value.real.dtype)])
-            data["real"], data["imag"] = value.real.T, value.imag.T
-        else:
-            data = value.T.astype(float)
-        dataset = group.create_dataset(name, data=data, compression="gzip")
-        dataset.attrs["MATLAB_class"] = np.bytes_("cell" if value.dtype == object else "double")
-        return dataset
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            write(file, name, value)
-    with Path(path).open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def save_hdf5(path, variables):
-    with h5py.File(path, "w") as file:
-        file.update(variables)
-
-
-WRITERS = {
-    "h.npz": lambda path, variables: np.savez(path, **variables),
-    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
-    "v5.mat": savemat,
-    "v7.mat": lambda path, variables: savemat(path, variables, do_compression=True, oned_as="column"),
-    "v73.mat": save_v73,
-    "h.h5": save_hdf5,
-}
 matlab = pytest.mark.parametrize("path", ["v5.mat", "v73.mat"])
-
-
-def opened(path, scenario=None, **network):
-    return Air(prepare.check(load({"network": {"kind": "file", "path": path, **network}, **(scenario or {})})), 0)
-
-
-def everything(air):
-    return np.array([air.links.rows(slot) for slot in range(air.scenario.slots)]).swapaxes(0, 1)
 
 
 def test_every_container_gives_the_same_numbers():
@@ -103,7 +52,7 @@ def test_a_cell_vector_that_could_count_from_either_is_not_guessed():
 
 @pytest.mark.parametrize("block_bytes", [2**24, 1300])
 def test_sionna(block_bytes, monkeypatch):
-    monkeypatch.setattr(channels, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(drop, "BLOCK_BYTES", block_bytes)
     array = np.zeros((2, 5, 2, 2, 4, 1, 3), complex)  # batch, rx, rx_ant, tx, tx_ant, time, subcarrier
     array[:, :, 1, :, :, 0, :] = H.reshape(2, 2, 3, 5, 4).transpose(1, 3, 0, 4, 2)
     np.save("h.npy", array)
@@ -186,7 +135,7 @@ def test_a_nan_is_reported_with_its_index(path, entry):
 @pytest.mark.parametrize(
     ("variables", "network", "complaint"),
     [
-        ({"H": H[0]}, {}, r"does not say what its axes are.*user,antenna,slot; user,slot,antenna"),
+        ({"H": H[0]}, {}, r"does not say what its axes are.*slot,user,antenna; user,antenna,slot"),
         ({"A": H[0], "B": H[0]}, {}, r"set network\.variable.*A, B"),
         ({"H": H[0]}, {"variable": "h"}, "no variable 'h'"),
         ({"H": H[0]}, {"axes": ["slot", "usr", "antenna"]}, "Did you mean 'user'"),
@@ -267,7 +216,7 @@ def test_an_absurd_snr_is_a_warning():
         ({"h_0": H[0, 0], "power_dbm": 0, "noise_dbm": 0}, "read as 5 slots, 4 users and one antenna"),
         (NATIVE | {"h_0": H[0].real, "h_1": H[1].real}, "the channels are real"),
         (NATIVE | {"h_1": 0 * H[1]}, "3 of 5 users have no channel"),
-        (NATIVE | {"cell": np.ones(5), "slot_cell": 0}, "numbered from 1?"),
+        (NATIVE | {"cell": np.ones(5), "slot_cell": 0, "power_dbm": [13, 10]}, "numbered from 1?"),
     ],
 )
 def test_a_likely_slip_is_a_warning(variables, doubt, caplog):
@@ -276,16 +225,66 @@ def test_a_likely_slip_is_a_warning(variables, doubt, caplog):
     assert [doubt in message for message in caplog.messages] == [True] * bool(doubt)
 
 
-def test_inspect_names_the_choices_and_its_lines_run():
-    savemat("h.mat", {"H": H[0].T, "fc": 2e9})
-    output = silnr("inspect", "h.mat").stdout
-    assert "4 x 5 x 6" in output
-    assert f"gains {20 * np.log10(abs(H[0]).min()):.1f} to" in output
-    assert output.count("# axes = ") == 6
-    lines = output[output.index("[network]") :]
-    for line in ('axes = ["antenna", "user", "slot"]', "power_dbm", "noise_dbm"):
-        lines = lines.replace(f"# {line}", line)
-    np.testing.assert_array_equal(everything(opened(**tomllib.loads(lines)["network"])), H[:1])
+def test_what_matlab_saves_beside_the_channels_is_skipped():
+    savemat("v5.mat", NATIVE | {"s": {"note": "text"}, "flags": np.eye(3, dtype=bool)})
+    fields = [(6, struct.pack("<II", 17, 0)), (1, b"when"), (1, b"MCOS"), (1, b"datetime"), (14, b"")]
+    opaque = b"".join(
+        struct.pack("<II", kind, len(data)) + data.ljust(-(-len(data) // 8) * 8, b"\0") for kind, data in fields
+    )
+    whole = Path("v5.mat").read_bytes()
+    Path("v5.mat").write_bytes(whole[:128] + struct.pack("<II", 14, len(opaque)) + opaque + whole[128:])
+
+    save_v73("v73.mat", NATIVE)
+    with h5py.File("v73.mat", "a") as file:
+        file.create_dataset("when", data=np.ones((6, 1), np.uint32)).attrs["MATLAB_class"] = np.bytes_("datetime")
+        sparse = file.create_group("flags")
+        sparse.attrs.update({"MATLAB_class": np.bytes_("double"), "MATLAB_sparse": 3})
+        sparse.update({"data": np.ones(3), "ir": np.arange(3), "jc": np.arange(4)})
+
+    for path in ("v5.mat", "v73.mat"):
+        np.testing.assert_array_equal(everything(opened(path)), H)
+        entries = describe(Path(path)).entries
+        assert {entry.name for entry in entries if entry.type != "other"} == set(NATIVE)
+        assert {"when", "flags"} <= {entry.name for entry in entries}
+
+
+@pytest.mark.slow
+def test_a_file_from_octave():
+    script = """
+        for u = 1:3, for s = 1:2, c.H{u, s} = (1:4) * u + s * 1i; end, end
+        c.name = 'site'; S = sparse(eye(3)); on = true(2); n = int8(3); e = [];
+        save('-v7', 'h.mat', 'c', 'S', 'on', 'n', 'e'); csvwrite('h.csv', vertcat(c.H{:, 1}) / 7);
+    """
+    subprocess.run([program("octave-cli"), "--eval", script], check=True, capture_output=True)
+    expected = np.arange(1, 5) * np.arange(1, 4)[:, None] + 1j * np.arange(1, 3)[:, None, None]
+    air = opened("h.mat", variable="c.H{<user>,<station>}", axes="antenna", **GIVEN | {"cell": [0, 1, 1]})
+    np.testing.assert_array_equal(air.links.rows(0), expected)
+    air = opened("h.csv", axes="user,antenna", power_dbm=0, noise_dbm=0)
+    np.testing.assert_allclose(air.links.rows(0)[0], expected[0] / 7)
+
+
+@pytest.mark.parametrize("path", ["h.h5", "v73.mat", "h.npz", "v5.mat"])
+def test_a_file_is_closed_after_a_run_and_read_anew_once_it_is_saved_again(path):
+    WRITERS[path](path, NATIVE)
+    air = opened(path)
+    before = run_locally(path, schemes=["zf"]).schemes["zf"].sum_se
+    assert str(Path(path).absolute()) not in [file.path for file in psutil.Process().open_files()]
+    WRITERS[path](path, NATIVE | {"h_0": H[0, :3], "h_1": H[1, :3]})
+    assert run_locally(path, schemes=["zf"]).schemes["zf"].sum_se != before
+    with pytest.raises(InputError, match="has changed since it was checked"):
+        list(air.links._drop.blocks())
+
+
+def test_another_process_can_save_over_an_hdf5_file_and_is_not_taken_for_damage():
+    save_hdf5("h.h5", NATIVE)
+    run_locally("h.h5", schemes=["zf"])
+    script = "import h5py; f = h5py.File('h.h5', 'w'); f['new'] = 1; f.flush(); print(flush=True); input(); f.close()"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        with pytest.raises(InputError, match="another program has the file open for writing"):
+            opened("h.h5")
+        writer.communicate(b"\n")
+    assert [entry.name for entry in describe(Path("h.h5")).entries] == ["new"]
 
 
 @pytest.mark.parametrize(

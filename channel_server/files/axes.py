@@ -1,0 +1,144 @@
+"""What the axes of an array mean. Nothing ambiguous is guessed."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from channel_server.files.formats.variable import Variable
+from channel_server.files.reading import Reading
+from schemas.errors import InputError, suggest
+
+ROLES = ("drop", "slot", "band", "path", "station", "user", "user_antenna", "antenna", "re_im")
+"""What an axis can count, in the order in which arrays are arranged once they are read."""
+
+SUBCARRIERS = ("subcarrier", "carrier")
+_DOWNLINK = {"rx": "user", "rx_ant": "user_antenna", "tx": "station", "tx_ant": "antenna"}
+_UPLINK = {"tx": "user", "tx_ant": "user_antenna", "rx": "station", "rx_ant": "antenna"}
+_SLOTS = ("batch", "time", "snapshot", *SUBCARRIERS)
+_ROLE = {role: role for role in ROLES} | {"cell": "user"} | dict.fromkeys(_SLOTS, "slot")
+_SEVERAL = ("drop", "slot", "band", "user_antenna", "antenna")
+"""What may span several axes, as antennas do the rows and columns of a panel."""
+
+PRESETS = {
+    "sionna": ["batch", "rx", "rx_ant", "tx", "tx_ant", "time", "subcarrier"],
+    "deepmimo": ["user", "rx_ant", "tx_ant", "subcarrier"],
+    "quadriga": ["rx_ant", "tx_ant", "carrier", "snapshot"],
+}
+
+
+_OF_ONE_USER = {
+    1: "antenna",
+    2: "antenna,slot  slot,antenna  user_antenna,antenna",
+    3: "user_antenna,antenna,slot  slot,user_antenna,antenna  slot,station,antenna",
+}
+_OF_ALL_USERS = {
+    1: "antenna",
+    2: "user,antenna  antenna,user",
+    3: """slot,user,antenna  user,antenna,slot  antenna,user,slot  user,slot,antenna  antenna,slot,user
+        slot,antenna,user  station,user,antenna  antenna,user,station""",
+    4: """slot,station,user,antenna  slot,user,station,antenna  antenna,user,station,slot  antenna,slot,user,station
+        slot,user,user_antenna,antenna  slot,user,antenna,subcarrier""",
+    5: """antenna,slot,user,cell,station  slot,station,cell,user,antenna  slot,user,user_antenna,station,antenna
+        slot,user,user_antenna,antenna,subcarrier  user_antenna,antenna,user,station,slot""",
+}
+"""The usual orders of so many axes."""
+
+
+class Factor(NamedTuple):
+    """An axis, or one of several that are joined in one."""
+
+    name: str
+    role: str
+    size: int | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.size is None or self.name == "re_im" else f"{self.name}:{self.size}"
+
+
+Axes = list[list[Factor]]
+
+
+def preset_axes(preset: str, variable: Variable, users_are_named: bool) -> list[str]:
+    """Return the form of a preset that a variable has."""
+    axes, rank = PRESETS[preset], len(variable.shape)
+    if preset == "sionna" and rank == 6 and not variable.matlab:
+        return axes[1:]  # the ray tracer has no batch
+    if preset == "deepmimo":
+        axes = axes[1:] if users_are_named and rank < 4 else axes
+        return [*axes, "time"] if rank > len(axes) else axes
+    return axes
+
+
+def parse(names: Sequence[str], keys: Reading, key: str = "axes") -> Axes:
+    axes = [[_factor(part.strip(), keys, key) for part in name.split("*")] for name in names]
+    used = [factor.name for axis in axes for factor in axis]
+    for name in used:
+        if used.count(name) > 1 and _ROLE[name] not in _SEVERAL:
+            raise InputError(f"network.{key}: '{name}' comes twice")
+    return axes
+
+
+def _factor(text: str, keys: Reading, key: str) -> Factor:
+    name, colon, size = (part.strip() for part in text.partition(":"))
+    name = (_UPLINK if keys.direction == "uplink" else _DOWNLINK).get(name, name)
+    if name not in _ROLE:
+        raise InputError(f"network.{key}: unknown axis '{name}'. {suggest(name, [*_ROLE, *_DOWNLINK])}")
+    if colon and not re.fullmatch(r"[1-9][0-9]{0,8}", size):
+        raise InputError(f"network.{key}: in '{text}', a length should follow the colon, as in slot*user:4")
+    role = "band" if name in SUBCARRIERS and keys.subcarriers == "bands" else _ROLE[name]
+    return Factor(name, role, int(size) if colon else 2 if role == "re_im" else None)
+
+
+def spelt(axes: Axes) -> str:
+    return ",".join("*".join(map(str, axis)) for axis in axes)
+
+
+def orders(rank: int, named: Collection[str]) -> list[tuple[str, ...]]:
+    """Return some readings of so many axes, beside what placeholders count: the usual ones first."""
+    usual = [
+        tuple(order.split(",")) for order in (_OF_ONE_USER if "user" in named else _OF_ALL_USERS).get(rank, "").split()
+    ]
+    slots = ("slot",) * (rank - 3)
+    usual = usual or [(*slots, "station", "user", "antenna"), ("antenna", "user", "station", *slots)]
+    taken = {"station", "cell", "user"} & set(named)
+    return list(dict.fromkeys(tuple("slot" if name in taken else name for name in order) for order in usual))
+
+
+def padded(axes: Axes, variable: Variable) -> Axes:
+    """Let the axes of length 1 go unnamed, so that a row is a vector as a column is."""
+    if fits(axes, variable) or len(axes) != len(variable.long_axes):
+        return axes
+    named = iter(axes)
+    return [[Factor("slot", "slot")] if size == 1 else next(named) for size in variable.shape]
+
+
+def fits(axes: Axes, variable: Variable) -> bool:
+    shape = variable.shape
+    return all(size == 1 for size in shape[len(axes) :]) if variable.matlab else len(shape) == len(axes)
+
+
+def sized(axes: Axes, variable: Variable, known: Mapping[str, int]) -> list[list[int]]:
+    """Return the length of each factor of each axis. `known` has lengths that the axes need not repeat."""
+    name, shape = variable.name, variable.shape
+    if not fits(axes, variable) or not variable.size:
+        raise InputError(f"'{name}' has shape {shape}, which does not fit the axes {spelt(axes)}")
+    lengths = list(zip(axes, (*shape, *[1] * len(axes)), strict=False))
+    alone = {axis[0].name: length for axis, length in lengths if len(axis) == 1}
+    known = {"cell": alone["station"], **known} if "station" in alone else known
+
+    sizes = []
+    for axis, length in lengths:
+        given = [factor.size for factor in axis]
+        if given.count(None) > 1:
+            given = [factor.size or known.get(factor.name) for factor in axis]
+        if given.count(None) > 1:
+            last = next(factor for factor in reversed(axis) if factor.size is None and factor.name not in known)
+            mend = "Set network.antennas" if last.name == "antenna" else f"Give a length, as in {last.name}:4"
+            raise InputError(f"network.axes: {spelt([axis])} does not say how to split {length}. {mend}.")
+        product = math.prod(size or 1 for size in given)
+        if length % product or (None not in given and product != length):
+            parts = " x ".join(str(size or "?") for size in given)
+            raise InputError(f"'{name}' has shape {shape}, but {spelt([axis])} is {parts}, which {length} is not")
+        sizes.append([size or length // product for size in given])
+    return sizes

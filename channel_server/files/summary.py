@@ -1,0 +1,43 @@
+"""The range of a variable's values, from one pass over it."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from channel_server.files.formats.variable import Variable
+
+
+class Summary(NamedTuple):
+    low: float
+    high: float
+    """Of a complex array, in decibels and without its zeros."""
+    not_finite: str | None
+    """The first entry that is NaN or infinite."""
+    only_minus_infinity: bool
+
+    def flaw(self, decibels: bool = False) -> str | None:
+        """In decibels, minus infinity is a link with no gain."""
+        if self.not_finite is None or (decibels and self.only_minus_infinity):
+            return None
+        return f"{self.not_finite} is NaN or infinite"
+
+
+_known: WeakKeyDictionary[Variable, Summary] = WeakKeyDictionary()
+
+
+def summarise(variable: Variable) -> Summary:
+    if variable not in _known:
+        low, high, entry, only_minus_infinity = np.inf, -np.inf, None, True
+        for origin, block in variable.blocks():
+            if not (finite := np.isfinite(block)).all():
+                entry = entry or variable.entry((np.argwhere(~finite)[0] + origin).tolist())
+                only_minus_infinity &= bool((block[~finite] == -np.inf).all())
+                block = block[finite]
+            values = np.abs(block[block != 0]) if variable.is_complex else block
+            if values.size:
+                low, high = min(low, float(values.min())), max(high, float(values.max()))
+        if variable.is_complex and low <= high:
+            low, high = 20 * np.log10([low, high])
+        _known[variable] = Summary(low, high, entry, only_minus_infinity)
+    return _known[variable]

@@ -1,0 +1,76 @@
+"""A small network, the ways in which tools save it, and how to read it back."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.io import savemat
+
+from channel_server.air import Air
+from harness import complex_normal, run_locally
+from orchestrator import prepare
+from orchestrator.inputs.scenario import load
+
+H = complex_normal(np.random.default_rng(0), 2, 6, 5, 4)
+"""station, slot, user, antenna"""
+CELL = np.array([0, 1, 0, 1, 1])
+NATIVE = {"h_0": H[0], "h_1": H[1], "cell": CELL, "power_dbm": np.array([10.0, 13.0]), "noise_dbm": 0.0}
+POWERS = {"power_dbm": 10, "noise_dbm": 0}
+GIVEN = {"cell": CELL.tolist(), "power_dbm": [10, 13], "noise_dbm": 0}
+
+
+def save_v73(path, variables):
+    """Write what MATLAB's ``save -v7.3`` does: a header, reversed axes, and references for cells."""
+
+    def write(group, name, value):
+        value = np.atleast_2d(value)
+        if value.dtype == object:
+            refs = group.file.require_group("#refs#")
+            targets = [write(refs, f"{name}{i}", item).ref for i, item in enumerate(value.flat)]
+            data = np.array(targets, h5py.ref_dtype).reshape(value.shape).T
+        elif value.dtype.kind == "c":
+            data = np.empty(value.shape[::-1], [("real", value.real.dtype), ("imag", value.real.dtype)])
+            data["real"], data["imag"] = value.real.T, value.imag.T
+        else:
+            data = value.T.astype(float)
+        dataset = group.create_dataset(name, data=data, compression="gzip")
+        dataset.attrs["MATLAB_class"] = np.bytes_("cell" if value.dtype == object else "double")
+        return dataset
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            write(file, name, value)
+    with Path(path).open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
+WRITERS = {
+    "h.npz": lambda path, variables: np.savez(path, **variables),
+    "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
+    "v5.mat": savemat,
+    "v7.mat": lambda path, variables: savemat(path, variables, do_compression=True, oned_as="column"),
+    "v73.mat": save_v73,
+    "h.h5": save_hdf5,
+}
+
+
+def opened(path, scenario=None, **network):
+    return Air(prepare.check(load({"network": {"kind": "file", "path": path, **network}, **(scenario or {})})), 0)
+
+
+def everything(air):
+    return np.array([air.links.rows(slot) for slot in range(air.scenario.slots)]).swapaxes(0, 1)
+
+
+def run(path, scenario=None, **network):
+    scenario = {"network": {"kind": "file", "path": path, **network}, "schemes": ["zf"], **(scenario or {})}
+    return run_locally(scenario)
+
+
+def zf(path, scenario=None, **network):
+    return run(path, scenario, **network).schemes["zf"].sum_se

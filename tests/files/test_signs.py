@@ -1,0 +1,88 @@
+"""A misread file is warned of, with the key that mends it. A file that is read rightly is not."""
+
+import numpy as np
+import pytest
+from files.saving import GIVEN, POWERS, H, opened
+from scipy.io import savemat
+
+from harness import complex_normal
+
+RNG = np.random.default_rng(2)
+FLAT = {"axes": "slot,user,antenna"}
+PATHS = complex_normal(RNG, 1, 5, 1, 1, 8, 6, 2)
+PADDED = PATHS * (np.arange(6) < np.array([6, 3, 4, 2, 6])[:, None])[:, None, None, None, :, None]
+
+
+def by_station(rng, slots, users, antennas, deviation_db=12, new_placements=False):
+    """Return each station's (slots, users, N) channels under log-normal path gains."""
+    gains_db = rng.normal(0, deviation_db, (len(antennas), slots if new_placements else 1, users, 1))
+    return [complex_normal(rng, slots, users, n) * 10 ** (db / 20) for n, db in zip(antennas, gains_db, strict=True)]
+
+
+def warnings(variables, scenario=None, **network):
+    np.savez("h.npz", **variables)
+    air = opened("h.npz", scenario, **POWERS | network)
+    return list(air.scenario.network.doubts(air.scenario))
+
+
+@pytest.mark.parametrize(
+    ("variables", "network", "mend"),
+    [
+        ({"H": complex_normal(RNG, 1, 1, 64, 3, 4, 1, 2)}, {"preset": "sionna", "cell": [0]}, 'direction = "uplink"'),
+        ({"a": PATHS, "tau": np.ones((1, 5, 1, 6))}, {"preset": "sionna"}, "antenna,path,time"),
+        ({"a": PADDED}, {"preset": "sionna"}, "antenna,path,time"),
+        ({"H": H[0] * 0.4 ** np.arange(6)[:, None, None]}, FLAT, 'axes = "path,user,antenna"'),
+        ({"H": np.dstack(by_station(RNG, 20, 6, [4] * 3))}, FLAT, 'station*antenna" and network.antennas = 4'),
+        ({"H": np.dstack(by_station(RNG, 20, 6, [8, 2, 4]))}, FLAT, "network.antennas = [8, 2, 4]"),
+        ({"H": H[0], "num_APs": 2}, FLAT, "network.antennas = 2"),
+        (
+            {"H": by_station(RNG, 30, 4, [8, 8], new_placements=True)},
+            {"axes": "station,slot,user,antenna", "cell": "strongest"},
+            "call their axis drop",
+        ),
+        (
+            {"g": 20 * np.log10(abs(H[0])) - 40, "ph": np.angle(H[0])},
+            FLAT | {"variable": "g"},
+            '"db", and network.phase to "ph"',
+        ),
+        ({"g": abs(H[0]), "p": np.angle(H[0])}, FLAT | {"variable": "g"}, 'network.phase to "p"'),
+        ({"g": abs(H[0]), "p": np.angle(H[0], deg=True)}, FLAT | {"phase": "p"}, 'phase_unit = "deg"'),
+        ({"Hr": H[0].real, "Hi": H[0].imag, "x": H[1].real}, FLAT | {"variable": "Hr"}, 'imaginary = "Hi"'),
+        ({"H": np.stack([H[0].real, H[0].imag], 1)}, {"axes": "slot,slot,user,antenna"}, '"slot,re_im,user,antenna"'),
+        ({"H": H[0].view(float)}, FLAT, "antenna*re_im"),
+        ({"H": H[0], "beta": np.arange(1.0, 6)}, FLAT, 'gain = "beta", gain_axes = "user"'),
+    ],
+)
+def test_a_slip_is_named_with_its_mend(variables, network, mend):
+    (warning,) = warnings(variables, **network)
+    assert mend in warning
+
+
+def test_six_axes_in_a_matlab_file_could_be_either_of_sionnas_forms():
+    savemat("h.mat", {"H": H.transpose(2, 0, 3, 1)[:, None, :, :, None]})
+    air = opened("h.mat", preset="sionna", **POWERS, cell=[0])
+    assert "Sionna RT, which has no batch" in next(air.scenario.network.doubts(air.scenario))
+
+
+def test_a_station_that_is_nobodys_strongest_is_no_slip_of_numbering():
+    keys = {"axes": "station,slot,user,antenna", **GIVEN}
+    assert warnings({"H": H * [[[[0.01]]], [[[1]]]]}, **keys | {"cell": "strongest"}) == []
+
+
+@pytest.mark.parametrize("key", ["backhaul", "csit_delay_slots"])
+def test_a_delay_over_subcarriers_is_warned_of(key):
+    scenario = {key: {"delay_slots": 1} if key == "backhaul" else 1}
+    variables = {"H": H[0].reshape(3, 2, 5, 4)}
+    (warning,) = warnings(variables, scenario, axes="time,subcarrier,user,antenna")
+    assert 'network.subcarriers = "bands"' in warning
+    assert warnings(variables, scenario, axes="subcarrier,time,user,antenna") == []
+    assert warnings(variables, scenario, axes="time,subcarrier,user,antenna", subcarriers="bands") == []
+
+
+@pytest.mark.parametrize(("slots", "users", "antennas"), [(1, 4, 8), (2, 2, 4), (5, 8, 1), (40, 6, 2), (40, 3, 32)])
+def test_fading_alone_raises_no_suspicion(slots, users, antennas):
+    rng = np.random.default_rng(3)
+    for _ in range(10):
+        h = np.array(by_station(rng, slots, users, [antennas] * 3, deviation_db=4))
+        assert warnings({"H": h}, axes="station,slot,user,antenna", cell="strongest") == []
+        assert warnings({"H": h[0]}, **FLAT) == []

@@ -1,0 +1,61 @@
+"""Complex numbers as text."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from files.saving import POWERS, H, opened
+
+from harness import silnr
+from schemas.errors import InputError
+
+MATRIX = [[0.5 - 1.25j, -2e-3 + 1j, 3], [-1j, 1.5 + 4e-5j, 0.25j]]
+
+
+def read(text, encoding="utf-8"):
+    Path("h.csv").write_bytes(text.encode(encoding))
+    return opened("h.csv", axes="user,antenna", **POWERS).links.rows(0)[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5-1.25i,-0.002+1i,3+0i\n0-1i,1.5+4e-05i,0+0.25i\n",
+        "   0.5000 - 1.2500i  -0.0020 + 1.0000i   3.0000 + 0.0000i\n 0 - 1i   1.5 + 4e-5i   0 + 0.25i",
+        "# saved by numpy\n (5e-01+-1.25e+00j)  (-2e-03+1e+00j)  (3+0j)\n (-0-1j)  (1.5+4e-05j)  (0+2.5e-01j)\n",
+        ",0,1,2\n0,(0.5-1.25j),(-0.002+1j),(3+0j)\n1,-1j,(1.5+4e-05j),0.25j\n",
+        "0,1,2\n(0.5-1.25j),(-0.002+1j),(3+0j)\n-1j,(1.5+4e-05j),0.25j\n",
+        "0,5-1,25i;-0,002+i;3\r\n-i;1,5+4E-05i;0,25i\r\n;;\r\n",
+        '"0,5-1,25i","-0,002+i",3\n-i,"1,5+4E-05i","0,25i"\n',
+        "Campaign of 2024\n\nuser\tant 1\tant 2\tant 3\n"
+        "anna\t0.5 − 1.25i\t−0.002 + i\t3\nben\t−i\t1.5 + 4e-5i\t0.25i\n",  # noqa: RUF001
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_as_matlab_numpy_pandas_and_spreadsheets_write_it(text, encoding):
+    np.testing.assert_array_equal(read(text, encoding), MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("1+2i,3+4i\n5+6i\n", "line 2 has 1 values, and line 1 has 2"),
+        ("1+2i,3+4x\n5+6i,7+8i\n", r"line 1, value 2: '3\+4x' is not a number"),
+        ("1+2i,,3\n5+6i,7+8i,9\n", "line 1, value 2: it is empty"),
+        ("#DIV/0!,3+4i\n5+6i,7+8i\n", "line 1, value 1"),
+        ("0,5-1,25i,2,5+0,5i\n", "'5-1' is not a number"),
+        ("1,234;2\n3;4\n", "thousands separator"),
+        ("a,1+2i,3\nb,5+6i,7\nTotal,6+8i,10\n", "row of totals"),
+        ("1+2i,nan\n5+6i,7\n", r"array\[0, 1\] is NaN"),
+        ("name,place\nanna,here\n", "no row of numbers"),
+        ("", "empty"),
+    ],
+)
+def test_what_is_not_a_matrix_is_explained(text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(text)
+
+
+def test_a_csv_is_taken_for_channels_and_not_for_a_scenario():
+    np.savetxt("h.csv", H[0, 0], delimiter=",")
+    assert "Set network.axes" in silnr("run", "h.csv", code=2).stderr
