@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from channel_server.scenario import Scenario
 from schemas.errors import InputError, suggest
 
 _SE = "bit/s/Hz"
@@ -101,4 +102,6 @@ def key_label(key: str) -> str:
     stem, _, last = key.rpartition("_")
     unit = _UNITS.get(last) if stem else None
     words = (stem if unit else key).removeprefix("network.").replace(".", " ").replace("_", " ")
-    return words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")
+    if key.partition(".")[0] in Scenario.model_fields:  # and not a scheme's name
+        words = words[:1].upper() + words[1:]
+    return f"{words} ({unit})" if unit else words

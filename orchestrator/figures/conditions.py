@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from channel_server.files.keys import AXES, PRESETS, FileNetwork
+from channel_server.files.keys import FileNetwork
 from channel_server.networks.iid import IidNetwork
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
@@ -64,8 +64,7 @@ def _radio(scenario: Scenario) -> Iterator[str]:
         yield f"pre-log {pre_log(pilots):.3g}"
     if isinstance(network, FileNetwork):
         yield f"channels from {PurePath(network.path).name}"
-        axes = PRESETS[network.preset] if network.preset else network.axes or []
-        if {"user_antenna", *AXES["user_antenna"]} & set(axes) and not getattr(network, "streams", None):
+        if network.takes_one_user_antenna:
             yield f"each user receives on its antenna {network.user_antenna} alone, and any others are dropped"
     else:
         yield "independent slots" if scenario.speed_kmh is None else f"users at {scenario.speed_kmh:g} km/h"
@@ -115,6 +114,8 @@ def _under(key: str, tables: tuple[str, ...]) -> bool:
 
 
 def _as_text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_text, value))}]"
     return f"{value:g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
 
 

@@ -28,6 +28,8 @@ _BUILT_IN = {
     "coop-team": (ORANGE, "X", "-"),
     "coop-network": (INDIGO, "p", "-"),
 }
+_FREE_HUES = (*range(65, 135, 5), *range(275, 345, 5))
+"""For other schemes, in degrees: far from those of the schemes that they are most often set beside."""
 _MARKERS, _DASHES = "hH<>8", ("--", "-.", ":", "-")
 
 
@@ -45,7 +47,9 @@ def style(label: str) -> Style:
         colour, marker, dashes = _BUILT_IN[label]
         return Style(colour, _ON_DARK.get(colour, colour), marker, dashes)
     hue, shade, marker_number, dashes_number = hashlib.sha256(label.encode()).digest()[:4]
-    light, dark = (_hex(hue / 256, lightness + 0.14 * shade / 256) for lightness in (0.3, 0.58))
+    light, dark = (
+        _hex(_FREE_HUES[hue % len(_FREE_HUES)] / 360, lightness + 0.14 * shade / 256) for lightness in (0.3, 0.58)
+    )
     return Style(light, dark, _MARKERS[marker_number % len(_MARKERS)], _DASHES[dashes_number % len(_DASHES)])
 
 

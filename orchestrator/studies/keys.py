@@ -18,8 +18,10 @@ _LIBRARIES = ("numpy", "scipy", "numba")
 
 
 def point_key(scenario: Scenario) -> str:
-    definition = [code_digest(), scenario.model_dump(mode="json", exclude={"name", "sweep"}), sources.digests(scenario)]
-    return hashlib.sha256(json.dumps(definition).encode()).hexdigest()[:16]
+    """A file counts by its name and contents: a notebook's function is in another folder in each session."""
+    files = {path: f"{digest}/{Path(path).name}" for path, digest in sources.digests(scenario).items()}
+    keys = sources.moved(scenario, files).model_dump(mode="json", exclude={"name", "sweep"})
+    return hashlib.sha256(json.dumps([code_digest(), keys, list(files.values())]).encode()).hexdigest()[:16]
 
 
 @cache

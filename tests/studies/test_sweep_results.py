@@ -74,14 +74,18 @@ def test_a_released_folder_opens_and_is_plotted_again():
     assert Path("old/sweep.pdf").exists() and Path("old/results.csv").read_bytes() == before
 
 
-def test_a_script_needs_no_main_guard():
+def test_a_script_needs_no_main_guard_and_returns_to_its_folder():
     Path("study.py").write_text(
-        "from orchestrator.studies.sweep import sweep\n"
+        "import silnr\n"
+        "def weak(csit):\n"
+        "    return 1e-3 * csit.own.conj().T\n"
         "print('begun')\n"
-        f"print(sweep({SMALL}, vary={{'seed': range(3)}}, workers=2).done)\n"
+        f"print(silnr.sweep({SMALL}, vary={{'seed': range(3)}}, schemes=[weak], workers=2).done)\n"
     )
-    done = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True, check=True)
-    assert (done.stdout, done.stderr) == ("begun\n3\n", "")
+    for _ in range(2):
+        done = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True, check=True)
+        assert (done.stdout, done.stderr) == ("begun\n3\n", "")
+    assert len(list(Path("sweeps").iterdir())) == 1
 
 
 @pytest.mark.parametrize(
@@ -101,3 +105,19 @@ def test_bad_arguments_are_named_with_no_flag(arguments, words):
         sweep(SMALL, **arguments)
     assert "--" not in str(caught.value)
     assert not Path("sweeps").exists()
+
+
+def test_a_varied_parameter_of_a_function_is_one_series():
+    def rzf(csit, alpha=1.0):
+        h = csit.own
+        f = h.conj().T @ np.linalg.inv(h @ h.conj().T + alpha * np.eye(len(h)))
+        return f / np.linalg.norm(f)
+
+    swept = sweep(SMALL, vary={"rzf.alpha": [0.1, 30]}, schemes=[rzf, "zf"], baseline="rzf", workers=1)
+    assert [(row.series, row.scheme) for row in swept.rows[::2]] == [
+        ("rzf", "rzf(alpha=0.1)"),
+        ("rzf", "rzf(alpha=30)"),
+    ]
+    assert [row["baseline"] for row in swept.rows[1::2]] == ["rzf(alpha=0.1)", "rzf(alpha=30)"]
+    assert swept.rows[0]["sum_se"] != swept.rows[2]["sum_se"]
+    assert [line.get_label() for line in swept.plot("difference").axes[0].get_lines()] == ["rzf", "zf"]
