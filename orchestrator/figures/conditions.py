@@ -37,8 +37,9 @@ def other_channels(a: Scenario, b: Scenario, a_files: Mapping[str, str], b_files
     """Return the keys by which two scenarios' channels differ. Powers and noise leave the channels as they are."""
 
     def drawing(scenario: Scenario, digests: Mapping[str, str]) -> dict[str, Any]:
+        contents = [digests.get(str(path), path) for path in scenario.network.files()]
         keys = {
-            key: digests.get(value, value) if key == "network.path" else value
+            key: contents or value if key == "network.path" else value
             for key, value in _flat(scenario.model_dump())
             if _under(key, _DRAW_CHANNELS) and not key.endswith(_LEAVE_CHANNELS)
         }

@@ -60,7 +60,8 @@ class Samples:
         if self._widening is not None and len(self._sizes) < 2:
             return "one sample gives no interval: run more " + ("drops" if self._drops > 1 else "slots")
         network = self._series[0].scenario.network
-        if self._caveat or not network.has_geometry or (network.drops_are_placements and self._drops > 1):
+        one_placement = self._drops == 1 if network.drops_are_placements else network.has_geometry
+        if self._caveat or not one_placement:
             return self._caveat
         mend = ": run several drops to average over placements" if network.drops_are_placements else ""
         return f"the interval holds for this placement of the users only{mend}"
