@@ -56,12 +56,13 @@ class Station:
 
     def check(self, csit: Csit) -> None:
         n, k, rows, bands = self.me.antennas, self.me.users, len(self.setup.levels), self.setup.bands
+        reports = bands if self.scheme.traits.reporting and self.scheme.traits.reporting.per_band else 1
         for array, shape in (
             (csit.rows, (bands * rows, n)),
             (csit.mean_rates, (k,)),
             (csit.previous, (bands * n, k)),
-            (csit.prices, (rows,)),
-            (csit.interference, (k,)),
+            (csit.prices, (reports * rows,)),
+            (csit.interference, (reports * k,)),
         ):
             if array is not None and (array.shape != shape or not np.isfinite(array).all()):
                 raise MalformedError("the CSIT does not fit the setup")
@@ -72,7 +73,7 @@ class Station:
         previous = [csit.previous for csit in slots if csit.previous is not None]
         return Batch(
             rows=np.array([csit.rows for csit in slots]).reshape(items, len(self._amplitude), n) * self._amplitude,
-            weights=self._for_each_band([fair_weights(k, self.setup.weights, csit.mean_rates) for csit in slots]),
+            weights=self._for_each_band([fair_weights(k, self.setup.weights, csit.mean_rates) for csit in slots], k),
             errors=self.errors.get(self.me.login),
             previous=np.array(previous).reshape(items, n, k) if len(previous) == len(slots) else None,
             levels=self.setup.levels / self.setup.noise,
@@ -83,15 +84,15 @@ class Station:
         """Return what it knows of some slots by itself."""
         prices = [csit.prices for csit in slots if csit.prices is not None]
         interference = [csit.interference for csit in slots if csit.interference is not None]
-        levels = self.setup.levels
+        levels, k = self.setup.levels, self.me.users
         return Problem(
             self.batch(slots),
             self.solver,
             self.seat,
             slots[0].slot,
             states=state.unpack(slots[0].state, self.setup.bands) if self.scheme.traits.stateful else [],
-            prices=self._for_each_band(prices) * levels if prices else None,
-            interference=self._for_each_band(interference) / levels[: self.me.users] if interference else None,
+            prices=self._for_each_band(prices, len(levels)) * levels if prices else None,
+            interference=self._for_each_band(interference, k) / levels[:k] if interference else None,
         )
 
     def answer(self, slots: Sequence[Csit], relays: Sequence[Relay] = ()) -> list[Precoder]:
@@ -158,8 +159,10 @@ class Station:
                 arrivals[position] = arrival
         return arrivals
 
-    def _for_each_band(self, vectors: Sequence[Real]) -> Real:
-        return np.repeat(np.array(vectors), self.setup.bands, axis=0)
+    def _for_each_band(self, vectors: Sequence[Real], size: int) -> Real:
+        """Return a row for each band of each slot, from vectors that hold `size` values for all bands, or for each."""
+        given = len(vectors[0]) // size if size else 1
+        return np.repeat(np.array(vectors).reshape(len(vectors) * given, size), self.setup.bands // given, axis=0)
 
     @contextmanager
     def _naming(self, csit: Csit) -> Iterator[None]:

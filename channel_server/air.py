@@ -96,8 +96,10 @@ class Air:
         prices = interference = None
         if heard:
             hears = knowledge.hears[station]
-            prices = (heard.prices * hears / noise)[knowledge.users[station]]
-            interference = np.where(hears, heard.interference * noise, knowledge.levels)[own]
+            prices = (heard.prices.reshape(-1, len(hears)) * hears / noise)[:, knowledge.users[station]].ravel()
+            interference = np.where(hears, heard.interference.reshape(-1, len(hears)) * noise, knowledge.levels)[
+                :, own
+            ].ravel()
         return Csit(
             run=grant.run,
             scheme=grant.scheme,

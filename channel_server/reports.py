@@ -23,7 +23,7 @@ _INTERFERENCE_DB = (0, 160)
 
 
 class Reports(NamedTuple):
-    """Each user's newest report, in units of thermal noise."""
+    """Each user's newest report, in units of thermal noise. Reports for each band come band after band."""
 
     prices: Real
     """w p, with the weight that it then had."""
@@ -38,7 +38,8 @@ def averaged(
     """Return the users' running means after a slot."""
     wanted, unwanted, outside = (power / noise for power in powers)
     prices = wanted / ((wanted + unwanted) * unwanted)
-    samples = {"price": prices.mean(axis=0), "log_interference": np.log(outside).mean(axis=0)}
+    samples = {"price": prices, "log_interference": np.log(outside)}
+    samples = {key: bands.ravel() if settings.per_band else bands.mean(axis=0) for key, bands in samples.items()}
     step = 1 / min(slot + 1, settings.window)
     return {key: (1 - step) * before.get(key, sample) + step * sample for key, sample in samples.items()}
 
@@ -49,7 +50,10 @@ def broadcast(settings: Reporting, slot: int, before: Mapping[str, Real], weight
         return None
     if (slot - 1) % settings.period:
         return Reports(before["reported_price"], before["reported_interference"], 0)
-    prices, interference = weights * before["price"], np.exp(before["log_interference"])
+    prices, interference = (
+        (weights * before["price"].reshape(-1, len(weights))).ravel(),
+        np.exp(before["log_interference"]),
+    )
     if not settings.step_db:
         return Reports(prices, interference, 2 * 64 * len(prices))
     bits = sum(math.ceil(math.log2((high - low) / settings.step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))

@@ -28,6 +28,7 @@ class Reporting(Section):
     window: Count = 5
     step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0
     period: Count = 1
+    per_band: bool = False
 
 
 class Traits(Section):

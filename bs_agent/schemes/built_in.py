@@ -88,6 +88,7 @@ def _priced(
     hearing_db: Decibels = _HEARING_DB,
     step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0,
     period: Count = 1,
+    per_band: bool = False,
 ) -> Solutions:
     """Interference pricing on two slow averages that users broadcast, with no backhaul."""
     if problem.prices is None or problem.interference is None:

@@ -50,14 +50,6 @@ class Code:
             raise InputError(f"scheme {title}: no function '{name}'. {suggest(name, names)}")
         return cast(Callable[..., Any], function)
 
-    def neighbours(self) -> list[Path]:
-        """Return the files of the modules that it has imported from its own folder."""
-        return sorted(
-            Path(module.__file__)
-            for module in self._own.values()
-            if getattr(module, "__file__", None) and module.__file__
-        )
-
     def __enter__(self) -> None:
         _MODULES.acquire()
         if len(sys.modules) != self._modules_seen:

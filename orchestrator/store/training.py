@@ -124,9 +124,10 @@ def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> 
         for number, result, problems, levels in _seen(store, scheme, numbers, range(store.stations)):
             for s, problem in problems.items():
                 csit, (prices, interference) = problem.csit, _reports(problem)
-                a_slot = {"estimates": csit.rows if len(csit) > 1 else csit.rows[0], "weights": csit.weights[0]}
+                bands = slice(None) if len(csit) > 1 else 0
+                a_slot = {"estimates": csit.rows[bands], "weights": csit.weights[0]}
                 if store.scenario.traits_of(scheme).reporting:
-                    a_slot |= {"prices": prices[0], "interference": interference[0]}
+                    a_slot |= {"prices": prices[bands], "interference": interference[bands]}
                 a_drop = {"errors": csit.errors, "levels": levels[s], "sizes": np.array([csit.users, len(levels[s])])}
                 for place, group in ((number - numbers.start, a_slot), (result.drop - first_drop, a_drop)):
                     for name, array in group.items():

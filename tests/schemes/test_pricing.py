@@ -119,3 +119,21 @@ def test_seeing_further_pays_on_the_hetnet():
         < found["coop-network"]
     )
     assert found["silnr"] < found["silnr(victims='heard')"] < found["priced"]
+
+
+def test_reports_for_each_band_pay_on_slow_channels_and_agree_in_both_engines():
+    radio = {
+        "speed_kmh": 3,
+        "network.fading": "rays",
+        "network.delay_spread_ns": 300,
+        "carrier": {"bands": 4, "band_mhz": 2},
+    }
+    settings = SMALL | {"slots": 16, "warmup_slots": 8, "schemes": ["priced", "priced(per_band=True)"]}
+    emulated, local = (
+        api.run(settings, overrides=radio | {"network.antennas": 3}),
+        run_locally(settings, radio | {"network.antennas": 3}),
+    )
+    np.testing.assert_array_equal(*(run.user_rates("priced(per_band=True)") for run in (emulated, local)))
+    means, each = local.schemes.values()
+    assert each.sum_se > 1.05 * means.sum_se
+    assert [line.bytes for line in ledger(local.run_dir)] == [15 * 6 * 2, 4 * 15 * 6 * 2]
