@@ -1,6 +1,7 @@
 """One matrix as text, with complex numbers as MATLAB, numpy, pandas and spreadsheets write them."""
 
 import csv
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -17,8 +18,8 @@ _DELIMITERS = ";\t|, "
 _SNIFFED_ROWS = 50
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.]) *([-+]) +(?=[-\d.,eE+]*[ijIJ])")
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"
-_REMARK = re.compile(rf'[\s"]*(?!{_SPREADSHEET_ERROR})([#%]|$)')
-_LIKE_A_NUMBER = re.compile(rf"""[-+("']*[.,]?\d|{_SPREADSHEET_ERROR}""")
+_REMARK = re.compile(rf'[\s"]*(?!{_SPREADSHEET_ERROR})([#%]|```|$)')
+_LIKE_A_NUMBER = re.compile(rf"""[-+("']*[.,]?\d|{_SPREADSHEET_ERROR}|(?i:n/?a|null|none|-)$""")
 _GROUPED_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -74,7 +75,8 @@ def _number(cell: str) -> complex | None:
     plain = _SPACED_IMAGINARY.sub(r"\1", cell) if " " in cell else cell
     plain = plain.lstrip("'").lower().replace(",", ".").replace("+-", "-")
     try:
-        return None if "_" in plain else complex(re.sub(r"\*?[ij](?=\)?$)", "j", plain))
+        is_accounting = plain.startswith("(") and not re.search("[ij]", plain)  # a spreadsheet's minus
+        return None if "_" in plain or is_accounting else complex(re.sub(r"\*?[ij](?=\)?$)", "j", plain))
     except ValueError:
         return None
 
@@ -85,31 +87,31 @@ def _is_label(cell: str) -> bool:
 
 
 def _body(rows: list[_Row]) -> list[_Row]:
-    """Leave out a title, headings, and labels or numbers that only count the rows and columns."""
-    first = next((i for i, row in enumerate(rows) if not _is_heading(row.cells)), None)
+    """Leave out a title, headings, columns of labels, and a first row or column that only counts."""
+    first = next((i for i, row in enumerate(rows) if not _is_heading(row.cells, len(rows[-1].cells))), None)
     if first is None:
         raise InputError("no row of numbers. A text file holds one matrix, with entries such as 0.5-1.2i")
     rows = rows[first:]
     if len(rows) > 1 and _counts(rows[0].cells[_is_label(rows[0].cells[0]) :], rows[1].cells):
         rows = rows[1:]
-    while all(len(row.cells) > 1 for row in rows):
-        column = [row.cells[0] for row in rows]
-        if totals := next((row for row in rows if _TOTALS.fullmatch(row.cells[0])), None):
-            raise InputError(f"line {totals.line} looks like a row of totals: remove it")
-        if not all(map(_is_label, column)) and not _counts(column, [row.cells[-1] for row in rows]):
-            break
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
-    return rows
+    if totals := next((row for row in rows if _TOTALS.fullmatch(row.cells[0])), None):
+        raise InputError(f"line {totals.line} looks like a row of totals: remove it")
+
+    columns = list(itertools.zip_longest(*(row.cells for row in rows), fillvalue=""))
+    kept = [i for i, column in enumerate(columns) if not any(column) or not all(map(_is_label, column))]
+    if len(kept) > 1 and _counts(list(columns[kept[0]]), list(columns[kept[-1]])):
+        kept = kept[1:]
+    if not kept:
+        raise InputError(f"line {rows[0].line} has no numbers")
+    return [_Row(row.line, [row.cells[i] for i in kept if i < len(row.cells)]) for row in rows]
 
 
-def _is_heading(cells: list[str]) -> bool:
-    """A title may have a year in it, and a row of the matrix a label before it."""
+def _is_heading(cells: list[str], width: int) -> bool:
+    """A title may have a number in it, and a row of the matrix a label, a remark or a damaged entry."""
     words = [cell for cell in cells if cell and _is_label(cell)]
-    values = [cell for cell in cells if _LIKE_A_NUMBER.match(cell) and re.search(r"\d[.,]\d|\d[ijIJ]\b", cell)]
-    is_labelled_row = (
-        len(words) == 1 and len(cells) > 1 and words[0] == cells[0] and None not in map(_number, cells[1:])
-    )
-    return bool(words) and not is_labelled_row and len(values) < len(words)
+    numbers = [cell for cell in cells if _number(cell) is not None]
+    has_values = len(numbers) > len(words) or (bool(numbers) and len(cells) >= width)
+    return bool(words) and not has_values
 
 
 def _counts(cells: list[str], neighbours: list[str]) -> bool:
