@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import lru_cache
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -87,6 +88,7 @@ def parse(scheme: str) -> Reference:
     raise InputError(f"cannot read the scheme {scheme[:200]!r}: write it as name(key=value, ...)")
 
 
+@lru_cache(256)
 def label(scheme: str) -> str:
     return parse(scheme).label
 

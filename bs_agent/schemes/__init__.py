@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable
+from functools import lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def installed() -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group="silnr.schemes")}
 
 
+@lru_cache(256)
 def is_built_in(scheme: str) -> bool:
     """Whether loading this would import no user's code."""
     reference = schemes.parse(scheme)
@@ -40,13 +42,19 @@ def canonical(scheme: str) -> str:
 
 def load(scheme: str) -> Scheme:
     """Return a scheme's record. For a user's scheme this imports their code."""
-    reference = schemes.parse(canonical(scheme))
     if is_built_in(scheme):
-        return configured(BUILT_IN[reference.name], reference.parameters)
+        return _built_in(scheme)
+    reference = schemes.parse(canonical(scheme))
     if reference.path.endswith(".m"):
         return functions.record(octave.function(Path(reference.path).absolute()), reference.title, reference.parameters)
     code = importing.Code(reference, installed().get(reference.name, ""))
     return functions.record(code.function(), reference.title, reference.parameters, code)
+
+
+@lru_cache(256)
+def _built_in(scheme: str) -> Scheme:
+    reference = schemes.parse(scheme)
+    return configured(BUILT_IN[reference.name.lower()], reference.parameters)
 
 
 def pin(custom: Iterable[str]) -> None:
