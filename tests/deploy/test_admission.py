@@ -59,6 +59,25 @@ def test_a_released_channel_server_is_refused_what_came_later(overrides, what):
     admission.check("channel", ABILITIES)
     with pytest.raises(InputError, match=f"channel cannot serve {what}"):
         admission.check("channel", [])
+    assert admission.plan("run", []).encode() == admission.plan("run", ABILITIES).encode()
+
+
+def test_a_channel_server_that_is_heard_late_is_sent_no_plan_before_that(site):
+    plans, statuses = [], []
+
+    def rule(login, packet):
+        if "silnr/to/channel/plan" in packet.topics:
+            plans.append(packet.bytes)
+        if "silnr/from/channel/status" in packet.topics:
+            statuses.append(packet)
+            return "drop" if len(statuses) < 4 else "pass"
+        return "pass"
+
+    settings = {"csit_delay_slots": 1, "speed_kmh": 30, "slots": 3}
+    results = orchestrator.run(SMALL, overrides=settings, broker=site.behind(rule).url, logins="logins")
+    assert_same_rates(results, run_locally(SMALL, settings))
+    assert plans
+    assert all(b"csit_delay_slots" in plan for plan in plans)
 
 
 def test_a_standing_agent_shows_its_abilities_and_is_waited_for_while_its_scheme_is_another_version(site, spawn):

@@ -71,7 +71,9 @@ class Admission:
 
     def plan(self, run: str, abilities: Collection[str]) -> Message:
         """Return the plan, in the form that a channel server with these abilities takes."""
-        return Plan(run=run, scenario=self._scenario) if abilities else _FirstPlan(run=run, scenario=self._first_form)
+        if abilities or self._too_new or self._needs:  # the first form is never sent where it would lose something
+            return Plan(run=run, scenario=self._scenario)
+        return _FirstPlan(run=run, scenario=self._first_form)
 
     def _is_of_the_first(self, scheme: str) -> bool:
         reference = schemes.parse(scheme)

@@ -140,7 +140,9 @@ class Session:
             await self.until(lambda: not absent() or roster.joins.total() != joined, _PING_S)  # noqa: B023
 
     def send_plan(self) -> None:
-        self.send_to_channel(self._admission.plan(self.run, self.roster.abilities.get(topics.CHANNEL, ())))
+        """Send the plan, once the channel server's abilities are known: it keeps the first that it gets."""
+        if self.roster.has_gathered:
+            self.send_to_channel(self._admission.plan(self.run, self.roster.abilities.get(topics.CHANNEL, ())))
 
     def send_to_channel(self, message: Message) -> None:
         size = self.link.send_to(topics.CHANNEL, message)
