@@ -8,22 +8,28 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.deploy.processes import ProcessGroup, last_words, python
+from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from schemas.errors import RunError
 
 
 class Forked:
     """As much of `subprocess.Popen` as a run needs, for a process that is not this one's child."""
 
-    def __init__(self, pid: int, group: int) -> None:
-        self.pid, self._group = pid, group
+    def __init__(self, pid: int, group: int, parent: Process) -> None:
+        self.pid, self._group, self._parent = pid, group, parent
+        self._has_ended = False
 
     def poll(self) -> int | None:
+        # Remembered, since a process that is being reaped is for a moment neither a zombie nor gone.
+        self._has_ended = self._has_ended or not self._is_running()
+        return 0 if self._has_ended else None
+
+    def _is_running(self) -> bool:
         # The group tells it from a stranger that has been given its number since.
         with contextlib.suppress(OSError):
-            if os.getpgid(self.pid) == self._group and not _is_zombie(self.pid):
-                return None
-        return 0
+            # While its parent lives it leaves no zombie, which spares a run the reading of /proc at every tick.
+            return os.getpgid(self.pid) == self._group and (self._parent.poll() is None or not _is_zombie(self.pid))
+        return False
 
     def send_signal(self, number: int) -> None:
         if self.poll() is None:
@@ -72,7 +78,8 @@ class StationFactory:
                 pid = 0
         if not pid:
             raise RunError(f"no station could be started:\n{last_words(self._log)}")
-        self._stations = [*(other for other in self._stations if other.poll() is None), Forked(pid, self._group.id)]
+        living = [other for other in self._stations if other.poll() is None]
+        self._stations = [*living, Forked(pid, self._group.id, self._parent)]
         return self._stations[-1]
 
     def _open(self) -> None:
