@@ -3,19 +3,22 @@
 import contextlib
 import hashlib
 import logging
+import os
 import queue
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker, get_worker
 
+from channel_server.scenario import Scenario
 from orchestrator.engines.local import one_blas_thread
+from orchestrator.inputs.copies import mirror, moved
 from orchestrator.inputs.scenario import files_of
-from orchestrator.store import sources
 from orchestrator.studies.tasks import Task
 from schemas.errors import InputError, RunError
 
@@ -25,8 +28,26 @@ _LOOK_EVERY_S = 2.0
 
 _log = logging.getLogger("silnr")
 
+_WORKING_FOLDER = threading.Lock()
+
 _File = tuple[str, bytes]
 """A file's digest and contents."""
+
+
+class _Places(NamedTuple):
+    """Where a task's files go in a folder on the worker, so that they keep their places to one another."""
+
+    files: dict[str, Path]
+    working_folder: Path | None
+    """Set if a scheme may open its data by a relative path."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "_Places":
+        files, channels, here = files_of(scenario), set(scenario.network.files()), Path.cwd()
+        data = (path for path in files if path not in channels and path.suffix != ".py")
+        marker = [here / "file"] if any(path.is_relative_to(here) for path in data) else []
+        places = mirror([*files, *marker])
+        return cls({str(path): places[path] for path in files}, places[marker[0]].parent if marker else None)
 
 
 class Cluster:
@@ -34,7 +55,8 @@ class Cluster:
 
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
-        self._files: dict[Path, Any] = {}
+        self._files: dict[str, Any] = {}
+        self._places: dict[tuple[str | Path, ...], _Places] = {}
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         waiting = iter(tasks)
@@ -43,8 +65,9 @@ class Cluster:
         try:
             while True:
                 for task in islice(waiting, _IN_FLIGHT - len(keys)):
-                    files = {str(path): self._upload(path) for path in files_of(task.scenario)}
-                    future = self._client.submit(_run_on_worker, _Sealed(task), files, pure=False)
+                    places = self._places_of(task.scenario)
+                    files = [self._upload(name) for name in places.files]
+                    future = self._client.submit(_run_on_worker, _Sealed(task, places), files, pure=False)
                     keys[future] = task.key
                     future.add_done_callback(done.put)
                 if not keys:
@@ -63,18 +86,24 @@ class Cluster:
                 has_said = True
                 _log.info(f"Waiting for workers: the Dask scheduler at {self._address} has none.")
 
-    def _upload(self, path: Path) -> Any:
+    def _places_of(self, scenario: Scenario) -> _Places:
+        key = (*scenario.schemes, *scenario.network.files())
+        if key not in self._places:
+            self._places[key] = _Places.of(scenario)
+        return self._places[key]
+
+    def _upload(self, name: str) -> Any:
         """Send a file as a task. Unlike scattered data, that outlives the worker that holds it."""
-        if path not in self._files:
-            self._files[path] = self._client.submit(_with_digest, path.read_bytes(), pure=False)
-        return self._files[path]
+        if name not in self._files:
+            self._files[name] = self._client.submit(_with_digest, Path(name).read_bytes(), pure=False)
+        return self._files[name]
 
 
 class _Sealed:
     """Keeps Dask from looking for tasks and keys inside ours."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, task: Task, places: _Places) -> None:
+        self.task, self.places = task, places
 
 
 @contextlib.contextmanager
@@ -91,16 +120,25 @@ def _with_digest(contents: bytes) -> _File:
     return hashlib.sha256(contents).hexdigest(), contents
 
 
-def _run_on_worker(sealed: _Sealed, files: dict[str, _File]) -> Any:
+def _run_on_worker(sealed: _Sealed, files: list[_File]) -> Any:
     one_blas_thread()  # for good: restoring it would race with the worker's other threads
-    places = {}
-    for name, (digest, contents) in files.items():
-        path = Path(get_worker().local_directory) / digest / Path(name).name
-        if not path.exists():
-            path.parent.mkdir(exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-                draft.write(contents)
-            Path(draft.name).replace(path)
-        places[name] = str(path)
-    task = sealed.task
-    return task.function(sources.moved(task.scenario, places), *task.arguments)
+    task, places, home = sealed.task, sealed.places, Path(get_worker().local_directory).absolute()
+    folder = home / hashlib.sha256(repr((places, [digest for digest, _ in files])).encode()).hexdigest()
+    for place, (digest, contents) in zip(places.files.values(), files, strict=True):
+        _put(home / digest, contents, folder / place)
+    scenario = moved(task.scenario, {name: str(folder / place) for name, place in places.files.items()})
+    if places.working_folder is None:
+        return task.function(scenario, *task.arguments)
+    with _WORKING_FOLDER, contextlib.chdir(folder / places.working_folder):
+        return task.function(scenario, *task.arguments)
+
+
+def _put(original: Path, contents: bytes, place: Path) -> None:
+    """Write a file once, however many folders it appears in."""
+    if not original.exists():
+        with tempfile.NamedTemporaryFile(dir=original.parent, delete=False) as draft:
+            draft.write(contents)
+        Path(draft.name).replace(original)
+    place.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(FileExistsError):
+        os.link(original, place)

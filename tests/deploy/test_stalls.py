@@ -2,15 +2,12 @@
 
 import json
 import resource
-import sys
 from pathlib import Path
 
 import pytest
 
-import harness
 import orchestrator
-from harness import SMALL, events, silnr, wait_for
-from orchestrator.deploy.brokers import free_port
+from harness import SMALL, events, silnr
 from orchestrator.engines.mqtt import stall
 from schemas.errors import RunError
 
@@ -52,20 +49,6 @@ def test_a_deadline_longer_than_the_silence_limit_is_no_stall(monkeypatch):
     monkeypatch.setattr(stall, "_SHORTEST_S", 0)
     settings = IMPATIENT | {"deadline.seconds": 7, "faults": [{"kind": "drop"}]}
     assert orchestrator.run(SMALL, overrides=settings).schemes["silnr"].missed == 1
-
-
-@pytest.mark.slow
-def test_a_sweep_says_that_its_scheduler_has_no_workers_and_goes_on_when_one_comes(spawn):
-    port, dask = free_port(), [sys.executable, "-m", "dask"]
-    spawn(*dask, "scheduler", "--host=127.0.0.1", f"--port={port}", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
-    wait_for(lambda: harness.is_listening(port))
-    address = f"tcp://127.0.0.1:{port}"
-    sweep = spawn.silnr("sweep", "two-cell", "--set=slots=2", "--vary=network.snr_db=0,10", f"--scheduler={address}")
-    wait_for(lambda: "Waiting for workers" in sweep.output)
-    spawn(
-        *dask, "worker", address, "--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
-    )
-    sweep.finish()
 
 
 def test_the_soft_limit_on_open_files_is_raised_and_a_hard_one_is_named():

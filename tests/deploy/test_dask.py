@@ -1,0 +1,43 @@
+"""A sweep on a cluster that shares no disk with it."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import is_listening, silnr, wait_for
+from orchestrator.deploy.brokers import free_port
+
+FILES = {
+    "code/mine.py": "from parts.scale import SCALE\ndef f(csit):\n    return SCALE * csit.own.conj().T\n",
+    "code/parts/scale.py": "SCALE = float(open('weights/scale.txt').read())\n",
+    "weights/scale.txt": "0.01",
+}
+
+
+@pytest.mark.slow
+def test_a_sweep_says_that_it_has_no_workers_and_then_brings_them_a_schemes_modules_and_data(spawn):
+    for name, text in FILES.items():
+        Path("mine", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("mine", name).write_text(text)
+    arguments = ["sweep", "two-cell", "--scheme=code/mine.py:f", "--set=slots=2", "--vary=network.snr_db=0,10"]
+    silnr(*arguments, "--workers=1", "--out=../here", cwd="mine")
+
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    on_loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    spawn(*dask, "scheduler", f"--port={port}", *on_loopback)
+    wait_for(lambda: is_listening(port))
+    sweep = spawn.silnr(*arguments, f"--scheduler={address}", f"--out={Path.cwd()}/dask", cwd="mine")
+    wait_for(lambda: "Waiting for workers" in sweep.output)
+    for folder in ("code", "weights"):
+        shutil.rmtree(Path("mine", folder))
+    spawn(*dask, "worker", address, "--no-nanny", "--local-directory=worker", *on_loopback)
+    sweep.finish()
+
+    def figures(folder):
+        (table,) = [path for path in Path(folder).glob("*.csv") if path.name == "results.csv"]
+        return [line.split(",")[:4] for line in table.read_text().splitlines()]
+
+    assert figures("dask") == figures("here")
