@@ -26,6 +26,8 @@ from schemas.topics import station_login
 _NO_REPORT = Report()
 _ROOM_BYTES = limits.MESSAGE_BYTES - 2 * 2**20
 """What a closed slot's message has for precoders and states, beside rates and feedback."""
+_KEPT_BYTES, _KEPT_SLOTS = 2**28, 512
+"""How much of a drop is kept for the schemes after the first, which meet the same channels and pilots."""
 
 
 class Air:
@@ -38,6 +40,9 @@ class Air:
         self._knowledge: dict[object, Knowledge] = {}
         self._setup_digests: dict[tuple[Knowledge, int], bytes] = {}
         self._recent: dict[int, list[Complex]] = {}
+        self._room = min(_KEPT_SLOTS, _KEPT_BYTES // self.layout.slot_bytes) if len(scenario.labels) > 1 else 0
+        self._kept: dict[int, list[Complex]] = {}
+        self._kept_estimates: dict[tuple[Knowledge, int, int], Complex] = {}
 
     def prepared(self, scheme: str) -> Self:
         """Do now the slow work that a scheme's first slot would otherwise do."""
@@ -52,7 +57,9 @@ class Air:
         self._recent = {number: rows for number, rows in self._recent.items() if slot <= number <= sent}
         for number in (slot, sent):
             if number not in self._recent:
-                self._recent[number] = self.links.rows(number)
+                self._recent[number] = self._kept.get(number) or self.links.rows(number)
+                if len(self._kept) < self._room:
+                    self._kept[number] = self._recent[number]
         return self._recent[slot], self._recent[sent]
 
     def knowledge(self, scheme: str) -> Knowledge:
@@ -105,7 +112,7 @@ class Air:
             scheme=grant.scheme,
             drop=grant.drop,
             slot=grant.slot,
-            rows=knowledge.estimates(station, grant.slot, rows),
+            rows=self._estimates(knowledge, station, grant.slot, rows),
             mean_rates=None if grant.mean_rates is None else grant.mean_rates[own // self.layout.streams],
             previous=grant.previous[station] if grant.previous and self.scenario.starts_warm(grant.scheme) else None,
             state=grant.states[station] if grant.states else None,
@@ -120,6 +127,13 @@ class Air:
             self._setup_digests[key] = digest(knowledge.levels[knowledge.users[station]], knowledge.errors(station))
         inputs = csit.rows, csit.mean_rates, csit.previous, csit.state, csit.prices, csit.interference
         return digest(self._setup_digests[key], *inputs)
+
+    def _estimates(self, knowledge: Knowledge, station: int, slot: int, rows: Complex) -> Complex:
+        if slot not in self._kept or rows is not self._kept[slot][station]:
+            return knowledge.estimates(station, slot, rows)
+        if (key := (knowledge, slot, station)) not in self._kept_estimates:
+            self._kept_estimates[key] = knowledge.estimates(station, slot, rows)
+        return self._kept_estimates[key]
 
 
 class Slot:
