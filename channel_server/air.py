@@ -9,11 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from channel_server import rates, reports
 from channel_server.control import Grant, Miss, Result
-from channel_server.knowledge import Knowledge
+from channel_server.estimation.knowledge import Knowledge
 from channel_server.networks import links_of
-from channel_server.nr import scheduler
+from channel_server.reception import rates, reports, scheduler
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
 from schemas import limits
@@ -103,10 +102,10 @@ class Air:
         prices = interference = None
         if heard:
             hears = knowledge.hears[station]
-            prices = (heard.prices.reshape(-1, len(hears)) * hears / noise)[:, knowledge.users[station]].ravel()
-            interference = np.where(hears, heard.interference.reshape(-1, len(hears)) * noise, knowledge.levels)[
-                :, own
-            ].ravel()
+            by_band = -1, len(hears)
+            prices = (heard.prices.reshape(by_band) * hears / noise)[:, knowledge.users[station]].ravel()
+            levels = np.where(hears, heard.interference.reshape(by_band) * noise, knowledge.levels)
+            interference = levels[:, own].ravel()
         return Csit(
             run=grant.run,
             scheme=grant.scheme,

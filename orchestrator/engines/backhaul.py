@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Container, Mapping
 
 from bs_agent import quantiser
-from channel_server.knowledge import teams
+from channel_server.estimation.knowledge import teams
 from channel_server.layout import Layout
 from channel_server.randomness import Stream, generator
 from channel_server.scenario import Scenario

@@ -8,8 +8,8 @@ from channel_server.air import Air, Slot
 from channel_server.control import Grant
 from channel_server.layout import Layout, Site
 from channel_server.networks.tr38901 import drawing
-from channel_server.nr import link_adaptation, mcs
-from channel_server.rates import Reception
+from channel_server.reception import link_adaptation, mcs
+from channel_server.reception.rates import Reception
 from channel_server.resolve import resolve
 from harness import complex_normal
 from orchestrator.engines import local

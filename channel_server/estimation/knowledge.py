@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from channel_server.estimation.pilots import Estimator
 from channel_server.layout import Layout, linear
 from channel_server.model import Links
-from channel_server.pilots import Estimator
 from channel_server.randomness import Stream, generator
 from channel_server.scenario import Scenario
 from schemas.arrays import Complex, Flags, Integers, Real

@@ -11,9 +11,9 @@ import numpy as np
 from channel_server.control import Grant
 from channel_server.layout import Layout
 from channel_server.model import Links
-from channel_server.nr import link_adaptation, mcs
 from channel_server.randomness import Stream, generator
-from channel_server.rates import Reception, by_user
+from channel_server.reception import link_adaptation, mcs
+from channel_server.reception.rates import Reception, by_user
 from channel_server.scenario import Scenario
 from schemas.arrays import Complex, Real
 

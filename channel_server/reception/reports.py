@@ -4,7 +4,7 @@
     n = exp(mean of log I)
 
 S is its wanted power, T all that it receives, and I the part of T that is noise and other stations.
-Each stream reports for itself, along its sounding direction, and for all bands together.
+Each stream reports for itself, along its sounding direction: for all bands together, or for each.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_server.rates import Powers
+from channel_server.reception.rates import Powers
 from schemas.arrays import Real
 from schemas.schemes import Reporting
 
@@ -50,10 +50,8 @@ def broadcast(settings: Reporting, slot: int, before: Mapping[str, Real], weight
         return None
     if (slot - 1) % settings.period:
         return Reports(before["reported_price"], before["reported_interference"], 0)
-    prices, interference = (
-        (weights * before["price"].reshape(-1, len(weights))).ravel(),
-        np.exp(before["log_interference"]),
-    )
+    prices = (weights * before["price"].reshape(-1, len(weights))).ravel()
+    interference = np.exp(before["log_interference"])
     if not settings.step_db:
         return Reports(prices, interference, 2 * 64 * len(prices))
     bits = sum(math.ceil(math.log2((high - low) / settings.step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_server.nr.mcs import Table
+from channel_server.reception.mcs import Table
 from schemas.arrays import Flags, Integers, Real
 
 _LOSS_STEP_DB = 1.0

@@ -1,0 +1,1 @@
+"""What stations know: pilots, MMSE estimates, and how those age."""

@@ -1,1 +1,0 @@
-"""Rates under NR link adaptation: what users decode."""

@@ -1,0 +1,1 @@
+"""What users get: true SINRs, NR link adaptation, and what they measure and report."""
