@@ -13,7 +13,6 @@ import msgpack
 import numpy as np
 
 from channel_server.control import Miss, Result
-from orchestrator.figures.schemes import SchemeSummary
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import database
 from orchestrator.store.records import Event, Manifest, Status, Topology
@@ -80,11 +79,6 @@ class Store:
         query = "SELECT totals FROM slots WHERE scheme = ? AND number = ?"
         rows = [np.frombuffer(self._one(query, scheme, max(count - 1, 0)), "<f8") for count in counts]
         return np.array([row if count else np.zeros_like(row) for row, count in zip(rows, counts, strict=True)])
-
-    def summaries(self) -> dict[str, SchemeSummary]:
-        from orchestrator.store import summary
-
-        return summary.summaries(self, summary.VIEW)
 
     def rates(self, scheme: str, start: int, stop: int) -> Real:
         """Return (slots, users)."""

@@ -10,7 +10,7 @@ from fastapi.staticfiles import StaticFiles
 
 from orchestrator.web import metrics
 from orchestrator.web.guard import Guard, refusal
-from orchestrator.web.models import Health
+from orchestrator.web.models.catalogue import Health
 from orchestrator.web.routes import router
 from orchestrator.web.workspace import Workspace
 from schemas.errors import InputError

@@ -13,8 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from orchestrator.web import limits
 
 _COOKIE = "silnr_token"
+_UPLOAD = ("POST", "/api/files")
 _HEADERS = {
-    "content-security-policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
+    "content-security-policy": (
+        "default-src 'self'; img-src 'self' blob:; frame-ancestors 'none'; base-uri 'none'; form-action 'self'"
+    ),
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",
     "cache-control": "no-cache",
@@ -46,20 +49,25 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        request, body = Request(scope), bytearray()
+        request = Request(scope)
+        is_upload = (request.method, scope["path"]) == _UPLOAD
+        limit = limits.UPLOAD_BYTES if is_upload else limits.BODY_BYTES
         answer = self._turn_away(request)
-        while not answer:
-            message = await receive()
-            body += message.get("body", b"")
-            declared = request.headers.get("content-length", "")
-            if len(body) > limits.BODY_BYTES or (declared.isdecimal() and int(declared) > limits.BODY_BYTES):
-                answer = refusal(413, f"the body is over the limit of {limits.BODY_BYTES:,} bytes")
-            elif not message.get("more_body"):
-                break
-        replay: list[Message] = [{"type": "http.request", "body": bytes(body)}]
+        declared = request.headers.get("content-length", "")
+        if not answer and declared.isdecimal() and int(declared) > limit:
+            answer = refusal(413, limits.too_large(limit))
+
+        # An upload is counted on its way to the disk. Any other body is read here, and then handed on.
+        unread: list[Message] = []
+        size, more = 0, not is_upload
+        while more and not answer:
+            unread.append(await receive())
+            size, more = size + len(unread[-1].get("body", b"")), unread[-1].get("more_body", False)
+            if size > limit:
+                answer = refusal(413, limits.too_large(limit))
 
         async def receive_again() -> Message:
-            return replay.pop() if replay else await receive()
+            return unread.pop(0) if unread else await receive()
 
         await (answer or self._app)(scope, receive_again, send_with_headers)
 

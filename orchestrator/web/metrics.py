@@ -3,6 +3,7 @@
 import contextlib
 from collections import defaultdict
 
+from orchestrator.store import summary
 from orchestrator.store.reader import Store
 from orchestrator.web import views
 from orchestrator.web.workspace import Workspace
@@ -28,7 +29,7 @@ def exposition(workspace: Workspace) -> str:
         pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
         samples[name].append(f"{name}{{{pairs}}} {value}" if pairs else f"{name} {value}")
 
-    folders = workspace.folders()
+    folders = workspace.runs.folders()
     add("silnr_runs", len(folders))
     for folder in folders[:_NEWEST]:
         with contextlib.suppress(InputError), Store(folder) as store:
@@ -36,7 +37,7 @@ def exposition(workspace: Workspace) -> str:
             add("silnr_run_live", int(store.status == "running"), run=run)
             for station in stations:
                 add("silnr_station_up", int(station.state == "ok"), run=run, station=station.login)
-            for scheme, figures in store.summaries().items():
+            for scheme, figures in summary.summaries(store, summary.VIEW).items():
                 add("silnr_slots_total", figures.slots, run=run, scheme=scheme)
                 add("silnr_missed_total", figures.missed, run=run, scheme=scheme)
                 add("silnr_backhaul_bytes_total", figures.backhaul_bytes, run=run, scheme=scheme)

@@ -12,6 +12,7 @@ from urllib.parse import quote
 
 import uvicorn
 
+from orchestrator.deploy.fleet import Fleet
 from orchestrator.deploy.processes import ProcessGroup
 from orchestrator.inputs.text import read_text
 from orchestrator.web.app import create_app
@@ -21,12 +22,14 @@ from schemas.errors import InputError
 
 
 class Dashboard:
-    """Use as a context manager. Leaving it stops the runs that were started through it."""
+    """Use as a context manager. Leaving it stops the runs and sweeps that were started through it."""
 
-    def __init__(self, runs: Path, data: Path | None, host: str, port: int, token_file: Path | None) -> None:
+    def __init__(
+        self, runs: Path, data: Path | None, host: str, port: int, token_file: Path | None, fleet: Fleet | None = None
+    ) -> None:
         if data and not data.is_dir():
-            raise InputError(f"--data {data}: no such folder")
-        self._runs, self._data, self._host, self._port = runs, data, host, port
+            raise InputError(f"the data folder {data} does not exist")
+        self._runs, self._data, self._host, self._port, self._fleet = runs, data, host, port, fleet
         self._token = read_text(token_file).strip() if token_file else os.getenv("SILNR_TOKEN") or None
         if self._token is not None and not re.fullmatch(r"[\w.~-]{16,}", self._token, re.ASCII):
             raise InputError("a token needs 16 or more characters: letters, digits, and any of . _ ~ -")
@@ -37,7 +40,7 @@ class Dashboard:
         with contextlib.ExitStack() as stack:
             listener = stack.enter_context(self._listen())
             self._port = listener.getsockname()[1]
-            self._workspace = Workspace(self._runs, self._data, stack.enter_context(ProcessGroup()))
+            self._workspace = Workspace(self._runs, self._data, stack.enter_context(ProcessGroup()), self._fleet)
             app = create_app(self._workspace, self._token)
             settings = uvicorn.Config(app, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=2)
             self._server = uvicorn.Server(settings)
@@ -48,7 +51,7 @@ class Dashboard:
 
     def __exit__(self, *exception: object) -> None:
         with self._stack:
-            self._workspace.stop_runs()
+            self._workspace.jobs.stop_all()
             self._workspace.closing = self._server.should_exit = True
             self._thread.join(5)
 
@@ -68,8 +71,7 @@ class Dashboard:
             listener = socket.create_server((self._host, self._port), family=family)
         except (OSError, UnicodeError, TypeError) as error:
             why = str(getattr(error, "strerror", error)).partition(" (while")[0]
-            raise InputError(
-                f"cannot listen on {self._host}:{self._port}: {why}. Choose another --host or --port."
-            ) from None
+            text = f"cannot listen on {self._host}:{self._port}: {why}. Choose another"
+            raise InputError(f"{text} host or port.", command_line=f"{text} --host or --port.") from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # its connections inherit this
         return listener

@@ -1,34 +1,29 @@
-"""Reads what the API shows out of a store. No view's cost grows with the length of the run."""
+"""Reads what the API shows of a run out of its store. No view's cost grows with the run's slots or drops."""
 
-import contextlib
-from collections.abc import Sequence
-from functools import partial
-from typing import Literal
+from collections.abc import Iterable
 
-import numpy as np
 from fastapi import HTTPException
 
-from channel_server.networks import links_of
-from channel_server.networks.geometry import Propagation
-from orchestrator.store import summary, totals
+from channel_server.networks.tr38901.drop import MODELS
+from channel_server.networks.tr38901.network import ThreeGppNetwork
+from channel_server.scenario import Scenario
+from orchestrator.audit.report import Audit, load_audit
+from orchestrator.figures import table
+from orchestrator.figures.conditions import conditions
+from orchestrator.figures.styles import style
+from orchestrator.store import summary
 from orchestrator.store.reader import Store
-from orchestrator.web import limits
-from orchestrator.web.models import Distribution, Rates, RunInfo, StationDetail, StationHealth, UserDetail
-from schemas.arrays import Complex
-from schemas.errors import InputError
-
-_PATTERN_DEG = np.linspace(-90, 90, 721)
-_PATTERN_FLOOR_DB = -60
-_RECENT_SLOTS = 50
-_CDF_POINTS = 121
-_AGEING_SLOTS = 2000
+from orchestrator.store.records import Start
+from orchestrator.web import labels, limits
+from orchestrator.web.models import runs as models
+from schemas.topics import station_login
 
 
-def run_info(store: Store) -> RunInfo:
+def run_info(store: Store) -> models.RunInfo:
     manifest = store.manifest
-    return RunInfo(
+    return models.RunInfo(
         id=store.run_dir.name,
-        name=store.scenario.name,
+        name=labels.name_of(store),
         status=store.status,
         error=manifest.error,
         created=manifest.created,
@@ -39,107 +34,107 @@ def run_info(store: Store) -> RunInfo:
     )
 
 
+def run_detail(store: Store, place: str | None = None) -> models.RunDetail:
+    """`place` says where the run was sent, if that is known better than its store does."""
+    last = store.manifest.starts[-1] if store.manifest.starts else None
+    topology, scenario = store.topology(0), store.scenario
+    size = f"{len(topology.stations)} station{'s' * (len(topology.stations) > 1)}, {len(topology.cell):,} users"
+    return models.RunDetail(
+        **dict(run_info(store)),
+        scenario=scenario,
+        conditions=[size, *conditions(scenario)],
+        side_by_side=bool(last and last.side_by_side),
+        place=place or (_place(last) if last else "not started"),
+        site_distance_m=site_distance_m(scenario),
+        styles=styles(scenario.labels),
+    )
+
+
+def site_distance_m(scenario: Scenario) -> float | None:
+    if isinstance(network := scenario.network, ThreeGppNetwork):
+        return network.site_distance_m or MODELS[network.model].site_distance_m
+    return getattr(network, "site_distance_m", None)
+
+
+def _place(start: Start) -> str:
+    if start.engine == "local":
+        return "in one process"
+    if start.external:
+        return "on the stations' own hosts or containers"
+    return "side by side, a process for each station and scheme" if start.side_by_side else "a process for each station"
+
+
+def styles(schemes: Iterable[str]) -> dict[str, models.Style]:
+    return {name: models.Style(**style(name)._asdict()) for name in schemes}
+
+
 def newest_scheme(store: Store, asked: str | None = None) -> str:
-    labels = store.scenario.labels
-    if asked is not None and asked not in labels:
-        raise HTTPException(404, f"the run has no scheme '{asked[:100]}'. It has: {', '.join(labels)}")
-    return asked or next((name for name in reversed(labels) if store.count(name)), labels[0])
+    names = store.scenario.labels
+    if asked is not None and asked not in names:
+        raise HTTPException(404, f"the run has no scheme '{asked[:100]}'. It has: {', '.join(names)}")
+    return asked or next((name for name in reversed(names) if store.count(name)), names[0])
+
+
+def logins(store: Store) -> list[str]:
+    return [station_login(index) for index in range(store.stations)]
+
+
+def station_index(store: Store, login: str) -> int:
+    if login not in (known := logins(store)):
+        raise HTTPException(404, f"no station '{login[:100]}'. They are bs-0 to {known[-1]}.")
+    return known.index(login)
+
+
+def even_edges(start: int, stop: int, most: int) -> list[int]:
+    """Cut a range of slots into at most so many spans."""
+    spans = min(most, stop - start)
+    return [start + (stop - start) * span // spans for span in range(spans + 1)] if spans else [start]
 
 
 def rates(
     store: Store, scheme: str, per_user: bool, start: int, stop: int | None, limit: int, points: int | None
-) -> Rates:
+) -> models.Rates:
     """Return a page of single slots, or with `points` the whole range as that many means."""
     count = store.count(scheme)
     stop = max(start, count if stop is None else min(stop, count))
     columns = len(store.topology(0).cell) if per_user else store.stations
     rows = min(points or limit, stop - start, max(1, limits.PAGE_VALUES // columns))
     end = stop if points else start + rows
-    edges = [start + (end - start) * row // rows for row in range(rows + 1)] if rows else [start]
+    edges = even_edges(start, end, rows)
     if end - start > rows:
-        means = summary.range_means(edges, partial(store.totals_at, scheme))
-        values = np.maximum((totals.users if per_user else totals.cells)(means, store.stations), 0)
+        values = summary.mean_rates(store, scheme, edges, per_user)
     else:
         values = (store.rates if per_user else store.cell_rates)(scheme, start, end)
-    return Rates(scheme=scheme, slots=edges[:-1], rates=values.tolist(), stop=end, next=end if end < stop else None)
+    following = end if end < stop else None
+    return models.Rates(scheme=scheme, slots=edges[:-1], rates=values.tolist(), stop=end, next=following)
 
 
-def distribution(store: Store) -> Distribution:
-    samples = {
-        scheme: np.sort(
-            summary.user_means(store.scenario, store.stations, count, partial(store.totals_at, scheme)), None
-        )
-        for scheme in store.scenario.labels
-        if (count := store.count(scheme))
-    }
-    if not samples:
-        return Distribution(rates=[], shares={})
-    low, high = min(s[0] for s in samples.values()), max(s[-1] for s in samples.values())
-    grid = np.linspace(max(0, low - 0.02 * (high - low)), high, _CDF_POINTS)
-    shares = {name: (np.searchsorted(s, grid, "right") / len(s)).tolist() for name, s in samples.items()}
-    return Distribution(rates=grid.tolist(), shares=shares)
+def comparison(store: Store, most: int | None = summary.VIEW) -> models.SchemesCompared:
+    found = summary.summaries(store, most)
+    return models.SchemesCompared(schemes=found, notes=table.notes(store.scenario, found))
 
 
-def health(store: Store) -> list[StationHealth]:
+def distribution(store: Store, most: int | None = summary.VIEW) -> models.Distribution:
+    grid, shares = summary.distribution(store, most)
+    return models.Distribution(rates=grid, shares=shares)
+
+
+def health(store: Store) -> list[models.StationHealth]:
     scheme = newest_scheme(store)
     count = store.count(scheme)
     missed = dict(store.misses(scheme, count - 1)) if count else {}
     return [
-        StationHealth(login=station.login, name=station.name, state=missed.get(index, "ok" if count else "starting"))
-        for index, station in enumerate(store.topology(0).stations)
+        models.StationHealth(login=site.login, name=site.name, state=missed.get(index, "ok" if count else "starting"))
+        for index, site in enumerate(store.topology(0).stations)
     ]
 
 
-def station_detail(store: Store, login: str, scheme: str, number: int | None, may_read: bool) -> StationDetail:
-    logins, count = [station.login for station in store.topology(0).stations], store.count(scheme)
-    number = count - 1 if number is None else number
-    if login not in logins:
-        raise HTTPException(404, f"no station '{login[:100]}'. They are bs-0 to {logins[-1]}.")
-    if not 0 <= number < count:
-        raise HTTPException(404, f"{scheme} has {count} slots so far")
-    s, result = logins.index(login), next(store.slots(scheme, number, number + 1)).result
-    topology, f = store.topology(result.drop), result.precoders[s]
-    own = [user for user, cell in enumerate(topology.cell) if cell == s]
-    peers = {i for i, other in enumerate(topology.stations) if i != s and other.cluster == topology.stations[s].cluster}
-    victims = [user for user, cell in enumerate(topology.cell) if cell in peers]
-
-    steering = np.exp(1j * np.pi * np.outer(np.sin(np.radians(_PATTERN_DEG)), np.arange(len(f))))
-    pattern = np.maximum((np.abs(steering.conj() @ f) ** 2).sum(axis=1), 10 ** (_PATTERN_FLOOR_DB / 10))
-    kind, angles = _angles_deg(store, s, result.drop, result.slot, steering, may_read)
-    iterations = store.iterations(scheme, max(0, number + 1 - _RECENT_SLOTS), number + 1)[:, s]
-    powers = (np.abs(f) ** 2).sum(axis=0)
-    return StationDetail(
-        login=login,
-        scheme=scheme,
-        slot=number,
-        missed=dict(result.missed).get(s),
-        converged=result.reports[s].converged,
-        iterations=iterations.astype(int).tolist(),
-        users=[
-            UserDetail(
-                user=user, rate=result.rates[user], power_share=power, angle_deg=angles[user] if angles else None
-            )
-            for user, power in zip(own, powers, strict=True)
-        ],
-        victim_angles_deg=[angles[user] for user in victims] if angles else [],
-        angles=kind,
-        pattern_angles_deg=_PATTERN_DEG.tolist(),
-        pattern_db=(10 * np.log10(pattern)).round(2).tolist(),
-    )
+def ledger(store: Store, scheme: str | None = None) -> list[models.LedgerLine]:
+    return [models.LedgerLine(**line._asdict()) for line in store.ledger() if scheme in (None, line.scheme)]
 
 
-def _angles_deg(
-    store: Store, station: int, drop: int, slot: int, steering: Complex, may_read: bool
-) -> tuple[Literal["azimuth", "strongest", "unknown"], Sequence[float]]:
-    scenario = store.scenario
-    if isinstance(scenario.network, Propagation):
-        azimuths = scenario.network.place(scenario.seed, drop).azimuths[station]
-        # A linear array cannot tell its front from its back.
-        return "azimuth", np.degrees(np.arcsin(np.sin(azimuths))).tolist()
-    if may_read:
-        with contextlib.suppress(InputError, IndexError, ValueError):  # the file may have gone or changed
-            # Ageing would have to be replayed from the drop's first slot.
-            if scenario.speed_kmh is None or slot <= _AGEING_SLOTS:
-                rows = links_of(scenario, drop)[1].rows(slot)[station]
-                return "strongest", _PATTERN_DEG[np.abs(rows @ steering.T).argmax(axis=1)].tolist()
-    return "unknown", []
+def current_audit(store: Store) -> Audit | None:
+    """Return the last audit, unless the run has changed since."""
+    found = load_audit(store.run_dir)
+    state = store.seal, sum(map(store.count, store.scenario.labels))
+    return found if found and (found.seal, found.slots) == state else None

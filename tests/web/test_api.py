@@ -14,17 +14,9 @@ import pytest
 
 import harness
 import orchestrator
-from harness import REFERENCE, ROOT, SMALL, misses, run_locally, wait_for
-
-
-def start(client, scenario=SMALL, **request):
-    response = client.post("/api/runs", json={"scenario": scenario, **request})
-    assert response.status_code == 201, response.text
-    return response.json()["id"]
-
-
-def status(client, run):
-    return client.get(f"/api/runs/{run}").json()["status"]
+from harness import REFERENCE, ROOT, SMALL, misses, run_locally, silnr, wait_for
+from orchestrator.store.reader import Store
+from orchestrator.web import frames, views
 
 
 def messages(response):
@@ -42,7 +34,8 @@ def test_a_past_run_can_be_read_in_every_way(server):
 
     assert [run["id"] for run in server.client.get("/api/runs").json()] == ["old"]
     assert "hetnet" in [scenario["name"] for scenario in server.client.get("/api/scenarios").json()]
-    assert {"name": "coop", "cooperative": True}.items() <= server.client.get("/api/schemes").json()[-2].items()
+    schemes = {scheme["name"]: scheme for scheme in server.client.get("/api/schemes").json()}
+    assert (schemes["coop"]["cooperative"], schemes["priced"]["scope"]) == (True, "over the air")
     assert get("summary").json() == results.to_dict()["schemes"]
 
     page = get("rates/users", scheme="silnr", start=5, stop=30, limit=20).json()
@@ -90,9 +83,23 @@ def test_the_beam_points_at_the_user(server):
     assert max(detail["pattern_db"]) == pytest.approx(10 * np.log10(16), abs=0.02)
 
 
+@pytest.mark.slow
+def test_a_view_reads_no_more_of_a_run_with_more_drops():
+    def rows_read(drops):
+        tiny = {"drops": drops, "slots": 1, "speed_kmh": 3, "network": {"kind": "iid", "antennas": 2, "users": 1}}
+        statements = []
+        with Store(run_locally(tiny, schemes=["mrt"]).run_dir) as store:
+            store.connection.set_trace_callback(statements.append)
+            for view in (views.comparison, views.distribution, frames.frame):
+                view(store)
+        return len(statements)
+
+    assert rows_read(1400) < 1.1 * rows_read(700)
+
+
 def test_a_live_run_takes_faults_and_stops(server):
     client = server.client
-    run = start(client, overrides={"slots": 5000}, pace=30)
+    run = server.start(overrides={"slots": 5000}, pace=30)
 
     def state():
         return client.get(f"/api/runs/{run}/stations").json()[1]["state"]
@@ -102,7 +109,7 @@ def test_a_live_run_takes_faults_and_stops(server):
         assert client.post(f"/api/runs/{run}/faults", json={"kind": kind, "station": "bs-1"}).status_code == 202
         wait_for(lambda: state() == outcome)  # noqa: B023
     client.post(f"/api/runs/{run}/stop")
-    wait_for(lambda: status(client, run) == "stopped")
+    wait_for(lambda: server.status(run) == "stopped")
     struck, back = (
         e["slot"] for e in client.get(f"/api/runs/{run}/events").json() if e["kind"] in ("fault", "recovery")
     )
@@ -110,8 +117,10 @@ def test_a_live_run_takes_faults_and_stops(server):
 
 
 def test_the_stream_sends_every_slot_once_and_resumes(server):
-    run = start(server.client, schemes=["mrt", "zf"], overrides={"slots": 250})
-    whole = list(messages(server.client.get(f"/api/runs/{run}/stream")))
+    run = server.start(schemes=["mrt", "zf"], overrides={"slots": 250})
+    response = server.client.get(f"/api/runs/{run}/stream")
+    assert response.headers["x-accel-buffering"] == "no"
+    whole = list(messages(response))
     rates = [row for _, kind, data in whole if kind == "slots" and data["scheme"] == "zf" for row in data["rates"]]
     assert rates == orchestrator.open_run(f"runs/{run}").cell_rates("zf").tolist()
     assert whole[-1][1:] == ("end", {"status": "finished"})
@@ -132,11 +141,11 @@ def test_watching_changes_nothing(server):
         "speed_kmh": 30,
         "backhaul.delay_slots": 1,
     }
-    run = start(server.client, overrides=settings)
+    run = server.start(overrides=settings)
 
     def poll(path):
         polls = 0
-        while status(server.client, run) == "running":
+        while server.status(run) == "running":
             polls += server.client.get(f"/api/runs/{run}/{path}").is_success
         return polls
 
@@ -205,8 +214,8 @@ def test_a_request_reads_only_the_data_folder_and_imports_no_code(server):
     assert server.client.get("/api/runs/outside/export?format=npz&channels=true").status_code == 403
     assert server.client.get("/api/runs/outside/stations/bs-0").json()["angles"] == "unknown"
     assert server.client.get("/api/runs/..%2Felsewhere").status_code == 404
-    run = start(server.client, "cluster.npz", schemes=["mrt"], engine="local")
-    wait_for(lambda: status(server.client, run) == "finished")
+    run = server.start("cluster.npz", schemes=["mrt"], engine="local")
+    wait_for(lambda: server.status(run) == "finished")
 
 
 def test_limits_are_named_and_runs_end_with_the_server(server):
@@ -227,7 +236,7 @@ def test_limits_are_named_and_runs_end_with_the_server(server):
             422,
         )
 
-    runs = [start(client, overrides={"slots": 5000}, pace=1) for _ in range(2)]
+    runs = [server.start(overrides={"slots": 5000}, pace=1) for _ in range(2)]
     response = client.post("/api/runs", json={"scenario": SMALL})
     assert (response.status_code, "limit of 2 runs" in response.text) == (429, True)
     family = server.started.process.children(recursive=True)
@@ -237,9 +246,13 @@ def test_limits_are_named_and_runs_end_with_the_server(server):
     assert [orchestrator.open_run(f"runs/{run}").status for run in runs] == ["stopped"] * 2
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(server, spawn):
     orchestrator.run(SMALL, schemes=["mrt", "coop"], out="runs/known")
-    Path("schemathesis.toml").write_text('[parameters]\n"path.run_id" = "known"\n"path.login" = "bs-1"\n')
+    silnr("sweep", "two-cell", "--set=slots=2", "--vary=network.snr_db=0,10", "--out=sweeps/known", "--workers=1")
+    shutil.copy(REFERENCE / "cluster.npz", "data")
+    known = {"run_id": "known", "sweep_id": "known", "login": "bs-1"}
+    Path("schemathesis.toml").write_text("[parameters]\n" + "".join(f'"path.{k}" = "{v}"\n' for k, v in known.items()))
     options = [
         "--checks=not_a_server_error,response_schema_conformance",
         "--max-examples=25",
@@ -247,6 +260,11 @@ def test_schemathesis_finds_no_server_error(server, spawn):
         "--phases=coverage,fuzzing",
         "--generation-database=none",
     ]
-    fuzzer = spawn(Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}openapi.json", *options)
+    schemathesis = Path(sys.executable).with_name("schemathesis")
+    fuzzer = spawn(schemathesis, "run", f"{server.url}openapi.json", *options, "--exclude-method=DELETE")
     fuzzer.finish()
-    assert "Tested: 21" in fuzzer.output
+    operations = sum(map(len, server.client.get("/openapi.json").json()["paths"].values()))
+    assert f"Tested: {operations - 1}" in fuzzer.output
+    fuzzer = spawn(schemathesis, "run", f"{server.url}openapi.json", *options, "--include-method=DELETE")
+    fuzzer.finish()
+    assert "Tested: 1" in fuzzer.output

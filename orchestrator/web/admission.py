@@ -1,0 +1,80 @@
+"""From a request to a scenario that the server may run: within its limits, on its own files, and naming no code."""
+
+from pathlib import Path
+
+from channel_server.networks import layout_of
+from channel_server.scenario import Scenario
+from orchestrator import prepare
+from orchestrator.engines.faults import FaultPlan
+from orchestrator.inputs.lineup import custom_schemes
+from orchestrator.inputs.scenario import BUILT_IN, Source, load, parse_overrides
+from orchestrator.studies import grid as grids
+from orchestrator.studies.sweep import Sweep
+from orchestrator.web import labels, limits
+from orchestrator.web.data import DataFolder
+from orchestrator.web.models.requests import NewRun, NewSweep, Wanted
+from orchestrator.web.settings import undrawn
+from schemas.errors import InputError
+
+
+def admit_run(request: NewRun, data: DataFolder) -> Scenario:
+    """Return the resolved scenario."""
+    scenario = _loaded(request, data)
+    if scenario.faults and request.engine == "local":
+        raise InputError("faults need real processes: use the mqtt engine")
+    scenario = _checked(scenario, data)
+    FaultPlan(scenario, [station.name for station in layout_of(scenario, 0).stations])
+    return scenario
+
+
+def admit_sweep(request: NewSweep, data: DataFolder) -> Scenario:
+    """Return the scenario with its grid. It stays unresolved, so that its defaults follow each point."""
+    scenario = _loaded(request, data)
+    grid = grids.parse(request.vary) if request.vary else scenario.sweep
+    points = grids.points(grid)
+    limits.check_sweep(len(points), 0)
+
+    def the_same_file(name: str) -> Path:
+        # The sweep's own process would look for another file from another folder.
+        if name != getattr(scenario.network, "path", None):
+            raise InputError("a sweep that the server starts can vary no file")
+        return Path(name)
+
+    slots = 0
+    for values in points:
+        try:
+            slots += _checked(load(scenario, values, the_same_file), data).total_slots
+        except InputError as error:
+            where = ", ".join(f"{key}={grids.as_text(value)}" for key, value in values.items())
+            raise InputError(f"at {where}: {error}") from None
+    limits.check_sweep(len(points), slots)
+    Sweep(scenario, grid)
+    return scenario.model_copy(update={"sweep": dict(grid)})
+
+
+def _loaded(request: Wanted, data: DataFolder) -> Scenario:
+    try:
+        request.model_dump_json().encode()
+    except ValueError:
+        raise InputError("the request holds text that is not valid Unicode, or is nested too deeply") from None
+    source: Source = request.scenario
+    if isinstance(source, str) and source.lower() not in BUILT_IN and data.is_upload(source):
+        source = {"network": {"kind": "file", "path": source}}  # whatever it holds, an upload is never a scenario
+    chosen = {"schemes": request.schemes} if request.schemes else {}  # first, so that a setting can give a parameter
+    scenario = load(source, chosen | request.overrides | parse_overrides(request.settings) | chosen, data.locate)
+    scenario = undrawn(scenario)
+    _check_reach(scenario, data)
+    return scenario.model_copy(update={"name": labels.default_name(scenario)})
+
+
+def _checked(scenario: Scenario, data: DataFolder) -> Scenario:
+    _check_reach(scenario, data)
+    limits.check_length(scenario)
+    return prepare.check(scenario, limits.check_size)
+
+
+def _check_reach(scenario: Scenario, data: DataFolder) -> None:
+    if custom := custom_schemes(scenario):
+        raise InputError(f"the server imports no code, so it cannot run {custom[0]}: start that run from a terminal")
+    if scenario.network.kept_files() or not data.holds(scenario):
+        raise InputError("one of the channel files is outside the server's data folder")

@@ -1,0 +1,61 @@
+"""The form's fields. Only the choice of keys is made here: types, ranges, defaults and words are the schema's."""
+
+from functools import cache
+from typing import Any
+
+from channel_server.scenario import Scenario
+from orchestrator.figures.catalogue import key_label
+from orchestrator.web.models.catalogue import FormField
+
+_NETWORK = (
+    "model", "snr_db", "cells", "rings", "antennas", "users", "panel.rows", "panel.columns", "user_antennas",
+    "macro.antennas", "macro.users", "pico.count", "pico.antennas", "pico.users", "power_dbm", "noise_dbm",
+    "convention", "streams",
+)  # fmt: skip
+_USUAL = {
+    "Network": [f"network.{key}" for key in _NETWORK],
+    "Radio": ["csit", "speed_kmh", "csit_delay_slots", "fairness", "rates"],
+    "Backhaul": ["backhaul.delay_slots", "backhaul.capacity_bits", "backhaul.loss"],
+    "Length": ["drops", "slots", "warmup_slots", "seed"],
+}
+_ONLY_WITH_RAYS = ("network.user_antennas", "network.streams")
+_LEFT_OUT = {"file": ("drops", "speed_kmh")} | dict.fromkeys(("iid", "hetnet", "sites"), _ONLY_WITH_RAYS)
+
+Schema = dict[str, Any]
+
+
+@cache
+def form_fields() -> dict[str, list[FormField]]:
+    """Return, for each kind of network, the usual keys that it has."""
+    root = Scenario.model_json_schema()
+    fields = {}
+    for kind, reference in root["properties"]["network"]["discriminator"]["mapping"].items():
+        schema = root | {"properties": root["properties"] | {"network": {"$ref": reference}}}
+        keys = [(group, key) for group, keys in _USUAL.items() for key in keys]
+        found = [_field(schema, group, key) for group, key in keys if key not in _LEFT_OUT.get(kind, ())]
+        fields[kind] = [field for field in found if field]
+    return fields
+
+
+def _field(root: Schema, group: str, key: str) -> FormField | None:
+    """Return None for a key that the schema lacks, or that is neither a number nor a choice."""
+    node = root
+    for part in key.split("."):
+        table = root["$defs"][node["$ref"].rpartition("/")[2]] if "$ref" in node else node
+        node = table.get("properties", {}).get(part, {})
+    forms = node.get("anyOf", [node])
+    form = next((form for form in forms if "enum" in form or form.get("type") in ("integer", "number")), None)
+    if form is None:
+        return None
+    return FormField(
+        key=key,
+        label=key_label(key),
+        group=group,
+        description=node.get("description", "").replace("`", ""),
+        default=node.get("default"),
+        optional={"type": "null"} in forms,
+        choices=form.get("enum"),
+        whole=form.get("type") == "integer",
+        minimum=form.get("minimum", form.get("exclusiveMinimum")),
+        maximum=form.get("maximum"),
+    )

@@ -1,0 +1,57 @@
+"""What the page draws of a run at one moment: a map for each scheme, and the rates over the slots."""
+
+from orchestrator.store import summary
+from orchestrator.store.reader import Store
+from orchestrator.store.totals import SERVED_BPS_HZ
+from orchestrator.web import views
+from orchestrator.web.models.runs import Frame, Line, SchemeMap
+
+_POINTS = 300
+
+
+def frame(store: Store, scheme: str | None = None, drop: int = 0, login: str | None = None) -> Frame:
+    """Show one scheme, or all of them at the slots that each has reached.
+
+    A live run is followed: the maps are of its newest slot. Otherwise they are of the mean over `drop`.
+    """
+    scenario = store.scenario
+    scheme = views.newest_scheme(store, scheme) if scheme is not None or len(scenario.labels) == 1 else None
+    shown = [scheme] if scheme else scenario.labels
+    counts = {name: count for name in shown if (count := store.count(name))}
+    reached, length = min(counts.values(), default=0), scenario.slots_a_drop
+    following = store.status == "running" and reached < scenario.total_slots
+    drops = max(1, -(-reached // length))
+    drop = drops - 1 if following else min(drop, drops - 1)
+    stop = min(reached, (drop + 1) * length)
+    start = max(0, stop - 1) if following else drop * length
+
+    lines = []
+    for name, count in counts.items():
+        first, last = (max(0, reached - _POINTS), reached) if following else (0, count)
+        edges = views.even_edges(first, last, _POINTS)
+        cells = summary.mean_rates(store, name, edges, per_user=False)
+        if scheme:
+            columns = dict(zip(views.logins(store), cells.T, strict=True))
+        else:
+            columns = {name: cells[:, views.station_index(store, login)] if login else cells.sum(axis=1)}
+        lines += [Line(name=key, slots=edges[:-1], stop=last, rates=rates.tolist()) for key, rates in columns.items()]
+    return Frame(
+        scheme=scheme,
+        focus=scheme or ("silnr" if "silnr" in counts else views.newest_scheme(store)),
+        following=following,
+        drop=drop,
+        drops=drops,
+        start=start,
+        stop=stop,
+        maps=[
+            _map(store, name, start, stop, following) if name in counts else SchemeMap(scheme=name) for name in shown
+        ],
+        lines=lines,
+    )
+
+
+def _map(store: Store, scheme: str, start: int, stop: int, following: bool) -> SchemeMap:
+    cells, users = (summary.mean_rates(store, scheme, [start, stop], per_user)[0] for per_user in (False, True))
+    logins = views.logins(store)
+    out = {logins[station]: why for station, why in store.misses(scheme, start)} if following else {}
+    return SchemeMap(scheme=scheme, cells=cells.tolist(), served=(users >= SERVED_BPS_HZ).tolist(), out=out)

@@ -1,0 +1,75 @@
+"""What the server has to offer: scenarios, schemes, the form's fields and channel files."""
+
+from typing import Any, Literal
+
+from channel_server.files.describe import Entry
+from channel_server.files.trial import Offer
+from channel_server.scenario import Scenario
+from orchestrator.store.records import Record
+from schemas.schemes import Scope
+
+
+class Problem(Record):
+    detail: str
+
+
+class Health(Record):
+    status: Literal["ok"] = "ok"
+
+
+class ServerInfo(Record):
+    problem: str | None
+    """Under compose, why the deployment's own scenario is not running."""
+    containers: int | None
+    """Under compose, the stations that have a container."""
+    default_schemes: list[str]
+    upload_bytes: int
+    """The limit on one upload."""
+    upload_suffixes: list[str]
+
+
+class ScenarioInfo(Record):
+    name: str
+    description: str
+    scenario: Scenario
+
+
+class SchemeInfo(Record):
+    name: str
+    description: str
+    cooperative: bool
+    scope: Scope
+    parameters: dict[str, Any]
+    """Each with its default."""
+
+
+class FormField(Record):
+    """A scenario key that is a number, or one of some choices."""
+
+    key: str
+    label: str
+    group: str
+    description: str
+    default: Any
+    optional: bool
+    """Whether it can be unset."""
+    choices: list[Any] | None
+    whole: bool
+    minimum: float | None
+    maximum: float | None
+
+
+class ChannelFile(Record):
+    path: str
+    """What a request calls it."""
+    name: str
+
+
+class FileDescription(ChannelFile):
+    """What `silnr inspect` finds."""
+
+    entries: list[Entry]
+    unlisted: int
+    notes: list[str]
+    offers: list[Offer]
+    """The ways to read it, likeliest first. Each has a whole `network` table."""

@@ -1,0 +1,48 @@
+"""What a request can ask for."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from orchestrator.store.records import Engine
+
+Pace = Annotated[float, Field(ge=0.1, le=1e6)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Wanted(Body):
+    """A scenario, with changes."""
+
+    scenario: str | dict[str, Any] = Field(examples=["two-cell"])
+    """A built-in name, a file in the server's data folder, or a scenario's keys."""
+    schemes: list[str] | None = None
+    """Built-in schemes, in place of the scenario's. They may have parameters: `priced(window=10)`."""
+    overrides: dict[str, Any] = {}
+    """Dotted keys and their values."""
+    settings: list[str] = []
+    """More overrides, each written as `key=value`."""
+
+
+class NewRun(Wanted):
+    engine: Engine = "mqtt"
+    pace: Pace | None = None
+    """Slots a second, at most."""
+    side_by_side: bool = False
+    """Advance the schemes together, if the network is small enough."""
+
+
+class NewSweep(Wanted):
+    vary: list[str] = Field([], examples=[["network.snr_db=0,10,20"]])
+    """Each written as `key=a,b,c` or `key=from:to:step`. By default, the scenario's own `sweep`."""
+
+
+class Resumption(Body):
+    pace: Pace | None = None
+    """Slots a second, at most."""
+
+
+class Renaming(Body):
+    name: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]

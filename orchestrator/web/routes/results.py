@@ -1,0 +1,164 @@
+"""What a run has stored: figures, rates, stations, events and traffic, as pages, as a stream and as files."""
+
+import io
+from collections.abc import Iterator
+from itertools import chain
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Header, HTTPException, Query, Response
+from fastapi.responses import HTMLResponse, StreamingResponse
+
+from orchestrator.figures.schemes import SchemeSummary
+from orchestrator.store.export import Export, Format
+from orchestrator.store.folders import slug
+from orchestrator.store.records import Event, Topology
+from orchestrator.web import frames, limits, stream, views
+from orchestrator.web.models import runs as models
+from orchestrator.web.report import report_html
+from orchestrator.web.routes.parameters import LastSlot, PageSize, Place, Slot
+from orchestrator.web.station import station_detail
+
+router = APIRouter(prefix="/runs/{run_id}")
+Scheme = Annotated[str | None, Query(description="By default, the last one that has slots.")]
+
+
+@router.get("/summary")
+def get_summary(place: Place, run_id: str) -> dict[str, SchemeSummary]:
+    return get_comparison(place, run_id).schemes
+
+
+@router.get("/comparison")
+def get_comparison(place: Place, run_id: str) -> models.SchemesCompared:
+    """The summary, with the notes that `silnr run` prints under it."""
+    with place.open(run_id) as store:
+        return views.comparison(store)
+
+
+@router.get("/frame")
+def get_frame(
+    place: Place,
+    run_id: str,
+    scheme: Annotated[str | None, Query(description="By default, all of them.")] = None,
+    drop: Slot = 0,
+    station: Annotated[str | None, Query(description="Give each scheme's line for this cell, not the sum.")] = None,
+) -> models.Frame:
+    """The page's maps and its chart of rates, from one moment of the store."""
+    with place.open(run_id) as store:
+        return frames.frame(store, scheme, drop, station)
+
+
+@router.get("/rates/{of}")
+def get_rates(
+    place: Place,
+    run_id: str,
+    of: Literal["cells", "users"],
+    scheme: Scheme = None,
+    start: Slot = 0,
+    stop: LastSlot = None,
+    limit: PageSize = 500,
+    points: Annotated[int | None, Query(ge=1, le=limits.PAGE, description="Average down to this many rows.")] = None,
+) -> models.Rates:
+    with place.open(run_id) as store:
+        return views.rates(store, views.newest_scheme(store, scheme), of == "users", start, stop, limit, points)
+
+
+@router.get("/cdf")
+def get_cdf(place: Place, run_id: str) -> models.Distribution:
+    with place.open(run_id) as store:
+        return views.distribution(store)
+
+
+@router.get("/topology")
+def get_topology(place: Place, run_id: str, drop: Slot = 0) -> Topology:
+    with place.open(run_id) as store:
+        if drop and drop * store.scenario.slots_a_drop >= max(map(store.count, store.scenario.labels)):
+            raise HTTPException(404, f"the run has no slots of drop {drop}")
+        return store.topology(drop)
+
+
+@router.get("/stations")
+def get_health(place: Place, run_id: str) -> list[models.StationHealth]:
+    with place.open(run_id) as store:
+        return views.health(store)
+
+
+@router.get("/stations/{login}")
+def get_station(
+    place: Place, run_id: str, login: str, scheme: Scheme = None, slot: LastSlot = None
+) -> models.StationDetail:
+    """One station in one slot, by default the newest. A slot whose precoders were not kept gives an earlier one."""
+    with place.open(run_id) as store:
+        return station_detail(store, login, views.newest_scheme(store, scheme), slot, place.data.holds(store.scenario))
+
+
+@router.get("/events")
+def get_events(
+    place: Place,
+    run_id: str,
+    after: Annotated[int, Query(ge=0, le=2**53, description="The id of the last event seen.")] = 0,
+    limit: PageSize = 500,
+) -> list[Event]:
+    with place.open(run_id) as store:
+        return store.events(after, limit)
+
+
+@router.get("/ledger")
+def get_ledger(place: Place, run_id: str, scheme: str | None = None) -> list[models.LedgerLine]:
+    with place.open(run_id) as store:
+        return views.ledger(store, scheme)
+
+
+@router.get("/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}})
+def stream_run(
+    place: Place,
+    run_id: str,
+    cursor: Annotated[str | None, Query(description="`now`, or the id of a message. By default, the start.")] = None,
+    last_event_id: Annotated[str | None, Header()] = None,
+) -> StreamingResponse:
+    """Server-sent events: `slots` (a page of cell rates), `event`, and finally `end`."""
+    with place.open(run_id) as store:
+        position = stream.parse_cursor(store, last_event_id or cursor)
+    if place.streams >= limits.STREAMS:
+        raise HTTPException(429, f"the server is at its limit of {limits.STREAMS} streams")
+    unbuffered = {"x-accel-buffering": "no"}  # or nginx would hold the messages back
+    return StreamingResponse(stream.follow(place, run_id, position), media_type="text/event-stream", headers=unbuffered)
+
+
+@router.get(
+    "/export", response_class=Response, responses={200: {"content": {"text/csv": {}, "application/octet-stream": {}}}}
+)
+def export_run(
+    place: Place,
+    run_id: str,
+    format: Format = "csv",
+    scheme: Annotated[list[str] | None, Query()] = None,
+    start: Slot = 0,
+    stop: LastSlot = None,
+    users: Annotated[bool, Query(description="CSV: a row for each user, not each cell.")] = False,
+    channels: Annotated[bool, Query(description="NPZ and MAT: add the channels and precoders.")] = False,
+) -> Response:
+    headers = _saved_as(run_id, format)
+    if format == "csv":
+
+        def parts() -> Iterator[str]:
+            with place.open(run_id) as store:
+                yield from Export(store, scheme, start, stop).csv(users)
+
+        rest = parts()
+        return StreamingResponse(chain([next(rest)], rest), media_type="text/csv", headers=headers)
+    with place.open(run_id) as store, io.BytesIO() as file:
+        if channels and not place.data.holds(store.scenario):
+            raise HTTPException(403, "the run's channel file is outside the server's data folder: use `silnr export`")
+        Export(store, scheme, start, stop).write_arrays(file, format, channels, limits.EXPORT_BYTES)
+        return Response(file.getvalue(), media_type="application/octet-stream", headers=headers)
+
+
+@router.get("/report", response_class=HTMLResponse)
+def get_report(place: Place, run_id: str) -> HTMLResponse:
+    """What `silnr report` writes."""
+    with place.open(run_id) as store:
+        return HTMLResponse(report_html(store), headers=_saved_as(run_id, "html"))
+
+
+def _saved_as(run_id: str, suffix: str) -> dict[str, str]:
+    return {"content-disposition": f'attachment; filename="{slug(run_id)}.{suffix}"'}
