@@ -4,16 +4,37 @@ export class Unreachable extends Error {
   message = "The server cannot be reached. Trying again…";
 }
 
-async function call(path, options) {
+async function send(path, options) {
   const response = await fetch(`/api${path}`, options).catch(() => {
     throw new Unreachable();
   });
-  const body = await response.json().catch(() => null);
-  if (!response.ok) throw new Error(body?.detail ?? `The server answered ${response.status}.`);
-  return body;
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => null);
+  throw new Error(problem?.detail ?? `The server answered ${response.status}.`);
 }
 
-export const get = (path, query) => call(query ? `${path}?${new URLSearchParams(query)}` : path);
+const call = async (path, options) => (await send(path, options)).json().catch(() => null);
 
-export const post = (path, body = {}) =>
-  call(path, { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) });
+/** `query` is an object or a list of pairs. What is null is left out. */
+function withQuery(path, query = {}) {
+  const pairs = (Array.isArray(query) ? query : Object.entries(query)).filter(([, value]) => value !== null);
+  return pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path;
+}
+
+const withJson = (method) => (path, body = {}) =>
+  call(path, { method, headers: { "content-type": "application/json" }, body: JSON.stringify(body) });
+
+export const get = (path, query) => call(withQuery(path, query));
+export const post = withJson("POST");
+export const patch = withJson("PATCH");
+export const remove = (path) => call(path, { method: "DELETE" });
+
+export const upload = (path, file) =>
+  call(withQuery(path, { name: file.name }), { method: "POST", headers: { "content-type": "application/octet-stream" }, body: file });
+
+/** Fetch an export. As a plain link, a refusal would be saved as a file, or take the page's place. */
+export async function getFile(path) {
+  const response = await send(path);
+  const [, name] = response.headers.get("content-disposition").match(/filename="(.*)"/);
+  return new File([await response.blob()], name);
+}

@@ -4,11 +4,12 @@ export const byId = (id) => document.getElementById(id);
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
+    if (value === null || value === undefined) continue;
     if (name.startsWith("--")) element.style.setProperty(name, value);
     else if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else element.setAttribute(name, value);
   }
-  element.append(...children.flat().filter((child) => child !== null));
+  element.append(...children.flat(Infinity).filter((child) => child !== null));
   return element;
 }
 
@@ -19,9 +20,27 @@ export const svg = (tag, attributes = {}, ...children) =>
 
 export const note = (text) => html("p", { class: "note" }, text);
 
-export function table(headings, rows) {
-  const head = html("tr", {}, headings.map((text) => html("th", { scope: "col" }, text)));
-  const body = rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell))));
+export const badge = (text, tone = "") => html("span", { class: `badge ${tone}` }, text);
+
+export const option = (value, text = value) => html("option", { value }, text);
+
+/** Give an element new children, unless they are the same: a redraw would end the reader's selection. */
+export function show(element, ...children) {
+  const fresh = html("div", {}, children);
+  if (fresh.innerHTML !== element.innerHTML) element.replaceChildren(...fresh.childNodes);
+}
+
+/** Fill a <select> from [value, text] pairs, and choose `value` if it is among them. */
+export function showOptions(select, pairs, value = select.value) {
+  show(select, pairs.map((pair) => option(...pair)));
+  select.selectedIndex = Math.max(0, pairs.findIndex(([candidate]) => `${candidate}` === `${value}`));
+}
+
+/** The first `left` columns hold text, and the rest hold numbers. */
+export function table(headings, rows, left = 1) {
+  const kind = (column) => (column < left ? "text" : null);
+  const head = html("tr", {}, headings.map((text, column) => html("th", { scope: "col", class: kind(column) }, text)));
+  const body = rows.map((cells) => html("tr", {}, cells.map((cell, column) => html("td", { class: kind(column) }, cell))));
   return html("table", {}, html("thead", {}, head), html("tbody", {}, body));
 }
 
@@ -32,19 +51,21 @@ export function bar(share, colour, margin = 0) {
   return html("span", { class: "bar", "--colour": colour }, html("b", span(0, share)), whisker);
 }
 
-export function showLegend(element, entries) {
-  const key = ({ label, colour, dashed }) =>
-    html("span", {}, html("i", { "--colour": colour, class: dashed ? "dashed" : "" }), label);
-  element.replaceChildren(...entries.map(key));
+/** A scheme's name, after a dot of its colour. */
+export const schemeName = (name, { colour }) => html("span", { class: "scheme", "--colour": colour }, name);
+
+export function showStatus(element, status) {
+  const tone = { running: "good", failed: "bad", interrupted: "bad", disconnected: "bad" }[status] ?? "";
+  if (element.textContent !== status) Object.assign(element, { textContent: status, className: `badge ${tone}` });
 }
 
-export function bytes(count) {
-  const power = Math.min(3, Math.floor(Math.log10(Math.max(count, 1)) / 3));
-  return `${Number((count / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB"][power]}`;
+export function download(file) {
+  const link = html("a", { href: URL.createObjectURL(file), download: file.name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
-
-export const cssColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
-
-export const seriesColour = (index) => cssColour(`--s${index % 7}`);
+/** A menu is a <details>, which closes on any click but one on its own name. */
+addEventListener("click", ({ target }) => {
+  for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu.firstElementChild.contains(target);
+});

@@ -1,0 +1,24 @@
+// A channel file in the form: what it holds, and the choice of how to read it.
+
+import { byId, html, note, show, showOptions, table } from "../dom.js";
+import { plural } from "../format.js";
+
+export function showFile(file) {
+  byId("file").hidden = !file;
+  if (!file) return;
+  const rows = file.entries.map(({ name, shape, type, contents }) => [name, shape.join(" × ") || "scalar", type, contents]);
+  show(byId("variables"),
+    table(["Variable", "Shape", "Type", "Contents"], rows, Infinity),
+    file.unlisted ? note(`…and ${plural(file.unlisted, "more variable")}.`) : null,
+    file.notes.map(note));
+  showOptions(byId("reading"), file.offers.map(({ subject, reading }, i) => [i, `${subject}: ${reading}`]), 0);
+  byId("reading").parentElement.hidden = !file.offers.length;
+}
+
+/** Show what the chosen reading assumes, and return its [network] table. */
+export function chooseReading(file) {
+  const { network = { kind: "file", path: file.path }, assumed = [], warnings = [] } = file.offers[byId("reading").selectedIndex] ?? {};
+  const guess = assumed.length ? [`The file does not give ${assumed.join(" or ")}. Check the values below.`] : [];
+  show(byId("reading-notes"), [...guess, ...warnings].map((text) => html("p", { class: "note warning" }, text)));
+  return network;
+}

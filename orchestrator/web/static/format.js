@@ -1,0 +1,29 @@
+// Numbers, times and settings, as people read them.
+
+export const NOTHING = "–";
+
+const metric = (units) => (count) => {
+  const power = Math.min(units.length - 1, Math.floor(Math.log10(Math.max(count, 1)) / 3));
+  return `${Number((count / 1000 ** power).toPrecision(3))} ${units[power]}`;
+};
+
+export const bytes = metric(["B", "kB", "MB", "GB"]);
+
+export const bits = metric(["bit", "kbit", "Mbit", "Gbit"]);
+
+export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+
+export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const withInterval = (mean, halfWidth, digits = 1) =>
+  mean.toFixed(digits).replace("-", "−") + (halfWidth === null || halfWidth === undefined ? "" : ` ± ${halfWidth.toFixed(digits)}`);
+
+export const difference = (mean, halfWidth) => (mean > 0 ? "+" : "") + withInterval(mean, halfWidth, 2);
+
+export const shareWithInterval = (share, halfWidth) => `${withInterval(100 * share, halfWidth === null ? null : 100 * halfWidth)}%`;
+
+export const when = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const valueText = (value) => (value === null ? "unset" : typeof value === "string" ? value : JSON.stringify(value));
+
+export const shortened = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);

@@ -1,0 +1,77 @@
+// A run's faults and recoveries, in words: as a list, and as marks on the chart of rates.
+
+import { byId, note, show, table } from "../dom.js";
+
+const LISTED = 100;
+
+/** For each kind of fault: the word on the chart, what happens, and how it ends. */
+const FAULTS = {
+  kill: ["killed", "was killed", "is back"],
+  restart: ["restarted", "was restarted", "is back"],
+  freeze: ["frozen", "was frozen", "runs again"],
+  cut: ["cut off", "was cut off from the broker", "is connected again"],
+  slow: ["slow", "answers too slowly", "is on time again"],
+  drop: ["drops", "loses its messages", "gets its messages through again"],
+  delay: ["delays", "sends its messages late", "is on time again"],
+  duplicate: ["repeats", "sends its messages twice"],
+  reorder: ["reorders", "sends its messages out of order"],
+  corrupt: ["garbles", "sends garbled messages"],
+  nan: ["sends NaN", "sends precoders that hold NaN"],
+  "wrong-shape": ["misshapen", "sends precoders of the wrong shape"],
+  "over-power": ["over power", "sends more than its power"],
+  eavesdrop: ["eavesdrops", "tries to eavesdrop", "has stopped eavesdropping"],
+  "use-backhaul": ["uses backhaul", "tries to use the backhaul"],
+  "restart-broker": ["restarted", "was restarted", "is back"],
+  "restart-channel": ["restarted", "was restarted", "is back"],
+};
+const SERVICES = { broker: "The broker", channel: "The channel server" };
+
+function sentence({ kind, detail, station }) {
+  const who = SERVICES[station] ?? station ?? "The run";
+  const [, begins = `has a fault: ${detail}`, ends = "behaves again"] = FAULTS[detail] ?? [];
+  return {
+    fault: `${who} ${begins}`,
+    recovery: `${who} ${ends}`,
+    offline: `${who} went offline: ${detail}`,
+    down: `${who} is down: ${detail}`,
+    rejoined: `${who} is connected again`,
+    violation: `${who} broke the rules: ${detail}`,
+    waiting: `Waiting: ${detail}`,
+    refused: `Refused: ${detail}`,
+  }[kind] ?? `${who}: ${detail}`;
+}
+
+/** Return each happening once, with the schemes that it struck: side by side, a fault is filed under each. */
+function merged(events) {
+  const found = new Map();
+  for (const event of events.filter(({ kind }) => kind !== "started")) {
+    const key = JSON.stringify([event.slot, event.station, event.kind, event.detail]);
+    if (!found.has(key)) found.set(key, { ...event, schemes: new Set() });
+    if (event.scheme) found.get(key).schemes.add(event.scheme);
+  }
+  return [...found.values()];
+}
+
+/** `shown` are the schemes on the chart. A mark that is not for all of them names its own. */
+export function marksOf(events, shown) {
+  const relevant = events.filter(({ scheme, kind }) => shown.includes(scheme) && ["fault", "recovery", "down"].includes(kind));
+  return merged(relevant).sort((a, b) => a.slot - b.slot).map(({ slot, kind, detail, station, schemes }) => {
+    const word = { fault: FAULTS[detail]?.[0] ?? detail, recovery: "back", down: "down" }[kind];
+    return {
+      x: slot,
+      colour: kind === "recovery" ? "var(--good)" : "var(--bad)",
+      dashes: kind === "recovery" ? [3, 3] : null,
+      label: `${station} ${word}${schemes.size < shown.length ? ` (${[...schemes].join(", ")})` : ""}`,
+    };
+  });
+}
+
+export function showEvents(events, schemes) {
+  const all = merged(events);
+  const under = (struck) => (struck.size === schemes.length && struck.size > 1 ? "every scheme" : [...struck].join(", "));
+  const rows = all.slice(-LISTED).reverse().map((event) => [`${event.slot ?? ""}`, under(event.schemes), sentence(event)]);
+  const none = "None. While a run is live, select a station on the map to kill or slow it.";
+  show(byId("events"), rows.length ? table(["Slot", "Under", "What happened"], rows, 3) : note(none));
+  const newest = all.findLast(({ kind }) => ["fault", "recovery", "down", "refused"].includes(kind));
+  byId("events-note").textContent = !newest ? "" : newest.slot === null ? sentence(newest) : `${sentence(newest)}, at slot ${newest.slot}`;
+}

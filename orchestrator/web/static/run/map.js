@@ -1,0 +1,149 @@
+// The network under each scheme, with every station coloured by its cell's rate on one scale.
+
+import { viridis } from "../charts/colours.js";
+import { Figure, textWidth } from "../charts/figure.js";
+import { svg } from "../dom.js";
+import { shortened } from "../format.js";
+import { place } from "./placing.js";
+
+const PANEL = { narrowest: 165, tallest: 330, title: 22, key: 44 };
+const LABELLED_RADIUS = 11;
+const NAME_INSIDE_RADIUS = 24;
+const LABELLED_AREA = 26;
+
+const line = (kind, [x1, y1], [x2, y2]) => svg("line", { class: kind, x1, y1, x2, y2 });
+
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/**
+ * `draw` takes {topology, siteDistance, maps, looks, top, selected}. Each of `maps` is {scheme, cells, served, out}.
+ * The shapes stay from slot to slot and only their paint changes, so that a click or the focus is never lost.
+ */
+export class NetworkMap extends Figure {
+  onSelect = () => {};
+  #built = {};
+  #panels = [];
+  #topText = null;
+
+  parts(data, width) {
+    const { topology, maps } = data;
+    const shape = JSON.stringify([width, maps.map(({ scheme }) => scheme), data.looks]);
+    const same = topology === this.#built.topology && shape === this.#built.shape;
+    this.#built = { topology, shape };
+    const parts = same ? null : this.#build(data, width);
+    maps.forEach((map, i) => paint(this.#panels[i], map, data));
+    setText(this.#topText, `${data.top} bit/s/Hz`);
+    return parts;
+  }
+
+  rows({ topology, maps }) {
+    const rows = maps.flatMap(({ scheme, cells }) =>
+      topology.stations.map(({ login, name, position_m }, s) => [scheme, login, name, ...(position_m ?? [null, null]), cells?.[s]]));
+    return [["Scheme", "Station", "Name", "East (m)", "North (m)", "Cell rate (bit/s/Hz)"], ...rows];
+  }
+
+  #build({ topology, siteDistance, maps, looks }, width) {
+    const lines = Math.ceil(maps.length / Math.max(1, Math.floor(width / PANEL.narrowest)));
+    const columns = Math.ceil(maps.length / lines);
+    const across = width / columns;
+    const down = Math.min(PANEL.tallest, across * (lines > 1 ? 1 : 1.1));
+    const placed = place(topology, siteDistance, across - 6, down);
+    const height = lines * (PANEL.title + down) + PANEL.key;
+    this.element.style.height = `${Math.round(height)}px`;
+
+    const focused = document.activeElement?.dataset?.station;
+    if (focused) queueMicrotask(() => this.element.querySelector(`[data-station="${focused}"]`)?.focus({ preventScroll: true }));
+    this.#panels = maps.map((_, i) => this.#panel(topology, placed, i === 0));
+    const panels = maps.map(({ scheme }, i) => {
+      const [x, y] = [(i % columns) * across + 3, Math.floor(i / columns) * (PANEL.title + down) + PANEL.title];
+      const name = svg("tspan", { class: "name", "--colour": looks[scheme].colour }, shortened(scheme, Math.floor(across / 9) - 6));
+      const title = svg("text", { class: "middle heading", x: across / 2 - 3, y: -12 }, name, this.#panels[i].total);
+      return svg("g", { transform: `translate(${x},${y})`, "data-scheme": scheme }, title, this.#panels[i].shapes);
+    });
+    return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale))];
+  }
+
+  #panel({ stations, cell }, placed, focusable) {
+    const { sites, areas, users, roomy, scale } = placed;
+    const cells = stations.map((station, s) => this.#cell(station, s, placed, focusable));
+    const peers = scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
+      stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("leak", sites[i], sites[j])] : [])));
+    const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
+    const dots = users.map(([cx, cy]) => svg("circle", { class: "user", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
+    const layer = (name) => cells.map((parts) => parts[name]);
+    const shapes = [layer("area"), peers, ties, dots, layer("marker"), layer("name"), layer("value")];
+    return { cells, dots, shapes, total: svg("tspan", { dx: 8 }) };
+  }
+
+  /** A station's rate goes inside its marker if that is large enough, and otherwise after its name, if it has one. */
+  #cell(station, s, { sites, areas, radius: smallest, roomy, middle }, focusable) {
+    const [[x, y], outline] = [sites[s], areas[s]];
+    const onclick = () => this.onSelect(station.login);
+    const onkeydown = (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      onclick();
+    };
+    const reach = outline ? Math.max(...outline.map(([px, py]) => Math.hypot(px - x, py - y))) : 0;
+    const radius = Math.max(smallest, reach >= LABELLED_AREA ? LABELLED_RADIUS + (roomy ? 4 : 0) : 0);
+    const title = svg("title");
+    const control = { class: "station", role: "button", tabindex: focusable ? 0 : -1, "data-station": station.login, onclick, onkeydown };
+    const inside = radius >= NAME_INSIDE_RADIUS;
+    const away = (y < middle ? 1 : -1) * (Math.max(radius, 10) + 9);
+    const label = shortened(station.name, inside ? 7 : 14);
+    const parts = {
+      title,
+      area: outline && svg("polygon", { class: "area", points: outline.join(" "), onclick }),
+      marker: svg("g", control, title, svg("circle", { cx: x, cy: y, r: radius })),
+      name: roomy ? svg("text", { class: inside ? "inside" : "middle halo", x, y: y + (inside ? -9 : away) }, label) : null,
+      value: svg("text", { class: inside ? "inside large" : "inside", x, y: inside ? y + 7 : y }),
+      digits: inside ? 1 : radius >= LABELLED_RADIUS ? 0 : null,
+    };
+    return { ...parts, after: parts.digits === null ? parts.name?.appendChild(svg("tspan", { class: "after", dx: 4 })) : null };
+  }
+
+  /** The colour scale, what the users' dots mean, and a ruler. */
+  #key(width, scale) {
+    const middle = width / 2;
+    const stops = [0, 0.25, 0.5, 0.75, 1].map((offset) => svg("stop", { offset, "stop-color": viridis(offset) }));
+    const user = (kind, x, text) => [svg("circle", { class: kind, cx: x, cy: 34, r: 3.3 }), svg("text", { x: x + 8, y: 34 }, text)];
+    this.#topText = svg("text", { x: middle + 56, y: 14 });
+    const indent = scale ? 40 : 0;
+    return [
+      svg("linearGradient", { id: "viridis" }, stops),
+      svg("text", { class: "end", x: middle - 66, y: 14 }, "Cell rate 0"),
+      svg("rect", { x: middle - 60, y: 10, width: 110, height: 8, rx: 3, fill: "url(#viridis)" }),
+      this.#topText,
+      user("user", middle - 62 - indent, "user"),
+      user("user unserved", middle - 4 - indent, "unserved"),
+      scale ? ruler(scale, middle + 44) : null,
+    ];
+  }
+}
+
+function ruler(scale, x) {
+  const most = 50 / scale;
+  const unit = 10 ** Math.floor(Math.log10(most));
+  const metres = unit * [5, 2, 1].find((step) => step * unit <= most);
+  const end = x + metres * scale;
+  return [svg("path", { class: "ruler", d: `M${x},30v4H${end}v-4` }), svg("text", { x: end + 5, y: 34 }, `${Number(metres.toPrecision(1))} m`)];
+}
+
+function paint({ cells, dots, total }, { cells: rates, served, out }, { topology, top, selected }) {
+  setText(total, rates ? rates.reduce((sum, rate) => sum + rate, 0).toFixed(1) : "waiting");
+  dots.forEach((dot, u) => dot.classList.toggle("unserved", !served?.[u]));
+  cells.forEach(({ title, area, marker, name, value, digits, after }, s) => {
+    const { login, name: fullName } = topology.stations[s];
+    const [rate, state] = [rates?.[s], out[login]];
+    const idle = !rates || Boolean(state);
+    for (const shape of [area, marker]) shape?.style.setProperty("--colour", idle ? "#8a919b" : viridis(rate / top));
+    for (const text of [name, value]) text?.classList.toggle("on-light", !idle && rate > 0.6 * top);
+    marker.setAttribute("aria-pressed", login === selected);
+    setText(title, rates ? `${fullName}: ${rate.toFixed(1)} bit/s/Hz${state ? `, ${state}` : ""}` : fullName);
+    const number = !rates || digits === null ? "" : rate.toFixed(rate < 9.95 ? 1 : digits);
+    setText(value, !state ? number : digits && textWidth(state) < 40 ? state : "✕");
+    if (after) setText(after, state ?? rate?.toFixed(1) ?? "");
+  });
+}

@@ -1,0 +1,17 @@
+// What was run: its settings by name, and the resolved scenario.
+
+import { byId, html, note, show, table } from "../dom.js";
+import { shortened, valueText } from "../format.js";
+
+const VALUE_CHARACTERS = 100;
+
+export const settingName = ({ key, label }) => [label, html("small", {}, key)];
+
+export const settingValue = (value) => html("code", {}, shortened(valueText(value), VALUE_CHARACTERS));
+
+/** The settings that keep their defaults are in the resolved scenario alone. */
+export function showSettings(settings, scenario) {
+  const rows = settings.filter(({ is_default }) => !is_default).map((setting) => [settingName(setting), settingValue(setting.value)]);
+  show(byId("settings"), table(["Setting", "Value"], rows, 2), note("Every other setting has its default."));
+  byId("scenario").textContent = JSON.stringify(scenario, null, 2);
+}

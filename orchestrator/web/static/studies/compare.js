@@ -1,0 +1,94 @@
+// Runs beside each other: the settings that differ, their figures, and paired differences from the first.
+
+import { compareAddress, runAddress } from "../addresses.js";
+import { get } from "../api.js";
+import { looksOf } from "../charts/colours.js";
+import { badge, bar, byId, html, note, schemeName, show, table } from "../dom.js";
+import { difference, NOTHING, shareWithInterval } from "../format.js";
+import { notify } from "../notices.js";
+import { columnsFor, COST_COLUMNS, RATE_COLUMNS } from "../run/comparison.js";
+import { settingName, settingValue } from "../run/settings.js";
+import { View } from "../view.js";
+
+const LIVE_MS = 2000;
+
+const letter = (index) => badge(String.fromCharCode(65 + index), "letter");
+
+const remark = (index, text) => html("p", { class: "note" }, letter(index), ` ${text}`);
+
+export class CompareView extends View {
+  #ids;
+
+  /** `runs` are those to choose from. */
+  constructor(runs, ids) {
+    super(byId("comparing"));
+    this.#ids = ids;
+    this.on(byId("run-choices"), "change", ({ target }) => {
+      this.#ids = target.checked ? [...this.#ids, target.value] : this.#ids.filter((id) => id !== target.value);
+      history.replaceState(null, "", compareAddress(this.#ids));
+      this.#showLetters();
+      this.refresh();
+    });
+    const choice = ({ id, name, status }) =>
+      html("label", {}, html("input", { type: "checkbox", value: id }), html("span", {}, name, html("small", {}, `${id} · ${status}`)), html("b"));
+    byId("run-choices").replaceChildren(...(runs.length ? runs.map(choice) : [note("There are no runs yet.")]));
+    this.#showLetters();
+  }
+
+  async update() {
+    this.reveal();
+    const enough = this.#ids.length > 1;
+    byId("compare-hint").hidden = enough;
+    if (!enough) byId("compared").hidden = true;
+    const found = enough ? await get("/compare", this.#ids.map((id) => ["runs", id])) : null;
+    if (this.closed) return;
+    notify("view");
+    if (!found) return;
+    byId("compared").hidden = false;
+    showSettings(found);
+    showFigures(found, looksOf(found.styles));
+    showPairs(found, looksOf(found.styles));
+    if (found.runs.some(({ status }) => status === "running")) this.refreshIn(LIVE_MS);
+  }
+
+  #showLetters() {
+    for (const box of byId("run-choices").querySelectorAll("input")) {
+      box.checked = this.#ids.includes(box.value);
+      show(box.parentElement.lastElementChild, box.checked ? letter(this.#ids.indexOf(box.value)) : null);
+    }
+  }
+}
+
+function showSettings({ runs, settings }) {
+  const names = runs.map(({ id, name }, i) => [letter(i), " ", html("a", { href: runAddress(id) }, name)]);
+  const rows = settings.map((setting) => [settingName(setting), ...setting.values.map(settingValue)]);
+  show(byId("differing"), rows.length ? table(["Setting", ...names], rows, Infinity) : note("The settings are the same."));
+}
+
+/** A scheme's rows stand together, one for each run that has it. */
+function showFigures({ runs }, looks) {
+  const entries = Object.keys(looks).flatMap((name) => runs.flatMap(({ schemes }, i) => (schemes[name] ? [[name, i, schemes[name]]] : [])));
+  const summaries = entries.map(([, , summary]) => summary);
+  const [headings, cells] = columnsFor([...RATE_COLUMNS, ...COST_COLUMNS], summaries);
+  const top = Math.max(...summaries.map((s) => s.sum_se + (s.ci95 ?? 0))) || 1;
+  const rows = entries.map(([name, i, s]) =>
+    [[letter(i), " ", schemeName(name, looks[name])], bar(s.sum_se / top, looks[name].colour, (s.ci95 ?? 0) / top), ...cells(s)]);
+  show(byId("figures"),
+    rows.length ? table(["Run and scheme", "", ...headings], rows) : note("No run has a slot that counts yet."),
+    runs.map(({ notes }, i) => notes.map((text) => remark(i, text))));
+}
+
+function showPairs({ runs, pairs }, looks) {
+  const place = (id) => runs.findIndex((run) => run.id === id);
+  const rows = pairs.filter((pair) => pair.difference !== null).map((pair) => [
+    [letter(place(pair.run)), " ", schemeName(pair.scheme, looks[pair.scheme])],
+    [letter(0), " ", schemeName(pair.against, looks[pair.against])],
+    difference(pair.difference, pair.difference_ci95),
+    pair.ratio === null ? NOTHING : shareWithInterval(pair.ratio, pair.ratio_ci95),
+    pair.slots.toLocaleString("en"),
+  ]);
+  const remarks = new Map(pairs.filter((pair) => pair.note).map((pair) => [`${pair.run}/${pair.note}`, pair]));
+  show(byId("pairs"),
+    rows.length ? table(["This", "Minus", ["Sum SE", html("small", {}, "bit/s/Hz ± 95%")], "Ratio", "Common slots"], rows, 2) : null,
+    [...remarks.values()].map((pair) => remark(place(pair.run), `${pair.difference === null ? "Not paired" : "Note"}: ${pair.note}.`)));
+}

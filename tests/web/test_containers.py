@@ -1,0 +1,25 @@
+"""The page under compose: where a run goes, and a problem that a restart cannot mend."""
+
+from pathlib import Path
+
+import httpx
+from playwright.sync_api import expect
+
+from harness import SMALL
+from orchestrator.deploy.fleet import Fleet
+from orchestrator.deploy.hosting import Hosting
+from orchestrator.web.server import Dashboard
+
+
+def test_the_page_shows_the_deployments_problem_and_why_a_run_is_not_on_its_containers(page):
+    fleet = Fleet(Hosting(), stations=2)
+    fleet.problem = "mine.py: <b>no such file</b>"
+    with Dashboard(Path("runs"), None, "127.0.0.1", 0, None, fleet) as dashboard:
+        page.goto(dashboard.url())
+        expect(page.locator("#notice")).to_have_text(fleet.problem)
+        page.get_by_text("Start a run", exact=True).click()
+        expect(page.get_by_label("How to run")).to_have_value("in turn")
+        run = httpx.post(f"{dashboard.url()}api/runs", json={"scenario": SMALL}, timeout=120).json()["id"]
+        page.goto(dashboard.url(run))
+        expect(page.locator("#conditions")).to_contain_text("it has 3 stations, and there are containers for 2")
+        assert page.errors == []
