@@ -9,7 +9,7 @@ import sys
 import typer
 
 from orchestrator.cli import deploy, studies
-from orchestrator.cli.runs import start, stored
+from orchestrator.cli.runs import report, start, stored
 from orchestrator.cli.scenarios import files, names
 from schemas.errors import InputError, RunError
 
@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for panel, commands in {
     "Run": (start.run, start.serve, studies.sweep, studies.reproduce),
-    "Results": (stored.audit, stored.export),
+    "Results": (stored.audit, stored.export, report.report),
     "Your own scenarios": (files.init, files.inspect, names.schemes, names.schema),
     "Deploy": (deploy.compose, deploy.logins, deploy.agent, deploy.channel),
 }.items():
