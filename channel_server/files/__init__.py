@@ -1,7 +1,8 @@
 """Channels from users' own files.
 
 `formats` lists a file's variables, `catalogue` finds them by pattern, `tensor` makes one array of them, `source` makes
-complex amplitudes of that, `drop` reads those for some users, and `network` adds the cells and powers.
+complex amplitudes of that, `drop` reads those for some users, and `network` adds the cells and powers. `signs` looks
+for a misreading, and `describe` offers readings.
 """
 
 SUFFIXES = frozenset({".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"})

@@ -30,7 +30,8 @@ PRESETS = {
 _OF_ONE_USER = {
     1: "antenna",
     2: "antenna,slot  slot,antenna  user_antenna,antenna",
-    3: "user_antenna,antenna,slot  slot,user_antenna,antenna  slot,station,antenna",
+    3: "user_antenna,antenna,slot  slot,user_antenna,antenna  slot,station,antenna  user_antenna,antenna,path",
+    4: "user_antenna,antenna,path,slot",
 }
 _OF_ALL_USERS = {
     1: "antenna",
@@ -121,7 +122,9 @@ def fits(axes: Axes, variable: Variable) -> bool:
 def sized(axes: Axes, variable: Variable, known: Mapping[str, int]) -> list[list[int]]:
     """Return the length of each factor of each axis. `known` has lengths that the axes need not repeat."""
     name, shape = variable.name, variable.shape
-    if not fits(axes, variable) or not variable.size:
+    if not variable.size:
+        raise InputError(f"'{name}' is empty. Give a link with no channel as zeros.")
+    if not fits(axes, variable):
         raise InputError(f"'{name}' has shape {shape}, which does not fit the axes {spelt(axes)}")
     lengths = list(zip(axes, (*shape, *[1] * len(axes)), strict=False))
     alone = {axis[0].name: length for axis, length in lengths if len(axis) == 1}

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from channel_server.files.catalogue import Catalogue, current_catalogue, listed, naming
+from channel_server.files.formats.summary import summarise
 from channel_server.files.formats.variable import NOT_NUMBERS, Variable
-from channel_server.files.lines import network_lines
-from channel_server.files.offers import offers
+from channel_server.files.inspection.lines import network_lines
+from channel_server.files.inspection.offers import offers
+from channel_server.files.inspection.subjects import Subject, families, subjects_of, with_siblings
 from channel_server.files.patterns import is_pattern
 from channel_server.files.source import is_native
-from channel_server.files.subjects import Subject, families, subjects_of, with_siblings
-from channel_server.files.summary import summarise
 from channel_server.files.trial import Offer, tried
 from schemas.errors import InputError
 
@@ -21,6 +21,7 @@ DEEPMIMO = (
     "DeepMIMO divides each path's power by its number of subcarriers (512 by default), so its noise_dbm is that of one "
     "subcarrier: the whole band's, less 27 dB at 512. power_dbm stays the station's total."
 )
+OTHERS = "These could be channels too"
 _CONVENTION = 'A user is taken to receive y = Hx. If it receives h^H x for a stored h, add convention = "h^Hx".'
 
 
@@ -60,8 +61,8 @@ def describe(path: Path, variable: str | None = None, siblings: bool = False) ->
     is_complex = any(subject.first.is_complex for subject in subjects)
     passed_over, read = [], 0
     for subject in subjects:
-        if any(subject.title in offer.network.values() and offer.subject != subject.title for offer in found):
-            continue  # it is the other half of one that has been offered
+        if any(_is_companion(subject, offer) for offer in found):
+            continue
         if read == _SUBJECTS or (is_complex and not subject.first.is_complex):
             passed_over.append(subject.title)
             continue
@@ -77,7 +78,7 @@ def describe(path: Path, variable: str | None = None, siblings: bool = False) ->
             notes.append(f"No reading of {subject.title} runs: {str(error).removeprefix(f'{path}: ')}")
 
     if passed_over:
-        notes.append(f"These could be channels too: {listed(passed_over)}.")
+        notes.append(f"{OTHERS}: {listed(passed_over)}.")
     if not found and not notes:
         notes.append("Nothing here looks like channels, which are an array of numbers with users and antennas.")
     if any(offer.network.get("preset") == "deepmimo" for offer in found):
@@ -85,6 +86,11 @@ def describe(path: Path, variable: str | None = None, siblings: bool = False) ->
     if any("axes" in offer.network for offer in found):
         notes.append(_CONVENTION)
     return Description(entries, len(catalogue.first) - len(entries), found, notes, "\n".join(network_lines(found)))
+
+
+def _is_companion(subject: Subject, offer: Offer) -> bool:
+    names = [naming["variable"] for naming in subject.namings]
+    return any(offer.network.get(key) in names for key in ("imaginary", "phase", "gain", "delays"))
 
 
 def _chosen(subjects: list[Subject], variable: str | None, path: str, catalogue: Catalogue) -> list[Subject]:

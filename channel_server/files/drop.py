@@ -67,8 +67,10 @@ class Drop:
         """Yield each station's (slots, bands, users, user antennas, N) rows, from the first slot to the last."""
         slot = 0
         while slot < self.slots:
-            block = self._block(slot)
+            block = self._recent.get(slot) or self._block(slot)
             slot += len(block[0])
+            if len(block[0]) == self.slots:
+                self._recent = {0: block}
             yield block
 
     @cached_property

@@ -6,14 +6,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from channel_server.carrier import BANDS
-from channel_server.files import cells, signs
+from channel_server.files import cells
 from channel_server.files.axes import SUBCARRIERS
 from channel_server.files.catalogue import Catalogue, current_catalogue, naming
 from channel_server.files.drop import Choice, Drop, drawn_users
 from channel_server.files.keys import USER_ANTENNAS, FileNetwork
 from channel_server.files.links import FileLinks
 from channel_server.files.reading import Reading
-from channel_server.files.signs import Sign
+from channel_server.files.signs import signs_of
+from channel_server.files.signs.axes import is_by_strongest
+from channel_server.files.signs.sign import Sign
 from channel_server.files.source import Source
 from channel_server.layout import Layout, Site, linear, number_clusters
 from channel_server.model import Links
@@ -139,9 +141,9 @@ class Opened:
         with naming(path):
             gains = drop.survey.gains
         doubts = list(unlikely_gains(layout, np.repeat(gains, layout.streams, axis=1), path, _UNITS))
-        if not signs.is_by_strongest(drop, layout):
+        if not is_by_strongest(drop, layout):
             doubts += unlikely_numbering(layout, path)
-        yield from signs.of(drop, layout)
+        yield from signs_of(drop, layout)
         yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
 
         delays = {

@@ -30,6 +30,17 @@ def expression(pattern: str) -> re.Pattern[str]:
     return re.compile(_PLACEHOLDER.sub(group, text))
 
 
+def like(pattern: str, name: str, other: str) -> str | None:
+    """Return the pattern that is to `other` as this one is to `name`, or None if the two have different numbers."""
+    match, pieces = expression(pattern).fullmatch(name), re.split(r"([0-9]+)", other)
+    numbers = list(re.finditer(r"[0-9]+", name))
+    if match is None or pieces[1::2] != [number[0] for number in numbers]:
+        return None
+    counted = {match.span(role): f"<{role}>" for role in match.groupdict()}
+    pieces[1::2] = [counted.get(number.span(), number[0]) for number in numbers]
+    return "".join(pieces)
+
+
 def matching_paths(pattern: str, among: Iterable[str] | None = None) -> list[str]:
     """Return the files that a path stands for: itself, unless it is a pattern that some match."""
     if among is None:

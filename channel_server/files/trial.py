@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from channel_server.files import signs
+from channel_server.files.formats.summary import summarise
 from channel_server.files.keys import FileNetwork
 from channel_server.files.network import Opened, source_of
+from channel_server.files.signs.sign import Sign
 from channel_server.files.source import Source
-from channel_server.files.summary import summarise
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from channel_server.sizes import check_size
@@ -38,7 +38,7 @@ class Offer:
     """Whether it has more users than antennas, which few studies do."""
 
 
-def tried(table: Table, subject: str) -> tuple[Offer, list[signs.Sign]]:
+def tried(table: Table, subject: str) -> tuple[Offer, list[Sign]]:
     """Add to a table what it needs to run, and read its first slots. Raise an `InputError` if it cannot run."""
     table = {"kind": "file"} | table
     source = source_of(_checked(table))
@@ -53,9 +53,7 @@ def tried(table: Table, subject: str) -> tuple[Offer, list[signs.Sign]]:
     stand_ins = {key: 0 for key in ("power_dbm", "noise_dbm") if key not in table and key not in source.catalogue.first}
     cell, opened = _with_cells(table | assumed | stand_ins, source)
 
-    # Channels with the path gain in them get a station's power and thermal noise, and others an SNR of 10 dB.
-    gains = opened.drop(0).survey.gains.max(axis=0)
-    usual = {"power_dbm": 30, "noise_dbm": -94} if np.median(gains) < 1e-4 else {"power_dbm": 10, "noise_dbm": 0}
+    usual = _stand_ins(float(np.median(opened.drop(0).survey.gains.max(axis=0))))
     assumed |= {key: usual[key] for key in stand_ins}
     table |= cell | assumed
     opened, scenario = _opened(table)
@@ -63,6 +61,13 @@ def tried(table: Table, subject: str) -> tuple[Offer, list[signs.Sign]]:
     found = list(opened.signs())
     warnings = [sign.text for sign in found]
     return Offer(table, subject, _in_words(opened, layout), list(assumed), warnings, layout.users > antennas), found
+
+
+def _stand_ins(gain: float) -> dict[str, int]:
+    """Channels with the path gain in them get a station's power and thermal noise, and others an SNR near 10 dB."""
+    if gain < 1e-4:
+        return {"power_dbm": 30, "noise_dbm": -94}
+    return {"power_dbm": 10, "noise_dbm": min(round(10 * np.log10(gain)), 200) if 1e4 < gain < np.inf else 0}
 
 
 def _checked(table: Table) -> FileNetwork:

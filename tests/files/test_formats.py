@@ -264,7 +264,8 @@ def test_a_file_from_octave():
 
 
 @pytest.mark.parametrize("path", ["h.h5", "v73.mat", "h.npz", "v5.mat"])
-def test_a_file_is_closed_after_a_run_and_read_anew_once_it_is_saved_again(path):
+def test_a_file_is_closed_after_a_run_and_read_anew_once_it_is_saved_again(path, monkeypatch):
+    monkeypatch.setattr(drop, "BLOCK_BYTES", 1300)
     WRITERS[path](path, NATIVE)
     air = opened(path)
     before = run_locally(path, schemes=["zf"]).schemes["zf"].sum_se
@@ -272,7 +273,7 @@ def test_a_file_is_closed_after_a_run_and_read_anew_once_it_is_saved_again(path)
     WRITERS[path](path, NATIVE | {"h_0": H[0, :3], "h_1": H[1, :3]})
     assert run_locally(path, schemes=["zf"]).schemes["zf"].sum_se != before
     with pytest.raises(InputError, match="has changed since it was checked"):
-        list(air.links._drop.blocks())
+        air.links.rows(0)
 
 
 def test_another_process_can_save_over_an_hdf5_file_and_is_not_taken_for_damage():

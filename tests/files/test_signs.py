@@ -34,6 +34,13 @@ def warnings(variables, scenario=None, **network):
         ({"H": H[0] * 0.4 ** np.arange(6)[:, None, None]}, FLAT, 'axes = "path,user,antenna"'),
         ({"H": np.dstack(by_station(RNG, 20, 6, [4] * 3))}, FLAT, 'station*antenna" and network.antennas = 4'),
         ({"H": np.dstack(by_station(RNG, 20, 6, [8, 2, 4]))}, FLAT, "network.antennas = [8, 2, 4]"),
+        ({"H": np.dstack(by_station(RNG, 20, 6, [1] * 7))}, FLAT, "network.antennas = 1"),
+        ({"H": np.dstack(by_station(RNG, 20, 6, [4] * 3, new_placements=True))}, FLAT, "network.antennas = 4"),
+        (
+            {f"{name}{u}": part(H[0, :, u]) for u in range(5) for name, part in (("re", np.real), ("im", np.imag))},
+            {"variable": "re<user>", "axes": "slot,antenna"},
+            'imaginary = "im<user>"',
+        ),
         ({"H": H[0], "num_APs": 2}, FLAT, "network.antennas = 2"),
         (
             {"H": by_station(RNG, 30, 4, [8, 8], new_placements=True)},
@@ -85,4 +92,6 @@ def test_fading_alone_raises_no_suspicion(slots, users, antennas):
     for _ in range(10):
         h = np.array(by_station(rng, slots, users, [antennas] * 3, deviation_db=4))
         assert warnings({"H": h}, axes="station,slot,user,antenna", cell="strongest") == []
-        assert warnings({"H": h[0]}, **FLAT) == []
+        placements = by_station(rng, slots, users, [antennas], new_placements=True)[0]
+        for one_station in (h[0], placements, h[0, :1].repeat(slots, axis=0)):
+            assert warnings({"H": one_station}, **FLAT) == []

@@ -88,6 +88,16 @@ def test_inspect_reads_links_that_are_vectors():
     assert first.reading.startswith("2 stations with 4 antennas, 5 users")
 
 
+def test_inspect_knows_quadrigas_paths():
+    links = np.empty((3, 2), [("coeff", object), ("delay", object)])
+    for user, station in np.ndindex(3, 2):
+        links[user, station] = H[station, : user + 2].transpose(2, 0, 1)[None], np.full((user + 2, 5), 1e-7)
+    savemat("h.mat", {"c": links})
+    first = describe(Path("h.mat")).offers[0]
+    assert first.network["delays"] == "c(<user>,<station>).delay"
+    assert first.reading == "2 stations with 4 antennas, 3 users, 5 slots, the sum of 4 paths"
+
+
 def test_inspect_says_what_deepmimos_noise_is_and_why_nothing_runs():
     assert "less 27 dB at 512" in " ".join(describe(Path("deepmimo.mat")).notes)
     spoilt = complex_normal(np.random.default_rng(0), 3, 4)

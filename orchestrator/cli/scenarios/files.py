@@ -37,9 +37,8 @@ def init(
         raise InputError("a channel file's scenario starts from no other: leave out --from")
     if not is_channels and (variable or out):
         raise InputError(f"--variable and --out are for a channel file, and {path} is not named like one")
-    target = (
-        out or Path(re.sub(r"[-_]?<\w+>", "", path.stem) or "scenario").with_suffix(".toml") if is_channels else path
-    )
+    stem = re.sub(r"[-_]?<\w+>", "", path.stem) or "scenario"
+    target = (out or Path(f"{stem}.toml")) if is_channels else path
     if target.suffix.lower() != ".toml":
         raise InputError(f"{target}: the scenario is written as TOML, so end its name in .toml")
     options.refuse_to_overwrite(target, force)
@@ -60,8 +59,8 @@ def inspect(
     variable: _Variable = None,
 ) -> None:
     """List a channel file's variables, and offer the scenario lines that run it."""
-    from channel_server.files.describe import describe
-    from channel_server.files.lines import remark
+    from channel_server.files.describe import OTHERS, describe
+    from channel_server.files.inspection.lines import remark
     from orchestrator.cli.display import table
 
     found = describe(file, variable, siblings=True)
@@ -73,6 +72,8 @@ def inspect(
         print(found.scenario + "\n" * bool(found.notes))
     for note in found.notes:
         print("\n".join(remark(note)))
+    if any(note.startswith(OTHERS) for note in found.notes):
+        print("# To see the readings of one, add --variable NAME.")
 
 
 def _for_channels(path: Path, variable: str | None, folder: Path) -> tuple[str, bool]:
@@ -80,7 +81,7 @@ def _for_channels(path: Path, variable: str | None, folder: Path) -> tuple[str, 
     from dataclasses import replace
 
     from channel_server.files.describe import describe
-    from channel_server.files.lines import network_lines, remark
+    from channel_server.files.inspection.lines import network_lines, remark
     from orchestrator.cli.scenarios.questions import settle
     from orchestrator.inputs.template import SCHEMA_FILE
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from channel_server.files import axes
 from channel_server.files.catalogue import Catalogue
 from channel_server.files.formats.variable import Variable
+from channel_server.files.inspection.subjects import Subject
 from channel_server.files.source import deepmimo_struct
-from channel_server.files.subjects import Subject
 from channel_server.files.trial import Offer, Table, tried
 from schemas.errors import InputError
 
@@ -53,6 +53,10 @@ def _tables(subject: Subject, catalogue: Catalogue) -> Iterator[Table]:
         naming = naming if len(catalogue.first) > 1 else {"path": naming["path"]}
         if first.is_complex:
             yield from (naming | {"preset": name} for name in _presets(len(first.shape), named))
+        if "user" in named and subject.title.endswith(".coeff"):
+            paths = naming | {"axes": "rx_ant,tx_ant,path,snapshot"}  # as QuaDRiGa's channel object has them
+            yield paths | {"delays": naming["variable"].removesuffix("coeff") + "delay"}
+            yield paths
         for re_im in _re_im(first, is_numbered=bool(named), has_company=len(catalogue.first) > 1):
             free = [place for place, length in enumerate(first.shape) if length > 1 and place != re_im]
             for order in axes.orders(len(free), named):
@@ -74,7 +78,10 @@ def _presets(rank: int, named: list[str]) -> list[str]:
     return {4: ["deepmimo"], 5: ["deepmimo"], 6: ["sionna"], 7: ["sionna"]}.get(rank, [])
 
 
-def _oddness(offer: Offer, catalogue: Catalogue) -> tuple[int, bool, bool]:
-    ignores_cells = "cell" in catalogue.first and "cell" in offer.network
-    is_overloaded = offer.is_overloaded or ("users" in offer.assumed and "preset" not in offer.network)
-    return len(offer.warnings), ignores_cells, is_overloaded
+def _oddness(offer: Offer, catalogue: Catalogue) -> tuple[int, ...]:
+    """Lower for a reading that the file speaks for, and higher for one that it speaks against."""
+    keys = offer.network
+    ignores_cells = "cell" in catalogue.first and "cell" in keys
+    is_overloaded = offer.is_overloaded or ("users" in offer.assumed and "preset" not in keys)
+    explained = sum(key in keys for key in ("antennas", "gain", "delays")) + (keys.get("preset") == "sionna")
+    return len(offer.warnings), ignores_cells, is_overloaded, -explained

@@ -6,6 +6,7 @@ from channel_server.layout import Layout
 from schemas.arrays import Complex, Integers, Real
 
 _STEP_DB = 5.0
+_BY_CHANCE = 0.002
 
 
 def like_paths(powers: Real, along: Integers) -> str | None:
@@ -26,17 +27,28 @@ def like_paths(powers: Real, along: Integers) -> str | None:
 
 
 def antenna_groups(powers: Real) -> int | list[int] | None:
-    """Return the sizes of the groups of antennas between which (users, N) mean powers step, if there are such.
+    """Return the sizes of the groups of antennas between which (slots, users, N) powers step, if there are such.
 
     Fading changes a user's power from antenna to antenna too, but by as much inside a group as between two. An array's
     two polarisations differ by a few decibels, and stations by their path losses.
     """
-    powers = powers[powers.all(axis=1)]
-    users, total = powers.shape
+    powers = powers[:, powers.all(axis=(0, 2))]
+    slots, users, total = powers.shape
     if users < 2 or total < 3:
         return None
     db = 10 * np.log10(powers)
-    db -= db.mean(axis=1, keepdims=True)
+    db -= db.mean(axis=2, keepdims=True)
+    mean = db.mean(axis=0)
+    # Where the slots are new placements, the steps differ from one to the next and leave no mean.
+    if groups := _groups(mean) or _groups(db.reshape(-1, total)):
+        return groups
+    # Single antennas: only where the slots fade apart can a lasting difference be told from fading.
+    is_lasting = slots >= 8 and db.std(axis=0).mean() > 4 and mean.std() > _STEP_DB
+    return 1 if is_lasting and np.diff(mean).std() > mean.std() else None
+
+
+def _groups(db: Real) -> int | list[int] | None:
+    users, total = db.shape
     jumps = (np.diff(db) ** 2).mean(axis=0)
 
     even = [[n] * (total // n) for n in range(2, total // 2 + 1) if not total % n]
@@ -63,23 +75,24 @@ def antenna_groups(powers: Real) -> int | list[int] | None:
 def misassigned(sample: list[Complex], layout: Layout) -> float:
     """Return the share of slots in which a user hears another station far better than its own, or 0 if that is rare.
 
-    Far better is by 2.5 deviations of what Rayleigh fading gives, with as many degrees of freedom as the links show.
+    Under Rayleigh fading the ratio of two equal links' powers has an F distribution, with the degrees of freedom that
+    the links show. Far better is further up its tail than chance would often go.
     """
     powers = np.array([(np.abs(rows) ** 2).mean(axis=2) for rows in sample])
     slots, users = powers.shape[1:]
     if slots < 2:
         return 0.0
+    from scipy.special import fdtri
+
     likeness = []
     for rows in sample:
         norms = np.linalg.norm(rows, axis=2, keepdims=True)
         units = rows / np.where(norms > 0, norms, 1)
         likeness.append((np.abs(np.vecdot(units, np.roll(units, slots // 2, axis=0))) ** 2).mean())
     freedom = 1 / max(max(likeness), 1e-3)
-    deviation_db = 10 / np.log(10) * np.sqrt(2 * (1 / freedom + 0.65 / freedom**2))
+    margin = fdtri(2 * freedom, 2 * freedom, 1 - _BY_CHANCE / (len(sample) - 1))
 
     received = powers * np.array([site.power_mw for site in layout.stations])[:, None, None]
     own = received[layout.user_cell, :, np.arange(users)].T
-    # The best of several rivals is further up its tail than one would be.
-    margin_db = deviation_db * (2.5 + 0.25 * np.log(len(sample) - 1))
-    far = received.max(axis=0) > own * 10 ** (margin_db / 10)
+    far = received.max(axis=0) > own * margin
     return float(far.mean()) if far.mean() > 0.05 and far.sum() >= 3 else 0.0

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from channel_server.files import signs
 from channel_server.files.catalogue import Catalogue
 from channel_server.files.formats.variable import Variable
+from channel_server.files.signs.sign import DELAY, IMAGINARY, PHASE
 
 _FEW = 4
 """So few numbered arrays, such as H1 and H2, may each be a whole network."""
@@ -22,7 +22,7 @@ _NUMBERS: dict[int, list[tuple[str, ...]]] = {
         ("user", "station", "slot"),
     ],
 }
-_WORDS = {"user": "user|ue|rx", "station": "station|bs|ap|tx", "slot": "slot|time|frame|snapshot"}
+_WORDS = {"user": "user|ue|rx", "station": "station|bs|ap|tx", "slot": "slot|time|frame|snapshot|sample"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ def subjects_of(path: str, catalogue: Catalogue) -> list[Subject]:
     def rank(pair: tuple[Subject, int]) -> tuple[bool, bool, bool, int]:
         (title, first), count = (pair[0].title, pair[0].first), pair[1]
         is_vector = len(first.long_axes) + (count > 1) < 2
-        return is_vector, not first.is_complex, signs.is_second_part(title), -first.size * count
+        is_companion = any(kind.search(title.rstrip("#")) for kind in (IMAGINARY, PHASE, DELAY))
+        return is_vector, not first.is_complex, is_companion, -first.size * count
 
     ranked.sort(key=rank)
     return [pair[0] for pair in ranked if not rank(pair)[0] or pair[0].first.is_complex or len(found) == 1]

@@ -1,0 +1,1 @@
+"""Finds the readings of a file that run, for `describe`."""
