@@ -7,11 +7,11 @@ from channel_server.files.catalogue import Catalogue, current_catalogue, listed,
 from channel_server.files.formats.summary import summarise
 from channel_server.files.formats.variable import NOT_NUMBERS, Variable
 from channel_server.files.inspection.lines import network_lines
-from channel_server.files.inspection.offers import offers
+from channel_server.files.inspection.offers import mended, offers
 from channel_server.files.inspection.subjects import Subject, families, subjects_of, with_siblings
 from channel_server.files.patterns import is_pattern
 from channel_server.files.source import is_native
-from channel_server.files.trial import Offer, tried
+from channel_server.files.trial import Offer
 from schemas.errors import InputError
 
 _LISTED = 60
@@ -54,7 +54,7 @@ def describe(path: Path, variable: str | None = None, siblings: bool = False) ->
     notes: list[str] = []
     if is_native(catalogue) and variable is None:
         try:
-            found, subjects = [tried({"path": str(path)}, "h_#")[0]], []
+            found, subjects = mended({"path": str(path)}, "h_#"), []
         except InputError as error:
             notes.append(f"It does not run as a native file: {str(error).removeprefix(f'{path}: ')}")
 

@@ -22,7 +22,7 @@ def offers(subject: Subject, catalogue: Catalogue) -> list[Offer]:
     complaints = []
     for table in _tables(subject, catalogue):
         try:
-            for offer in _mended(table, subject.title):
+            for offer in mended(table, subject.title):
                 found.setdefault(repr(sorted(offer.network.items())), offer)
         except InputError as error:
             complaints.append(error)
@@ -31,13 +31,13 @@ def offers(subject: Subject, catalogue: Catalogue) -> list[Offer]:
     return sorted(found.values(), key=lambda offer: _oddness(offer, catalogue))[:_OFFERS]
 
 
-def _mended(table: Table, subject: str, depth: int = 0) -> list[Offer]:
+def mended(table: Table, subject: str, depth: int = 0) -> list[Offer]:
     """Return the offers that a table leads to, once the signs of a misreading have been followed."""
     offer, found = tried(table, subject)
     if depth < _MENDS and (sign := next((sign for sign in found if sign.mend), None)):
         try:
             better = {key: value for key, value in (table | dict(sign.mend)).items() if value is not None}
-            return _mended(better, subject, depth + 1) + [offer] * (not sign.is_firm)
+            return mended(better, subject, depth + 1) + [offer] * (not sign.is_firm)
         except InputError:
             pass
     return [offer]
