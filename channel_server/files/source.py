@@ -81,7 +81,8 @@ class Source:
         if keys.axes:
             return axes.padded(axes.parse(keys.axes, keys), variable)
         if self.names == NATIVE:
-            is_flat = len(variable.shape) <= 3
+            is_padded = variable.matlab and set(variable.shape[3:]) == {1} and "streams" not in self.catalogue.first
+            is_flat = len(variable.shape) <= 3 or is_padded
             return axes.parse(["slot", "user", "antenna"] if is_flat else _NATIVE_IN_FULL, keys)
         choices = "; ".join(",".join(order) for order in axes.orders(len(variable.shape), found.counts))
         raise InputError(

@@ -43,6 +43,11 @@ def test_matlab_habits(path):
     np.testing.assert_array_equal(air.links.rows(2)[1][:, 0], single[2])
 
 
+def test_a_native_array_with_a_spare_last_axis_has_no_bands():
+    savemat("h.mat", NATIVE | {"h_0": H[0, ..., None], "h_1": H[1, ..., None]})
+    np.testing.assert_array_equal(everything(opened("h.mat")), H)
+
+
 def test_a_cell_vector_that_could_count_from_either_is_not_guessed():
     savemat("h.mat", NATIVE | {"cell": np.ones(5)})
     with pytest.raises(InputError, match=r"from 0 or from 1: set network\.cell_base"):
