@@ -98,9 +98,14 @@ class FileNetwork(Reading, NetworkModel):
     def moved(self, places: Mapping[str, str]) -> Self:
         if self.path in places or not is_pattern(self.path):
             return self.model_copy(update={"path": places.get(self.path, self.path)})
-        network = self.model_copy()
         before = self._places or {name: name for name in matching_paths(self.path, among=places)}
-        network._places = {name: places.get(place, place) for name, place in before.items()}
+        path, after = self.path, {name: places.get(place, place) for name, place in before.items()}
+        # Files that stay side by side under their names still have a pattern, which can travel as a key.
+        folder = Path(next(iter(after.values()))).parent
+        if not is_pattern(str(Path(path).parent)) and all(Path(at) == folder / Path(n).name for n, at in after.items()):
+            path, after = str(folder / Path(path).name), {at: at for at in after.values()}
+        network = self.model_copy(update={"path": path})
+        network._places = after
         return network
 
     def _has_axis(self, role: str) -> bool:

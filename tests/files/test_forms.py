@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from channel_server.files import drop
-from channel_server.networks import layout_of
+from channel_server.networks import layout_of, links_of
 from harness import complex_normal, run_locally, silnr
 from orchestrator.audit.auditor import audit
 from schemas.errors import InputError
@@ -114,6 +114,20 @@ def test_files_of_unequal_length_are_laid_end_to_end_in_numeric_order(block_byte
         np.save(f"run[{number}]/h.npy", H[:, slots])
     air = opened("run[<slot>]/h.npy", axes="station,slot,user,antenna", **GIVEN)
     np.testing.assert_array_equal(everything(air), H)
+
+
+def test_numbered_files_are_found_wherever_they_are_moved():
+    for station in (0, 1):
+        np.save(f"bs{station}.npy", H[station])
+    scenario = opened("bs<station>.npy", axes="slot,user,antenna", **GIVEN).scenario
+    for folders in (["a", "a"], ["b", "c"]):
+        places = {}
+        for path, folder in zip(scenario.network.files(), folders, strict=True):
+            Path(folder).mkdir(exist_ok=True)
+            places[str(path)] = str(path.rename(Path(folder, path.name).absolute()))
+        scenario = scenario.model_copy(update={"network": scenario.network.moved(places)})
+        np.testing.assert_array_equal(links_of(scenario, 0)[1].rows(3), H[:, 3])
+        assert scenario.network.path == str(Path("a/bs<station>.npy").absolute())
 
 
 def test_cells_of_unequal_size_and_a_power_in_each_stations_file():
