@@ -5,5 +5,6 @@ complex amplitudes of that, `drop` reads those for some users, and `network` add
 for a misreading, and `describe` offers readings.
 """
 
-SUFFIXES = frozenset({".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"})
+TEXT_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat"})
+SUFFIXES = TEXT_SUFFIXES | {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"}
 """The names that stand for channels, and not for a scenario. The format itself is told from the contents."""

@@ -1,11 +1,13 @@
 """TOML, YAML and JSON as plain tables with lower-case keys, and dotted keys into them."""
 
+import contextlib
 import json
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from channel_server.files import SUFFIXES, TEXT_SUFFIXES
 from orchestrator.inputs.text import read_text
 from schemas import limits
 from schemas.errors import InputError
@@ -34,6 +36,14 @@ def read_document(path: Path) -> Table:
     if not isinstance(table, dict):
         raise InputError(f"{path}: a scenario is a table of keys, and this file holds none")
     return table
+
+
+def holds_channels(path: Path) -> bool:
+    """Tell a channel file from a scenario, by its name. A text file that is TOML is a scenario under any name."""
+    if path.suffix.lower() in TEXT_SUFFIXES:
+        with contextlib.suppress(ValueError, RecursionError):
+            return not tomllib.loads(read_text(path))
+    return path.suffix.lower() in SUFFIXES
 
 
 def parse_value(text: str) -> Any:
