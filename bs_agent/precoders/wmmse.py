@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bs_agent.precoders import gpi, linear
+from bs_agent.precoders import compiled, gpi, linear
 from bs_agent.precoders.ascent import ascend
 from bs_agent.precoders.constants import SLACK, TINY
 from bs_agent.precoders.coop import SumRate, solve_cluster
-from bs_agent.precoders.csit import Batch, Cluster, Reception, column_dot, energy
+from bs_agent.precoders.csit import Batch, Cluster, Reception, Selection, column_dot, energy
 from bs_agent.precoders.silnr import StationIterate
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
@@ -93,13 +93,15 @@ def wmmse_leakage(csit: Batch, solver: Solver) -> Solutions:
     """The paper's single-cell WMMSE. A stream may leak `leakage_cap * U / K` to the victims together."""
     k, everyone = csit.users, csit.rows.shape[1]
     cap = (solver.leakage_cap or DEFAULT_LEAKAGE_CAP) * max(everyone - k, 1) / k
-    is_victim = (np.arange(everyone) >= k).astype(np.float64)[None]
-    return Solutions.join(
-        [
-            ascend(CappedWmmse(one.without_victims(), one.gram(is_victim)[0], cap), linear.mc_mmse(one), solver)
-            for one in csit.singles()
-        ]
-    )
+    leaks = csit.gram(np.tile(np.arange(everyone) >= k, (len(csit), 1)).astype(np.float64))
+    own, start = csit.without_victims(), linear.mc_mmse_start(csit, solver)
+
+    def by_numpy(some: Selection) -> list[Solutions]:
+        each = zip(own.take(some).singles(), leaks[some], start[some, None], strict=True)
+        return [Solutions.join([ascend(CappedWmmse(one, leak, cap), f, solver) for one, leak, f in each])]
+
+    given = compiled.Given(own, start, interference=np.ones(own.weights.shape), cost=leaks)
+    return compiled.solve("capped", [given], solver, by_numpy, cap=cap)[0]
 
 
 def within_budget(f: Complex) -> Complex:

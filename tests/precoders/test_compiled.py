@@ -111,6 +111,16 @@ def test_priced_follows_the_numpy_path(seed, n, k, u, noisy, options):
     np.testing.assert_allclose(*(energy(side.f) for side in sides), atol=1e-4)
 
 
+@given(seeds, st.integers(1, 9), st.integers(1, 5), st.integers(0, 6), st.booleans(), st.floats(-2, 2), settings)
+def test_capped_wmmse_follows_the_numpy_path(seed, n, k, u, noisy, log_cap, options):
+    """The two reach their multipliers by different roads and to 1e-7, so they may stop a step apart."""
+    csit = station(np.random.default_rng(seed), n, k, u, noisy, size=1)
+    sides = [wmmse.wmmse_leakage(csit, by(step, leakage_cap=10**log_cap, **options)) for step in STEPS]
+    np.testing.assert_allclose(*(wanted_part(csit, side).f for side in sides), atol=1e-3)
+    problem = wmmse.CappedWmmse(csit.without_victims(), np.zeros((n, n)), 1.0)
+    np.testing.assert_allclose(*(problem.evaluate(side.f).value for side in sides), rtol=1e-4)
+
+
 @given(seeds, st.integers(1, 13), st.integers(1, 7), st.integers(0, 9), st.booleans())
 def test_greedy_selection_leaves_out_the_same_users(seed, n, k, u, noisy):
     csit = station(np.random.default_rng(seed), n, k, u, noisy)
@@ -121,6 +131,7 @@ SCHEMES = {
     "silnr": lambda group, solver: [silnr.silnr(group.members[0], solver)],
     "greedy": lambda group, solver: [greedy.mc_mmse_greedy(group.members[0], solver)],
     "priced": lambda group, solver: [with_prices(group.members[0], solver)],
+    "wmmse-leakage": lambda group, solver: [wmmse.wmmse_leakage(group.members[0], solver)],
     "coop": coop.coop,
     "coop-wmmse": wmmse.coop_wmmse,
     "coop-team": lambda group, solver: [team.team(group, 1, group.members[1], solver)],

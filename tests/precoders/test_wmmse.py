@@ -15,10 +15,11 @@ def channels(seed, *shape):
     return complex_normal(np.random.default_rng(seed), *shape)
 
 
+@pytest.mark.parametrize("step", ["compiled", "numpy"])
 @pytest.mark.parametrize("cap", [0.05, 1, 100])
-def test_wmmse_keeps_its_caps_and_a_general_solver_cannot_improve_it(cap):
+def test_wmmse_keeps_its_caps_and_a_general_solver_cannot_improve_it(cap, step):
     own, others = channels(0, 2, 3) * 3, channels(1, 3, 3) * 3
-    f = precode(own, others, "wmmse-leakage", leakage_cap=cap, tolerance=1e-9).matrix
+    f = precode(own, others, "wmmse-leakage", leakage_cap=cap, tolerance=1e-9, step=step).matrix
 
     def slack(x):
         g = x.view(complex).reshape(3, 2)

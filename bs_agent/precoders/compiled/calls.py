@@ -22,7 +22,8 @@ _JOB, _MEMBER = (
     struct.Struct("".join("d" if kind is float else "q" for kind in record.__annotations__.values()))
     for record in (Job, Member)
 )
-_NEEDED = {"priced": ("start", "interference", "cost"), "sum_rate": ("start", "places")}
+_ONE_CELL = ("start", "interference", "cost")
+_NEEDED = {"priced": _ONE_CELL, "capped": _ONE_CELL, "sum_rate": ("start", "places")}
 
 _entry: library.Entry | None = None
 _loading = threading.Lock()
@@ -37,7 +38,7 @@ class Given(NamedTuple):
     """In a cluster: the place of each of its rows among the cluster's users."""
     interference: Real | None = None
     cost: Complex | None = None
-    """For `priced`: n_k and C."""
+    """For `priced`: n_k and C. For `capped`: ones and L."""
 
 
 class _Workspace(threading.local):
@@ -84,6 +85,7 @@ def solve(
     most_steps: int | None = None,
     may_back_off: bool = False,
     mover: int | None = None,
+    cap: float = 0.0,
 ) -> list[Solutions]:
     """Return each member's solutions, by the step that `solver` names.
 
@@ -107,6 +109,7 @@ def solve(
         accelerate=solver.accelerate,
         may_back_off=may_back_off,
         mover=-1 if mover is None else mover,
+        cap=cap,
         tolerance=solver.tolerance,
         epsilon=solver.epsilon or 0.0,
     )

@@ -5,7 +5,7 @@ An array is given as the address of its contiguous data, and one that is absent 
 
 from typing import NamedTuple
 
-KERNELS = ("greedy", "silnr", "priced", "sum_rate")
+KERNELS = ("greedy", "silnr", "priced", "capped", "sum_rate")
 """One C function runs them all. It takes a `Job`, its `Member`s and a workspace, and says how much it needs."""
 ENTRY = "solve"
 
@@ -26,6 +26,8 @@ class Job(NamedTuple):
     may_back_off: int
     mover: int
     """The one member of a cluster that moves, or -1 for all."""
+    cap: float
+    """On each stream's leakage."""
     tolerance: float
     epsilon: float
     """0 to stop by `tolerance`."""

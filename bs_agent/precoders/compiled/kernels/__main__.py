@@ -15,12 +15,12 @@ from numba import int64, types
 from numba.core.codegen import JITCodeLibrary
 
 from bs_agent.precoders.compiled.interface import ENTRY, KERNELS, Job, Member
-from bs_agent.precoders.compiled.kernels import coop, greedy, priced, silnr
+from bs_agent.precoders.compiled.kernels import capped, coop, greedy, priced, silnr
 from bs_agent.precoders.compiled.kernels.lanes import Pointer
 from bs_agent.precoders.compiled.kernels.memory import space_at
 from bs_agent.precoders.compiled.library import target_machine
 
-_GREEDY, _SILNR, _PRICED = map(KERNELS.index, ("greedy", "silnr", "priced"))
+_GREEDY, _SILNR, _PRICED, _CAPPED = map(KERNELS.index, ("greedy", "silnr", "priced", "capped"))
 _C_LIBRARY = {"exp", "log", "log1p", "hypot", "sqrt", "memcpy", "memmove", "memset"}
 
 
@@ -36,6 +36,8 @@ def _solve(jobs: Pointer[Job], members: Pointer[Member], address: int, size: int
         silnr.silnr(job, members, space)
     elif job.kernel == _PRICED:
         priced.priced(job, members, space)
+    elif job.kernel == _CAPPED:
+        capped.capped(job, members, space)
     else:
         coop.sum_rate(job, members, space)
     return space.used[0]

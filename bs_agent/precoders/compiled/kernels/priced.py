@@ -20,19 +20,46 @@ class Priced(NamedTuple):
 
 
 @kernel
-def evaluate(problem: Priced, f: Matrix) -> float:
-    own, splitting = problem.own, problem.splitting
+def new_priced(space: Space, member: Member) -> Priced:
+    own, cost = new_csit(space, member), new_matrix(space, member.antennas, member.antennas)
+    splitting, quadratic = gpi.new_splitting(space, own), wmmse.new_quadratic(space, own)
+    return Priced(own, splitting, quadratic, new_reals(space, member.users), cost)
+
+
+@kernel
+def take_up(problem: Priced, member: Member, index: int, f: Matrix) -> None:
+    """Read one problem of the batch, and its start."""
+    n, k = member.antennas, member.users
+    read(problem.own, member, index)
+    for user in range(k):
+        problem.interference[user] = pointer_to(0.0, member.interference)[index * k + user]
+    transfer(problem.cost, item(member.cost, index, n, n))
+    transfer(f, item(member.start, index, n, k))
+    wmmse.restart(problem.quadratic)
+
+
+@kernel
+def sum_rate(problem: Priced, f: Matrix) -> float:
+    """Bring `f` within the budget, return the own users' weighted nats, and leave their beta and gap."""
+    own, splitting, value = problem.own, problem.splitting, 0.0
     wmmse.within_budget(f)
     receive(own, f)
-    algebra.multiply(splitting.y, problem.cost, f)
-    value = -algebra.inner(f, splitting.y)
     for k in range(own.users):
         wanted = algebra.power(own.amplitudes[k, k])
         b = max(own.heard[k] - wanted, 0.0) + problem.interference[k]
-        value += own.weights[k] * (math.log1p(wanted / b) + 1 / own.users)
+        value += own.weights[k] * math.log1p(wanted / b)
         splitting.beta[k] = own.weights[k] / b
         splitting.gap[k] = splitting.beta[k] * wanted / (b + wanted)
     return value
+
+
+@kernel
+def evaluate(problem: Priced, f: Matrix) -> float:
+    value = sum_rate(problem, f)
+    for k in range(problem.own.users):
+        value += problem.own.weights[k] / problem.own.users
+    algebra.multiply(problem.splitting.y, problem.cost, f)
+    return value - algebra.inner(f, problem.splitting.y)
 
 
 @kernel
@@ -50,19 +77,12 @@ def direction(problem: Priced, f: Matrix, step: Matrix) -> bool:
 def priced(job: Job, members: Pointer[Member], space: Space) -> None:
     member = members[0]
     n, k = member.antennas, member.users
-    own, path = new_csit(space, member), new_path(space, n, k)
-    splitting, quadratic = gpi.new_splitting(space, own), wmmse.new_quadratic(space, own)
-    problem = Priced(own, splitting, quadratic, new_reals(space, k), new_matrix(space, n, n))
+    problem, path = new_priced(space, member), new_path(space, n, k)
     if not fits(space):
         return
-    read_errors(own, member)
+    read_errors(problem.own, member)
     for index in range(job.size):
-        read(own, member, index)
-        for user in range(k):
-            problem.interference[user] = pointer_to(0.0, member.interference)[index * k + user]
-        transfer(problem.cost, item(member.cost, index, n, n))
-        transfer(path.f, item(member.start, index, n, k))
-        wmmse.restart(quadratic)
+        take_up(problem, member, index, path.f)
         iterations, ending = ascend(evaluate, direction, problem, path, job)
         report(job, index, iterations, ending)
         transfer(item(member.f, index, n, k), path.f)

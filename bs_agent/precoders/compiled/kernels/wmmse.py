@@ -41,6 +41,17 @@ def within_budget(f: Matrix) -> None:
 
 
 @kernel
+def aim(csit: Csit, splitting: Splitting, quadratic: Quadratic) -> float:
+    """Work out the targets beta_k h_k h_k^H f_k, and return their norm."""
+    clear(csit.factors)
+    for k in range(csit.users):
+        csit.factors[0, k] = splitting.beta[k] * csit.amplitudes[k, k]
+    clear(quadratic.targets)
+    algebra.add_columns(quadratic.targets, csit.own, csit.factors)
+    return math.sqrt(algebra.inner(quadratic.targets, quadratic.targets))
+
+
+@kernel
 def update(csit: Csit, splitting: Splitting, quadratic: Quadratic, f: Matrix) -> bool:
     """Write the next precoder to `f`, for the quadratic's matrix and the splitting's beta. Return False if singular.
 
@@ -48,15 +59,10 @@ def update(csit: Csit, splitting: Splitting, quadratic: Quadratic, f: Matrix) ->
     factorisations cost far less than the one eigendecomposition that numpy's step makes.
     """
     matrix, targets, r, slope = quadratic.matrix, quadratic.targets, csit.matrix, splitting.y
-    clear(csit.factors)
-    for k in range(csit.users):
-        csit.factors[0, k] = splitting.beta[k] * csit.amplitudes[k, k]
-    clear(targets)
-    algebra.add_columns(targets, csit.own, csit.factors)
     trace = 0.0
     for i in range(matrix.rows):
         trace += matrix[i, i].real
-    least = SLACK * (trace + math.sqrt(algebra.inner(targets, targets))) + 1e-100
+    least = SLACK * (trace + aim(csit, splitting, quadratic)) + 1e-100
 
     mu = quadratic.mu[0]
     for _ in range(60):
