@@ -19,7 +19,8 @@ _USUAL = {
     "Length": ["drops", "slots", "warmup_slots", "seed"],
 }
 _ONLY_WITH_RAYS = ("network.user_antennas", "network.streams")
-_LEFT_OUT = {"file": ("drops", "speed_kmh")} | dict.fromkeys(("iid", "hetnet", "sites"), _ONLY_WITH_RAYS)
+_SET_BY_THE_FILE = ("drops", "speed_kmh", "network.antennas", "network.users")
+_LEFT_OUT = {"file": _SET_BY_THE_FILE} | dict.fromkeys(("iid", "hetnet", "sites"), _ONLY_WITH_RAYS)
 
 Schema = dict[str, Any]
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from fastapi import HTTPException
 
+from channel_server.control import Result
 from channel_server.networks import links_of
 from channel_server.networks.geometry import Propagation
 from channel_server.networks.tr38901.antennas import Departure
@@ -55,14 +56,23 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
         missed=dict(result.missed).get(s),
         converged=result.reports[s].converged,
         iterations=iterations.astype(int).tolist(),
-        users=[
-            UserDetail(user=user, rate=result.rates[user], power_share=power, angle_deg=angles.get(user))
-            for user, power in zip(own, powers, strict=True)
-        ],
+        users=[_user(result, user, power, angles.get(user)) for user, power in zip(own, powers, strict=True)],
         victim_angles_deg=[angles[user] for user in victims if user in angles],
         angles=kind,
         pattern_angles_deg=_PATTERN_DEG.tolist(),
         pattern_db=(10 * np.log10(np.maximum(pattern, 10 ** (_PATTERN_FLOOR_DB / 10)))).round(2).tolist(),
+    )
+
+
+def _user(result: Result, user: int, power_share: float, angle_deg: float | None) -> UserDetail:
+    mcs = int(result.feedback["mcs"][user]) if "mcs" in result.feedback else -1
+    return UserDetail(
+        user=user,
+        rate=result.rates[user],
+        power_share=power_share,
+        angle_deg=angle_deg,
+        mcs=mcs if mcs >= 0 else None,
+        lost=mcs >= 0 and bool(result.feedback["lost"][user]),
     )
 
 

@@ -49,12 +49,16 @@ def sweep_info(sweep: SweepResults, created: float, job: Job | None) -> models.S
 def sweep_detail(sweep: SweepResults, info: models.SweepInfo) -> models.SweepDetail:
     """The figures on offer are those that some point has."""
     figures = [f for f in FIGURES.values() if f.key == "sum_se" or any(row[f.key] is not None for row in sweep.rows)]
+
+    def named(label: str) -> str:
+        return label.replace("the baseline", sweep.baseline or "the baseline")
+
     return models.SweepDetail(
         **dict(info),
         baseline=sweep.baseline,
         keys=[models.SweptKey(key=key, label=key_label(key), values=values) for key, values in sweep.grid.items()],
         figures=[
-            models.FigureInfo(key=f.key, label=f.label, interval=f.interval, percent=f.percent, digits=f.digits)
+            models.FigureInfo(key=f.key, label=named(f.label), interval=f.interval, percent=f.percent, digits=f.digits)
             for f in figures
         ],
         rows=[models.SweepRow(point=r.point, scheme=r.scheme, series=r.series, figures=r.figures) for r in sweep.rows],

@@ -129,6 +129,9 @@ class UserDetail(Record):
     power_share: float
     """Its streams' share of the station's power budget."""
     angle_deg: float | None
+    mcs: int | None
+    """Under NR rates, that of its block, if it was sent one."""
+    lost: bool
 
 
 class StationDetail(Record):

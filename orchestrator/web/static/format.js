@@ -16,7 +16,7 @@ export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export const withInterval = (mean, halfWidth, digits = 1) =>
-  mean.toFixed(digits).replace("-", "−") + (halfWidth === null || halfWidth === undefined ? "" : ` ± ${halfWidth.toFixed(digits)}`);
+  mean.toFixed(digits).replace(/^-(?=.*[1-9])/, "−").replace("-", "") + (halfWidth === null || halfWidth === undefined ? "" : ` ± ${halfWidth.toFixed(digits)}`);
 
 export const difference = (mean, halfWidth) => (mean > 0 ? "+" : "") + withInterval(mean, halfWidth, 2);
 

@@ -3,6 +3,12 @@
 import { byId, html, note, show, showOptions, table } from "../dom.js";
 import { plural } from "../format.js";
 
+/** Two axes of one length give the same counts either way round, so the order is named too. */
+function offerText({ subject, reading, network: { axes, preset } }) {
+  const order = axes ? ` (${[axes].flat().join(", ")})` : preset ? ` (as from ${preset})` : "";
+  return `${subject}${order}: ${reading}`;
+}
+
 export function showFile(file) {
   byId("file").hidden = !file;
   if (!file) return;
@@ -11,7 +17,7 @@ export function showFile(file) {
     table(["Variable", "Shape", "Type", "Contents"], rows, Infinity),
     file.unlisted ? note(`…and ${plural(file.unlisted, "more variable")}.`) : null,
     file.notes.map(note));
-  showOptions(byId("reading"), file.offers.map(({ subject, reading }, i) => [i, `${subject}: ${reading}`]), 0);
+  showOptions(byId("reading"), file.offers.map((offer, i) => [i, offerText(offer)]), 0);
   byId("reading").parentElement.hidden = !file.offers.length;
 }
 

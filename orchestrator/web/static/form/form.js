@@ -62,13 +62,16 @@ async function chooseSource() {
   source = chosen.path ? { ...chosen, file: await get("/files/description", { path: chosen.path }) } : chosen;
   byId("description").textContent = source.description ?? "";
   showFile(source.file);
-  showScenario();
+  showKeys();
+  showSchemesAndGrid(source.scenario);
 }
 
-function showScenario() {
+function showKeys() {
   if (source.file) source.scenario = source.request = { network: chooseReading(source.file) };
-  const { scenario } = source;
-  showFields(offered.fields[scenario.network.kind], scenario);
+  showFields(offered.fields[source.scenario.network.kind], source.scenario);
+}
+
+function showSchemesAndGrid(scenario) {
   const schemes = scenario.schemes ?? offered.server.default_schemes;
   for (const box of form.scheme) box.checked = schemes.includes(box.value);
   form.more_schemes.value = schemes.filter((name) => ![...form.scheme].some((box) => box.value === name)).join("\n");
@@ -122,7 +125,7 @@ async function working(action, word = "Reading…") {
 }
 
 form.scenario.addEventListener("change", () => working(chooseSource));
-byId("reading").addEventListener("change", showScenario);
+byId("reading").addEventListener("change", showKeys);
 byId("upload").addEventListener("change", () => working(uploadFile, "Uploading…"));
 byId("cancel").addEventListener("click", () => dialog.close());
 form.addEventListener("submit", (event) => {

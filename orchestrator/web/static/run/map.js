@@ -6,7 +6,7 @@ import { svg } from "../dom.js";
 import { shortened } from "../format.js";
 import { place } from "./placing.js";
 
-const PANEL = { narrowest: 165, tallest: 330, title: 22, key: 44 };
+const PANEL = { narrowest: 150, tallest: 330, title: 22, key: 44 };
 const LABELLED_RADIUS = 11;
 const NAME_INSIDE_RADIUS = 24;
 const LABELLED_AREA = 26;
@@ -66,14 +66,15 @@ export class NetworkMap extends Figure {
   }
 
   #panel({ stations, cell }, placed, focusable) {
-    const { sites, areas, users, roomy, scale } = placed;
+    const { sites, areas, masts, users, roomy, scale } = placed;
     const cells = stations.map((station, s) => this.#cell(station, s, placed, focusable));
     const peers = scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
       stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("leak", sites[i], sites[j])] : [])));
     const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
     const dots = users.map(([cx, cy]) => svg("circle", { class: "user", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
+    const towers = masts.map(([x, y]) => svg("path", { class: "mast", d: `M${x},${y - 5}l4.5,8h-9z` }));
     const layer = (name) => cells.map((parts) => parts[name]);
-    const shapes = [layer("area"), peers, ties, dots, layer("marker"), layer("name"), layer("value")];
+    const shapes = [layer("area"), peers, ties, dots, towers, layer("marker"), layer("name"), layer("value")];
     return { cells, dots, shapes, total: svg("tspan", { dx: 8 }) };
   }
 

@@ -1,14 +1,18 @@
 // Where a map's stations and users go, in pixels: to scale if the network has positions, and otherwise as a diagram.
 
 const DEGREE = Math.PI / 180;
+const NAMED_IN_HEXAGONS = 10;
 
 const towards = ([x, y], distance, degrees) => [x + distance * Math.cos(degrees * DEGREE), y + distance * Math.sin(degrees * DEGREE)];
 
 const isSector = (station) => station.azimuth_deg !== null;
 
 /**
- * Return {sites, areas, users, radius, roomy, middle, scale}: each station's marker and its outline, if it has one; each user's place;
- * the least radius of a marker; whether names fit; half the height; and the pixels a metre, or 0 in a diagram.
+ * Return:
+ * - `sites` and `areas`: each station's marker, and its outline if it has one. A sector's marker is off its mast;
+ * - `masts` and `users`;
+ * - `radius`, the least of a marker, and `roomy`, whether names fit;
+ * - `middle`, half the height, and `scale`, the pixels a metre, or 0 in a diagram.
  */
 export const place = (topology, siteDistance, width, height) =>
   ({ ...(topology.user_positions_m ? toScale : asDiagram)(topology, width, height, siteDistance), middle: height / 2 });
@@ -37,9 +41,10 @@ function toScale({ stations, user_positions_m: users }, width, height, siteDista
   const margin = siteDistance ? 8 : 30;
   const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 2 * margin) / (top - bottom || 1));
   const pixels = ([x, y]) => [width / 2 + (x - (left + right) / 2) * scale, height / 2 - (y - (top + bottom) / 2) * scale];
-  const roomy = Math.min(width, height) / Math.sqrt(stations.length) > 70;
+  const roomy = Math.min(width, height) / Math.sqrt(stations.length) > 70 && (!siteDistance || stations.length <= NAMED_IN_HEXAGONS);
   const radius = roomy && !siteDistance ? 11 : Math.max(3, Math.min(6.5, siteDistance ? (siteDistance * scale) / 18 : 6.5));
-  return { sites: sites.map(pixels), areas: areas.map((area) => area?.map(pixels) ?? null), users: users.map(pixels), radius, roomy, scale };
+  const masts = stations.filter(isSector).map(({ position_m }) => pixels(position_m));
+  return { sites: sites.map(pixels), areas: areas.map((area) => area?.map(pixels) ?? null), masts, users: users.map(pixels), radius, roomy, scale };
 }
 
 /** Stations on a ring, each with its users around it. Two of them go along the longer side. */
@@ -55,5 +60,5 @@ function asDiagram({ stations, cell }, width, height) {
   const seen = stations.map(() => 0);
   const users = cell.map((s) => towards(sites[s], orbit, 90 + (360 * (seen[s]++ + 0.5)) / sizes[s]));
   const radius = Math.max(3, Math.min(34, 0.55 * orbit));
-  return { sites, areas: stations.map(() => null), users, radius, roomy: radius > 13, scale: 0 };
+  return { sites, areas: stations.map(() => null), masts: [], users, radius, roomy: radius > 13, scale: 0 };
 }

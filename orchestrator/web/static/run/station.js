@@ -3,7 +3,7 @@
 import { Chart } from "../charts/chart.js";
 import { INK, seriesColour } from "../charts/colours.js";
 import { bar, byId, note, show, table } from "../dom.js";
-import { percent } from "../format.js";
+import { NOTHING, percent } from "../format.js";
 
 const PATTERN_DEPTH_DB = 45;
 const OWN = { colour: seriesColour(0), label: "own users" };
@@ -32,8 +32,11 @@ export function showStation(station, detail, canStrike) {
 
 function showUsers(users) {
   const top = Math.max(...users.map(({ power_share }) => power_share)) || 1;
-  const rows = users.map(({ user, rate, power_share }) => [`${user}`, rate.toFixed(2), percent(power_share, 1), bar(power_share / top, OWN.colour)]);
-  show(byId("users"), rows.length ? table(["User", "Rate (bit/s/Hz)", "Power", ""], rows) : note("No users to show."));
+  const coded = users.some(({ mcs }) => mcs !== null);
+  const rows = users.map(({ user, rate, power_share, mcs, lost }) =>
+    [`${user}`, lost ? "lost" : rate.toFixed(2), ...(coded ? [`${mcs ?? NOTHING}`] : []), percent(power_share, 1), bar(power_share / top, OWN.colour)]);
+  const headings = ["User", "Rate (bit/s/Hz)", ...(coded ? ["MCS"] : []), "Power", ""];
+  show(byId("users"), rows.length ? table(headings, rows) : note("No users to show."));
 }
 
 function showBeam(detail) {

@@ -58,6 +58,8 @@ export function showTraffic(scheme, ledger, stations) {
   const rows = amounts.filter(([path, amount]) => amount || path === BACKHAUL).map(([path, amount]) => [path, bytes(amount)]);
   show(byId("traffic"), table(["Path", "Sent"], rows));
   const logins = ["channel", ...stations.map(({ login }) => login)];
+  grid.element.hidden = !ledger.length;
   grid.element.style.height = `${Math.min(260, TOP + 30 * logins.length)}px`;
-  grid.draw({ ledger, logins });
+  if (ledger.length) grid.draw({ ledger, logins });
+  else grid.clear("");
 }

@@ -81,14 +81,13 @@ function showFigures({ runs }, looks) {
 function showPairs({ runs, pairs }, looks) {
   const place = (id) => runs.findIndex((run) => run.id === id);
   const rows = pairs.filter((pair) => pair.difference !== null).map((pair) => [
-    [letter(place(pair.run)), " ", schemeName(pair.scheme, looks[pair.scheme])],
-    [letter(0), " ", schemeName(pair.against, looks[pair.against])],
+    [letter(place(pair.run)), " ", schemeName(pair.scheme, looks[pair.scheme]), " − ", letter(0), pair.against === pair.scheme ? "" : ` ${pair.against}`],
     difference(pair.difference, pair.difference_ci95),
     pair.ratio === null ? NOTHING : shareWithInterval(pair.ratio, pair.ratio_ci95),
     pair.slots.toLocaleString("en"),
   ]);
   const remarks = new Map(pairs.filter((pair) => pair.note).map((pair) => [`${pair.run}/${pair.note}`, pair]));
   show(byId("pairs"),
-    rows.length ? table(["This", "Minus", ["Sum SE", html("small", {}, "bit/s/Hz ± 95%")], "Ratio", "Common slots"], rows, 2) : null,
+    rows.length ? table(["Difference", ["Sum SE", html("small", {}, "bit/s/Hz ± 95%")], "Ratio", "Common slots"], rows) : null,
     [...remarks.values()].map((pair) => remark(place(pair.run), `${pair.difference === null ? "Not paired" : "Note"}: ${pair.note}.`)));
 }
