@@ -8,6 +8,7 @@ from pathlib import Path
 from fastapi import HTTPException
 
 from orchestrator.deploy.fleet import Fleet
+from orchestrator.deploy.hosting import Hosting
 from orchestrator.deploy.processes import ProcessGroup
 from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.store import database
@@ -100,8 +101,8 @@ class Workspace:
                 raise HTTPException(409, f"the run is {store.status}")
             self._check_reach(store, "resume")
         last = store.manifest.starts[-1] if store.manifest.starts else None
-        if last and last.external and not self.fleet:
-            raise HTTPException(409, "some of the run's processes were started elsewhere: resume it from a terminal")
+        if last and (last.external or last.broker not in (None, Hosting.broker)) and not self.fleet:
+            raise HTTPException(409, "the run used a broker or processes of your own: resume it from a terminal")
         how = How(last.engine, pace, last.side_by_side) if last else How("mqtt", pace, False)
         self.jobs.await_exit(store.run_dir)
         self.jobs.run(store.scenario, store.run_dir, how)

@@ -68,7 +68,7 @@ export function showComparison({ schemes: summary, notes }, looks) {
   const top = Math.max(...summaries.map((s) => s.sum_se + (s.ci95 ?? 0))) || 1;
   const rows = entries.map(([name, s]) => [schemeName(name, looks[name]), bar(s.sum_se / top, looks[name].colour, (s.ci95 ?? 0) / top), ...cells(s, name)]);
   show(byId("compare"), rows.length ? table(["Scheme", "", ...headings], rows) : note("Waiting for the first slot that counts…"));
-  show(byId("remarks"), notes.map(note));
+  byId("remarks").textContent = notes.join(" ");
   byId("headline").textContent = headline(entries);
 }
 

@@ -24,7 +24,8 @@ export class Sheet {
     const looks = looksOf(run.styles);
     const { stations } = topology;
     byId("title").textContent = run.name;
-    byId("conditions").textContent = [...run.conditions, run.place, when(run.created)].join(" · ");
+    const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults struck while it ran"] : [];
+    byId("conditions").textContent = [...run.conditions, ...struck, run.place, when(run.created)].join(" · ");
     showStatus(byId("status"), run.status);
     showProbe(run.isolation);
     this.#showSchemes(run, frame.scheme, looks);
