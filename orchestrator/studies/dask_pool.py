@@ -56,7 +56,7 @@ class Cluster:
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
         self._files: dict[str, Any] = {}
-        self._places: dict[tuple[str | Path, ...], _Places] = {}
+        self._places: dict[tuple[str, ...], _Places] = {}
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
         waiting = iter(tasks)
@@ -87,7 +87,7 @@ class Cluster:
                 _log.info(f"Waiting for workers: the Dask scheduler at {self._address} has none.")
 
     def _places_of(self, scenario: Scenario) -> _Places:
-        key = (*scenario.schemes, *scenario.network.files())
+        key = (*scenario.schemes, *map(str, scenario.network.files()))
         if key not in self._places:
             self._places[key] = _Places.of(scenario)
         return self._places[key]
