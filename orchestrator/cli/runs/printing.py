@@ -9,6 +9,7 @@ from orchestrator.audit.report import Audit, Check
 from orchestrator.cli.display import paragraph, printable, table
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.table import extent, notes, tables
+from orchestrator.store import sources
 from orchestrator.store.reader import Store
 from orchestrator.store.results import Results
 
@@ -19,7 +20,10 @@ def short_path(path: Path) -> str:
 
 def print_results(results: Results) -> None:
     scenario, summaries = results.scenario, results.schemes
-    print(printable(f"\n{scenario.name}: {layout_of(scenario, 0).describe()}."))
+    with Store(results.run_dir) as store:
+        manifest = store.manifest
+    layout = layout_of(sources.locate(manifest, results.run_dir), 0)
+    print(printable(f"\n{scenario.name}: {layout.describe()}."))
     paragraph(f"With {'; '.join(conditions(scenario))}.")
     print(extent(scenario))
     for header, rows in tables(summaries):
@@ -36,8 +40,7 @@ def print_results(results: Results) -> None:
     if results.status == "finished":
         print(f"Saved in {folder}. To check it: silnr audit {folder}")
     else:
-        with Store(results.run_dir) as store:
-            flags = [flag for start in store.manifest.starts[-1:] for flag in start.flags]
+        flags = [flag for start in manifest.starts[-1:] for flag in start.flags]
         print(f"The run was {results.status}. To finish it: silnr run {folder} {shlex.join(['--resume', *flags])}")
 
 
