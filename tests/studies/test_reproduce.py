@@ -64,5 +64,5 @@ def test_every_experiment_and_claim_on_a_small_scale(monkeypatch):
     assert all(f"| {claim.claim} | {claim.measured} | **{claim.verdict}** |" in text for claim in judged)
     sections = sum(len(report.EXPERIMENTS[number]) for number in chosen)
     counts = [len(list(Path("out").glob(f"*.{suffix}"))) for suffix in ("png", "pdf", "csv")]
-    assert counts == [sections - 1, sections - 1, sections]  # where SILNR does not win is a table
+    assert counts == [sections - 2, sections - 2, sections]  # two have tables alone
     assert "nan" not in text and "None" not in text

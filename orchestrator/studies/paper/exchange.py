@@ -85,6 +85,20 @@ def antennas(measured: Measurements) -> Exhibit:
     return Exhibit("9b-pricing", "Pricing against the macros' antennas", plot, as_csv(rows), caption, table)
 
 
+def two_cells(measured: Measurements) -> Exhibit:
+    rows = measured.two_cell_pricing
+    keys = ("sum_se", "ratio", "served", "user_se_p5", "jain")
+    rules = {"none": "For the sum rate", "proportional": "Under proportional fairness"}
+    tables = [f"{words}:\n\n{scheme_table(select(rows, at={'fairness': rule}), keys)}" for rule, words in rules.items()]
+    ours, priced = (one(rows, scheme, {"fairness": "none"}) for scheme in ("silnr", "priced"))
+    caption = (
+        f"`two-cell`, on {measured.size('two-cell')}. With no fair weights, `priced` has {text(priced, 'ratio')} times "
+        f"the sum of `silnr`, and a 5th percentile of {text(priced, 'user_se_p5')} against {text(ours, 'user_se_p5')} "
+        "bit/s/Hz. A user who is not served reports a low price, is then interfered with, and can stay unserved."
+    )
+    return Exhibit("9c-two-cells", "Pricing in two cells", None, as_csv(rows), caption, "\n\n".join(tables))
+
+
 def backhaul(measured: Measurements) -> Exhibit:
     late, thin = measured.late_backhaul, measured.thin_backhaul
     plot, axes = plots.panels(4, share_y=True, columns=2)

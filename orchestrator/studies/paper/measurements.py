@@ -96,7 +96,8 @@ class Measurements:
         return {
             "plain": {"drops": self.pick(8, 2), "slots": self.pick(22, 11), "warmup_slots": self.pick(20, 10)},
             "fair": {"drops": self.pick(5, 2), "slots": self.pick(60, 12), "warmup_slots": self.pick(20, 6)},
-            "uma": {"drops": self.pick(4, 2), "slots": self.pick(32, 16), "warmup_slots": self.pick(12, 8)},
+            "uma": {"drops": self.pick(4, 2), "slots": self.pick(30, 16), "warmup_slots": self.pick(10, 8)},
+            "two-cell": {"drops": self.pick(12, 3), "slots": 60, "warmup_slots": 20},
         }
 
     def size(self, which: str) -> str:
@@ -123,6 +124,11 @@ class Measurements:
         return sorted(rows, key=lambda row: row.point[MACRO_ANTENNAS])
 
     @cached_property
+    def two_cell_pricing(self) -> list[Row]:
+        settings = self.sizes["two-cell"] | {"schemes": ["silnr", "priced", "coop"]}
+        return self._sweep("pricing, two cells", "two-cell", settings, {"fairness": ["none", "proportional"]})
+
+    @cached_property
     def fair(self) -> list[Row]:
         schemes = [*_FAIR, "gpi", HEARING, "coop-wmmse", "coop-network"]
         return self._sweep("fair", "hetnet", self.sizes["fair"] | {"schemes": schemes}, {"fairness": ["proportional"]})
@@ -134,7 +140,10 @@ class Measurements:
 
     @cached_property
     def urban_macro(self) -> list[Row]:
-        settings = {"schemes": ["zf", "mc-mmse-greedy", "silnr", "priced", "coop"], "fairness_window": FAIR_WINDOW}
+        settings = {
+            "schemes": ["zf", "mc-mmse-greedy", "silnr", "priced", "priced(per_band=True)", "coop"],
+            "fairness_window": FAIR_WINDOW,
+        }
         return self._sweep("uma", self.pick("uma", "uma-small"), self.sizes["uma"] | settings, {SPEED: [3, 30]})
 
     @cached_property

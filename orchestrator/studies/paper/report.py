@@ -23,7 +23,7 @@ EXPERIMENTS: dict[int, Sequence[Callable[[Measurements], Exhibit]]] = {
     6: [experiments.settling],
     7: [experiments.step_time],
     8: [beyond.printed, exchange.backhaul, beyond.fairness, beyond.losses],
-    9: [exchange.answer, exchange.antennas],
+    9: [exchange.answer, exchange.antennas, exchange.two_cells],
     10: [radio.calibration],
     11: [radio.urban_macro],
 }
