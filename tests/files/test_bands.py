@@ -114,7 +114,14 @@ def test_paths_that_cannot_give_bands_or_slots_are_explained(caplog):
     assert "network.delays should be in seconds" in caplog.text
 
 
-@pytest.mark.parametrize(("streams", "expected"), [("null", 47.603661), (1, 58.383211), (2, 66.393637)])
+@pytest.mark.parametrize(
+    ("streams", "expected"),
+    [
+        pytest.param("null", 47.603661, marks=pytest.mark.slow),
+        pytest.param(1, 58.383211, marks=pytest.mark.slow),
+        (2, 66.393637),
+    ],
+)
 def test_a_drop_from_sionna_over_mqtt(streams, expected):
     path = Path(os.getenv("SILNR_TEST_DATA", ROOT.parent / "shared" / "data")) / "sionna_uma.npz"
     if not path.exists():

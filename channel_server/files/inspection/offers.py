@@ -84,4 +84,4 @@ def _oddness(offer: Offer, catalogue: Catalogue) -> tuple[int, ...]:
     ignores_cells = "cell" in catalogue.first and "cell" in keys
     is_overloaded = offer.is_overloaded or ("users" in offer.assumed and "preset" not in keys)
     explained = sum(key in keys for key in ("antennas", "gain", "delays")) + (keys.get("preset") == "sionna")
-    return len(offer.warnings), ignores_cells, is_overloaded, -explained
+    return len(offer.warnings), ignores_cells, -explained, is_overloaded
