@@ -30,10 +30,12 @@ def commented_scenario(name: str) -> str:
     scenario = load(name)
     tables = {"": scenario} | {key: value for key, value in scenario if isinstance(value, BaseModel)}
     for title, table in tables.items():
-        lines += ["#", f"# [{title}]" if title else "# At the top:"]
+        others = []
         for key, value in table:
             used = key in (given.get(title, {}) if title else given) or f"# {key} =" in text
             if not used and not isinstance(value, BaseModel | list | dict) and key not in ("name", "version"):
                 setting = f"{key} = {'...' if value is None else json.dumps(value)}"
-                lines.append(f"# {setting:<32}# {type(table).model_fields[key].description}")
+                others.append(f"# {setting:<31} # {type(table).model_fields[key].description}")
+        if others:
+            lines += ["#", f"# [{title}]" if title else "# At the top:", *others]
     return "\n".join(lines) + "\n"
