@@ -13,7 +13,7 @@ from orchestrator.web.guard import Guard, refusal
 from orchestrator.web.models.catalogue import Health
 from orchestrator.web.routes import router
 from orchestrator.web.workspace import Workspace
-from schemas.errors import InputError
+from schemas.errors import InputError, RunError
 
 _STATIC = Path(__file__).parent / "static"
 
@@ -29,6 +29,10 @@ def create_app(workspace: Workspace, token: str | None) -> FastAPI:
     @app.exception_handler(InputError)
     def bad_input(request: Request, error: InputError) -> Response:
         return refusal(422, str(error))
+
+    @app.exception_handler(RunError)
+    def failed(request: Request, error: RunError) -> Response:
+        return refusal(409, str(error))
 
     @app.exception_handler(RequestValidationError)
     def bad_request(request: Request, error: RequestValidationError) -> Response:

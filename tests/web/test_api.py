@@ -251,8 +251,9 @@ def test_schemathesis_finds_no_server_error(server, spawn):
     orchestrator.run(SMALL, schemes=["mrt", "coop"], out="runs/known")
     silnr("sweep", "two-cell", "--set=slots=2", "--vary=network.snr_db=0,10", "--out=sweeps/known", "--workers=1")
     shutil.copy(REFERENCE / "cluster.npz", "data")
-    known = {"run_id": "known", "sweep_id": "known", "login": "bs-1"}
-    Path("schemathesis.toml").write_text("[parameters]\n" + "".join(f'"path.{k}" = "{v}"\n' for k, v in known.items()))
+    known = {"path.run_id": "known", "path.sweep_id": "known", "path.login": "bs-1", "query.runs": ["known", "known"]}
+    lines = [f'"{name}" = {json.dumps(value)}' for name, value in known.items()]
+    Path("schemathesis.toml").write_text("\n".join(["[parameters]", *lines]))
     options = [
         "--checks=not_a_server_error,response_schema_conformance",
         "--max-examples=25",

@@ -16,7 +16,7 @@ def files(folder):
 def test_a_run_is_repeated_from_its_scenario_and_its_pilots_follow_a_change(server):
     first = run_locally(SMALL, {"csit": "mmse"}, out="runs/first")
     resolved = server.client.get("/api/runs/first/scenario").json()
-    assert resolved == first.scenario.model_dump(mode="json")
+    assert resolved == first.scenario.model_dump(mode="json", exclude={"traits"})
     settings = {row["key"]: row for row in server.client.get("/api/runs/first/settings").json()}
     assert settings["network.antennas"].items() >= {"value": 6, "is_default": False}.items()
     assert settings["network.snr_db"].items() >= {"label": "SNR (dB)", "is_default": True}.items()

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from channel_server.files.describe import Entry
 from channel_server.files.trial import Offer
-from channel_server.scenario import Scenario
 from orchestrator.store.records import Record
+from orchestrator.web.models import ScenarioKeys
 from schemas.schemes import Scope
 
 
@@ -31,7 +31,7 @@ class ServerInfo(Record):
 class ScenarioInfo(Record):
     name: str
     description: str
-    scenario: Scenario
+    scenario: ScenarioKeys
 
 
 class SchemeInfo(Record):

@@ -2,9 +2,9 @@
 
 from typing import Any, Literal
 
-from channel_server.scenario import Scenario
 from orchestrator.figures.schemes import SchemeSummary
 from orchestrator.store.records import Engine, Isolation, Record, Status
+from orchestrator.web.models import ScenarioKeys
 
 
 class RunInfo(Record):
@@ -30,7 +30,7 @@ class Style(Record):
 
 
 class RunDetail(RunInfo):
-    scenario: Scenario
+    scenario: ScenarioKeys
     conditions: list[str]
     """What shaped its figures, in words."""
     side_by_side: bool

@@ -153,8 +153,8 @@ def export_run(
         return Response(file.getvalue(), media_type="application/octet-stream", headers=headers)
 
 
-@router.get("/report", response_class=HTMLResponse)
-def get_report(place: Place, run_id: str) -> HTMLResponse:
+@router.get("/report", response_class=Response, responses={200: {"content": {"text/html": {}}}})
+def get_report(place: Place, run_id: str) -> Response:
     """What `silnr report` writes."""
     with place.open(run_id) as store:
         return HTMLResponse(report_html(store), headers=_saved_as(run_id, "html"))

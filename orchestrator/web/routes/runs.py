@@ -5,14 +5,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from channel_server.scenario import Scenario
 from orchestrator.audit.report import Audit, load_audit
 from orchestrator.deploy.deployment import check_possible
 from orchestrator.engines import control
 from orchestrator.engines.faults import FaultPlan
 from orchestrator.store.reader import Store
 from orchestrator.web import labels, settings, views
-from orchestrator.web.models import requests
+from orchestrator.web.models import ScenarioKeys, requests
 from orchestrator.web.models import runs as models
 from orchestrator.web.routes.parameters import PageSize, Place, Slot
 from schemas.errors import InputError
@@ -62,7 +61,7 @@ def get_scenario(
     place: Place,
     run_id: str,
     resolved: Annotated[bool, Query(description="False unsets the pilots that followed from the network.")] = True,
-) -> Scenario:
+) -> ScenarioKeys:
     """What was run. Sent as the `scenario` of a new run, it gives the same numbers."""
     with place.open(run_id) as store:
         return store.scenario if resolved else settings.unresolved(store)
