@@ -29,8 +29,8 @@ services:
     volumes: ['login-broker:/logins/broker:ro']
   orchestrator:
     build: .
-    command: [silnr, run, two-cell, '--broker=mqtt://broker:1883', --logins=/logins, --external=all, --out=/runs/two-cell-6f97b8f9,
-      --resume, --pace=10, --serve, --host=0.0.0.0, --port=8000, --token-file=/logins/orchestrator/token]
+    command: [silnr, orchestrator, two-cell, --stations=2, '--broker=mqtt://broker:1883', --logins=/logins, --runs=/runs,
+      --pace=10, --host=0.0.0.0, --port=8000, --token-file=/logins/orchestrator/token]
     user: 1000:1000
     init: true
     restart: unless-stopped

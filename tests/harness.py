@@ -36,6 +36,12 @@ def program(name):
     return path
 
 
+def of_the_host():
+    """Return the variables that stand for this machine: its programs, its BLAS kernels and the compiled solver."""
+    kept = {key: value for key, value in os.environ.items() if key == "PATH" or key.startswith("OPENBLAS_")}
+    return kept | {"XDG_CACHE_HOME": os.getenv("XDG_CACHE_HOME") or str(Path.home() / ".cache")}
+
+
 def silnr(*arguments, code=0, **options):
     done = subprocess.run([SILNR, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
     assert done.returncode == code, done.stdout + done.stderr

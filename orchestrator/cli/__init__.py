@@ -24,7 +24,7 @@ for panel, commands in {
     "Run": (start.run, start.serve, studies.sweep, studies.reproduce),
     "Results": (stored.audit, stored.export, report.report),
     "Your own scenarios": (files.init, files.inspect, names.schemes, names.schema),
-    "Deploy": (deploy.compose, deploy.logins, deploy.agent, deploy.channel),
+    "Deploy": (deploy.compose, deploy.logins, deploy.orchestrator, deploy.agent, deploy.channel),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -10,8 +10,8 @@ import yaml
 from channel_server.scenario import Scenario
 from orchestrator.deploy.logins import BROKER, LOGIN_FILE, TOKEN_FILE
 from orchestrator.inputs.lineup import custom_schemes
-from orchestrator.store.folders import stable_name
-from schemas import schemes, topics
+from orchestrator.inputs.scenario import files_of
+from schemas import topics
 from schemas.errors import InputError
 
 HEADER = "# Written by `silnr compose`: change the scenario and write it again.\n"
@@ -29,33 +29,28 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-def check_faults(scenario: Scenario) -> None:
-    for fault in scenario.faults:
-        if fault.kind in ("freeze", "restart-broker"):
-            raise InputError(f"a {fault.kind} fault needs a signal, which cannot reach another container")
-
-
 def compose_file(
     scenario: Scenario, stations: int, arguments: Sequence[str], inputs: Sequence[Path], context: str, subnet: str
 ) -> str:
     """Return the file's text.
 
-    `arguments` tell `silnr run` the scenario, and `inputs` are the files that it reads to load it.
-    Files are mounted read-only at their own paths, and a station gets only the code of custom schemes.
+    `arguments` tell the orchestrator the scenario, and `inputs` are the files that it reads to load it.
+    Files are mounted read-only at their own paths, and a station gets only those of custom schemes.
     """
     names = [topics.CHANNEL, *map(topics.station_login, range(stations))]
     custom = custom_schemes(scenario)
-    code = [Path(path) for name in custom if (path := schemes.parse(name).path)]
     data = scenario.network.files()
+    code = [path for path in files_of(scenario) if path not in data]
 
     services = {
         "logins": _logins(stations, [BROKER, topics.ORCHESTRATOR, *names], context),
         BROKER: _broker(names),
-        topics.ORCHESTRATOR: _orchestrator(scenario, arguments, [*inputs, *code, *data], context),
+        topics.ORCHESTRATOR: _orchestrator(stations, arguments, [*inputs, *code, *data], context),
         topics.CHANNEL: _process(topics.CHANNEL, ["channel"], data, context),
     }
+    agent = ["agent", *(f"--scheme={scheme}" for scheme in custom), "--skip-broken"] if custom else ["agent"]
     for name in names[1:]:
-        services[name] = _process(name, ["agent", *(f"--scheme={scheme}" for scheme in custom)], code, context)
+        services[name] = _process(name, agent, code, context)
 
     networks: dict[str, Any] = {"dashboard": {}}
     for name, block in zip(names, _subnets(subnet, len(names)), strict=True):
@@ -85,7 +80,8 @@ def _logins(stations: int, owners: list[str], context: str) -> Service:
 def _confined(name: str, files: Sequence[Path], networks: list[str], health: list[str]) -> Service:
     mounts = [{"type": "bind", "source": str(f), "target": str(f), "read_only": True} for f in dict.fromkeys(files)]
     after = {"logins": "service_completed_successfully"} | ({} if name == BROKER else {BROKER: "service_healthy"})
-    return {
+    # Paths among the arguments, and those that a scheme opens, are relative to the working folder.
+    return ({"working_dir": str(Path.cwd())} if files else {}) | {
         "user": f"{_USER}:{_USER}",
         "init": True,  # a process that is number 1 cannot be killed from inside, as a `kill` fault does
         "restart": "unless-stopped",
@@ -112,17 +108,15 @@ def _process(name: str, command: list[str], files: Sequence[Path], context: str)
     return _base(context, command) | _confined(name, files, [name], health)
 
 
-def _orchestrator(scenario: Scenario, arguments: Sequence[str], files: Sequence[Path], context: str) -> Service:
+def _orchestrator(stations: int, arguments: Sequence[str], files: Sequence[Path], context: str) -> Service:
     name = topics.ORCHESTRATOR
-    command = ["run", *arguments, f"--broker={_BROKER_URL}", f"--logins={_LOGINS}", "--external=all"]
-    command += [f"--out=/runs/{stable_name(scenario.name, scenario.model_dump_json())}", "--resume", "--pace=10"]
-    command += ["--serve", "--host=0.0.0.0", f"--port={_PORT}", f"--token-file={_LOGINS}/{name}/{TOKEN_FILE}"]
+    command = ["orchestrator", *arguments, f"--stations={stations}", f"--broker={_BROKER_URL}", f"--logins={_LOGINS}"]
+    command += ["--runs=/runs", "--pace=10"]
+    command += ["--host=0.0.0.0", f"--port={_PORT}", f"--token-file={_LOGINS}/{name}/{TOKEN_FILE}"]
     fetch = f"import urllib.request; urllib.request.urlopen('http://127.0.0.1:{_PORT}/healthz')"
     service = _base(context, command) | _confined(
         name, files, [topics.CHANNEL, "dashboard"], ["CMD", "python", "-c", fetch]
     )
-    if files:
-        service["working_dir"] = str(Path.cwd())  # paths among the arguments are relative to it
     return service | {"volumes": [*service["volumes"], "runs:/runs"], "ports": [f"127.0.0.1:{_PORT}:{_PORT}"]}
 
 

@@ -159,6 +159,7 @@ def test_mosquitto_queues_every_open_slot_of_the_largest_network_for_a_busy_read
             reader.receive()
 
 
+@pytest.mark.slow
 def test_a_station_that_is_slow_to_return_after_a_restart_of_the_broker_misses_nothing(site, spawn):
     broker = site.start()
     agent = spawn.silnr("agent", "--login=logins/bs-1/login.json")

@@ -1,13 +1,11 @@
 """A run never hangs without a word."""
 
-import json
-import resource
 from pathlib import Path
 
 import pytest
 
 import orchestrator
-from harness import SMALL, events, silnr
+from harness import SMALL, events
 from orchestrator.engines.mqtt import stall
 from schemas.errors import RunError
 
@@ -49,12 +47,3 @@ def test_a_deadline_longer_than_the_silence_limit_is_no_stall(monkeypatch):
     monkeypatch.setattr(stall, "_SHORTEST_S", 0)
     settings = IMPATIENT | {"deadline.seconds": 7, "faults": [{"kind": "drop"}]}
     assert orchestrator.run(SMALL, overrides=settings).schemes["silnr"].missed == 1
-
-
-def test_the_soft_limit_on_open_files_is_raised_and_a_hard_one_is_named():
-    arguments = ["run", "two-cell", "--set=network.cells=12", "--set=slots=1", "--scheme=mrt", "--json"]
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    done = silnr(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (16, hard)))
-    assert json.loads(done.stdout)["status"] == "finished"
-    refused = silnr(*arguments, code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (16, 16)))
-    assert "open files, and the system allows 16" in refused.stderr

@@ -193,7 +193,7 @@ def assert_equals_a_clean_run(scheme, slots=slice(None)):
 
 
 def test_a_station_killed_from_outside_costs_no_deadlines(spawn):
-    run = start_long_run(spawn, "--set=deadline.seconds=1e6", "--pace=50")
+    run = start_long_run(spawn, "--set=deadline.seconds=1e6", "--pace=30")
     psutil.Process(harness.pid_of("run", "bs-2")).kill()
     run.finish()
     first = min(slot for slot, _ in misses("run", "silnr"))

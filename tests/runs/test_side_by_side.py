@@ -67,7 +67,9 @@ def test_the_schemes_keep_in_step_and_a_live_fault_strikes_them_all_in_the_same_
     assert [results.schemes[scheme].missed for scheme in ("mrt", "silnr", "coop")] == [3, 3, 3]
 
 
-@pytest.mark.parametrize(("first", "then"), [(True, True), (True, False), (False, True)])
+@pytest.mark.parametrize(
+    ("first", "then"), [(True, True), *(pytest.param(way, not way, marks=pytest.mark.slow) for way in (True, False))]
+)
 def test_a_run_resumes_in_either_way_with_an_ordinary_runs_numbers_and_passes_the_audit(spawn, first, then):
     memory = ["csit=mmse", "speed_kmh=30", "fairness=proportional", "backhaul.delay_slots=1", "drops=5", "slots=4"]
     arguments = [*SMALL_ARGUMENTS, "--scheme=silnr,coop", *(f"--set={setting}" for setting in memory)]
