@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -27,3 +28,10 @@ def broker(request):
     if request.param == "mosquitto":
         harness.program("mosquitto")
     return request.param
+
+
+@pytest.fixture
+def sionna():
+    """Without the extra 3gpp a test skips, except in CI."""
+    if not find_spec("sionna"):
+        (pytest.fail if os.getenv("CI") else pytest.skip)("the extra 3gpp is not installed")

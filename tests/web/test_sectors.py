@@ -1,7 +1,5 @@
 """A 3GPP network on the page."""
 
-import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +12,7 @@ from orchestrator.web.station import _PATTERN_DEG, _probes
 pytestmark = pytest.mark.slow
 
 
-def test_sectors_are_drawn_and_their_beams_point_at_their_users(server, page):
-    if not find_spec("sionna"):
-        (pytest.fail if os.getenv("CI") else pytest.skip)("the extra 3gpp is not installed")
+def test_sectors_are_drawn_and_their_beams_point_at_their_users(sionna, server, page):
     settings = {"slots": 1, "warmup_slots": 0, "carrier.bands": 2}
     run = server.finish(server.start("uma-small", schemes=["mrt"], overrides=settings, engine="local"))
     page.goto(server.url)
