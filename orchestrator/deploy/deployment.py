@@ -10,12 +10,10 @@ from pathlib import Path
 from mqtt_link.login import Login
 from orchestrator.deploy import access, brokers, logins
 from orchestrator.deploy.brokers import LocalBroker
-from orchestrator.deploy.hosting import Hosting, check_possible
+from orchestrator.deploy.hosting import Hosting
 from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from orchestrator.deploy.stations import Forked, StationFactory
 from schemas import topics
-
-__all__ = ["Deployment", "Hosting", "check_possible"]
 
 
 class Deployment:

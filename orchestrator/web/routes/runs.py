@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from orchestrator.audit.report import Audit, load_audit
-from orchestrator.deploy.deployment import check_possible
+from orchestrator.deploy.hosting import check_possible
 from orchestrator.engines import control
 from orchestrator.engines.faults import FaultPlan
 from orchestrator.store.reader import Store
