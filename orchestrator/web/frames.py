@@ -9,7 +9,7 @@ from orchestrator.web.models.runs import Frame, Line, SchemeMap
 _POINTS = 300
 
 
-def frame(store: Store, scheme: str | None = None, drop: int = 0, login: str | None = None) -> Frame:
+def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
     """Show one scheme, or all of them at the slots that each has reached.
 
     A live run is followed: the maps are of its newest slot. Otherwise they are of the mean over `drop`.
@@ -30,10 +30,7 @@ def frame(store: Store, scheme: str | None = None, drop: int = 0, login: str | N
         first, last = (max(0, reached - _POINTS), reached) if following else (0, count)
         edges = views.even_edges(first, last, _POINTS)
         cells = summary.mean_rates(store, name, edges, per_user=False)
-        if scheme:
-            columns = dict(zip(views.logins(store), cells.T, strict=True))
-        else:
-            columns = {name: cells[:, views.station_index(store, login)] if login else cells.sum(axis=1)}
+        columns = dict(zip(views.logins(store), cells.T, strict=True)) if scheme else {name: cells.sum(axis=1)}
         lines += [Line(name=key, slots=edges[:-1], stop=last, rates=rates.tolist()) for key, rates in columns.items()]
     return Frame(
         scheme=scheme,

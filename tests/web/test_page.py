@@ -51,6 +51,7 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
     click(page, "Kill")
     expect(station).to_have_text(["bs-1: 0.0 bit/s/Hz, down"] * 2)
     expect(page.locator("#rates .mark")).to_have_text(["bs-1 killed"])
+    assert min(float(rate) for _, _, rate in rows_of(saved(page, "rates", "CSV"))) > 0  # the sum, and not bs-1's own
     click(page, "Restart")
     expect(station).to_have_text(sending)
     expect(page.locator("#beam [data-series]")).to_be_visible()

@@ -40,11 +40,10 @@ def get_frame(
     run_id: str,
     scheme: Annotated[str | None, Query(description="By default, all of them.")] = None,
     drop: Slot = 0,
-    station: Annotated[str | None, Query(description="Give each scheme's line for this cell, not the sum.")] = None,
 ) -> models.Frame:
     """The page's maps and its chart of rates, from one moment of the store."""
     with place.open(run_id) as store:
-        return frames.frame(store, scheme, drop, station)
+        return frames.frame(store, scheme, drop)
 
 
 @router.get("/rates/{of}")

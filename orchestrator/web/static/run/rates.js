@@ -27,8 +27,7 @@ function ofCells({ lines }, stations, selected) {
 
 /** `selected` is one of `stations`, or undefined. */
 export function showRates({ frame, looks, stations, selected, events }) {
-  const summed = !frame.scheme && !selected;
-  byId("rates-title").textContent = frame.scheme ? "Each cell's rate" : summed ? "Sum rate" : `Rate of ${selected.name}`;
+  byId("rates-title").textContent = frame.scheme ? "Each cell's rate" : "Sum rate";
   const { slots = [], stop = 0 } = frame.lines[0] ?? {};
   const width = slots.length && (stop - slots[0]) / slots.length;
   const notes = [frame.scheme, width > 1 && `means of about ${Number(width.toPrecision(2))} slots`];
@@ -36,7 +35,7 @@ export function showRates({ frame, looks, stations, selected, events }) {
   if (!slots.length) return chart.clear("Waiting for the first slot…");
   chart.draw({
     x: { label: "Slot", whole: true },
-    y: { label: `${summed ? "Sum SE" : "Cell rate"} (bit/s/Hz)`, floating: !frame.scheme },
+    y: { label: `${frame.scheme ? "Cell rate" : "Sum SE"} (bit/s/Hz)`, floating: !frame.scheme },
     marks: marksOf(events, frame.scheme ? [frame.scheme] : frame.lines.map(({ name }) => name)),
     ...(frame.scheme ? ofCells(frame, stations, selected) : ofSchemes(frame, looks)),
   });

@@ -60,7 +60,7 @@ export class RunView extends View {
     const run = await get(path);
     const changed = run.status !== before?.status;
     const [frame, events, audit] = await Promise.all([
-      get(`${path}/frame`, { ...chosen, station: login }),
+      get(`${path}/frame`, chosen),
       get(`${path}/events`, { after: this.#events.at(-1)?.id ?? 0, limit: EVENT_PAGE }),
       changed ? get(`${path}/audit`) : null,
     ]);
