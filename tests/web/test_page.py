@@ -47,7 +47,9 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
     expect(station).to_have_text(sending)
     expect(page.locator("#conditions")).to_contain_text("side by side")
     expect(page.locator("#rates [data-series]")).to_have_text(["silnr", "coop"])
-    station.last.click()
+    for marker, scheme in ((station.first, "silnr"), (station.last, "coop")):
+        marker.click()
+        expect(page.locator("#station-note")).to_contain_text(f"; {scheme}, slot")
     click(page, "Kill")
     expect(station).to_have_text(["bs-1: 0.0 bit/s/Hz, down"] * 2)
     expect(page.locator("#rates .mark")).to_have_text(["bs-1 killed"])

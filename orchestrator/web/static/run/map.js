@@ -55,7 +55,7 @@ export class NetworkMap extends Figure {
 
     const focused = document.activeElement?.dataset?.station;
     if (focused) queueMicrotask(() => this.element.querySelector(`[data-station="${focused}"]`)?.focus({ preventScroll: true }));
-    this.#panels = maps.map((_, i) => this.#panel(topology, placed, i === 0));
+    this.#panels = maps.map(({ scheme }, i) => this.#panel(topology, placed, scheme, i === 0));
     const panels = maps.map(({ scheme }, i) => {
       const [x, y] = [(i % columns) * across + 3, Math.floor(i / columns) * (PANEL.title + down) + PANEL.title];
       const name = svg("tspan", { class: "name", "--colour": looks[scheme].colour }, shortened(scheme, Math.floor(across / 9) - 6));
@@ -65,9 +65,9 @@ export class NetworkMap extends Figure {
     return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale))];
   }
 
-  #panel({ stations, cell }, placed, focusable) {
+  #panel({ stations, cell }, placed, scheme, focusable) {
     const { sites, areas, masts, users, roomy, scale } = placed;
-    const cells = stations.map((station, s) => this.#cell(station, s, placed, focusable));
+    const cells = stations.map((station, s) => this.#cell(station, s, placed, scheme, focusable));
     const peers = scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
       stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("leak", sites[i], sites[j])] : [])));
     const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
@@ -79,9 +79,9 @@ export class NetworkMap extends Figure {
   }
 
   /** A station's rate goes inside its marker if that is large enough, and otherwise after its name, if it has one. */
-  #cell(station, s, { sites, areas, radius: smallest, roomy, middle }, focusable) {
+  #cell(station, s, { sites, areas, radius: smallest, roomy, middle }, scheme, focusable) {
     const [[x, y], outline] = [sites[s], areas[s]];
-    const onclick = () => this.onSelect(station.login);
+    const onclick = () => this.onSelect(station.login, scheme);
     const onkeydown = (event) => {
       if (event.key !== "Enter" && event.key !== " ") return;
       event.preventDefault();

@@ -13,10 +13,10 @@ export class Sheet {
   #choose;
   #top = { of: null, rate: 0 };
 
-  /** `choose` is told of each choice that the reader makes: {scheme} or {station}. */
+  /** `choose` is told of each choice that the reader makes: {scheme}, or a {station} with the scheme that it is `under`. */
   constructor(choose) {
     this.#choose = choose;
-    map.onSelect = (station) => choose({ station });
+    map.onSelect = (station, under) => choose({ station, under });
     byId("schemes").replaceChildren();
   }
 

@@ -23,7 +23,7 @@ const SLOW_SLOTS = 5;
 export class RunView extends View {
   run = null;
   #sheet = new Sheet((choice) => this.#choose(choice));
-  #chosen = { scheme: null, drop: null, station: null };
+  #chosen = { scheme: null, drop: null, station: null, under: null };
   #topology = null;
   #events = [];
   #summarisedAt = -Infinity;
@@ -56,7 +56,7 @@ export class RunView extends View {
 
   async update() {
     const { path, run: before } = this;
-    const { station: login, ...chosen } = this.#chosen;
+    const { station: login, under, ...chosen } = this.#chosen;
     const run = await get(path);
     const changed = run.status !== before?.status;
     const [frame, events, audit] = await Promise.all([
@@ -65,9 +65,10 @@ export class RunView extends View {
       changed ? get(`${path}/audit`) : null,
     ]);
     const summarise = changed || performance.now() - this.#summarisedAt > SUMMARY_MS;
+    const detailed = frame.maps.find(({ scheme, cells }) => scheme === under && cells)?.scheme ?? frame.focus;
     const [topology, detail, showFigures] = await Promise.all([
       this.#topology?.drop === frame.drop ? this.#topology : get(`${path}/topology`, { drop: frame.drop }),
-      login && frame.stop ? get(`${path}/stations/${login}`, { scheme: frame.focus, slot: frame.stop - 1 }) : null,
+      login && frame.stop ? get(`${path}/stations/${login}`, { scheme: detailed, slot: frame.stop - 1 }) : null,
       summarise ? this.#fetchFigures(run, frame.focus) : null,
     ]);
     if (this.closed) return;
@@ -121,9 +122,10 @@ export class RunView extends View {
     for (const kind of ["open", "slots", "event", "end", "error"]) this.#stream.addEventListener(kind, () => this.refresh());
   }
 
-  /** Choosing the selected station again lets go of it. */
+  /** Choosing the selected station again, on the same map, lets go of it. */
   #choose(choice) {
-    Object.assign(this.#chosen, choice, choice.station === this.#chosen.station && { station: null });
+    const again = choice.station === this.#chosen.station && choice.under === this.#chosen.under;
+    Object.assign(this.#chosen, choice, again && { station: null });
     this.#summarisedAt = -Infinity;
     this.refresh();
   }
