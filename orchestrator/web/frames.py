@@ -12,7 +12,8 @@ _POINTS = 300
 def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
     """Show one scheme, or all of them at the slots that each has reached.
 
-    A live run is followed: the maps are of its newest slot. Otherwise they are of the mean over `drop`.
+    A live run is followed: the maps are of its newest slot. Otherwise they are of the mean over `drop`, less
+    its warm-up if it has got past that.
     """
     scenario = store.scenario
     scheme = views.newest_scheme(store, scheme) if scheme is not None or len(scenario.labels) == 1 else None
@@ -24,6 +25,8 @@ def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
     drop = drops - 1 if following else min(drop, drops - 1)
     stop = min(reached, (drop + 1) * length)
     start = max(0, stop - 1) if following else drop * length
+    if not following and start + scenario.warmup_slots < stop:
+        start += scenario.warmup_slots
 
     lines = []
     for name, count in counts.items():

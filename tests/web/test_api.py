@@ -66,6 +66,12 @@ def test_a_past_run_can_be_read_in_every_way(server):
     assert server.client.post("/api/runs/old/stop").status_code == 409
 
 
+def test_a_map_leaves_out_the_warm_up_as_the_figures_do(server):
+    figures = run_locally(SMALL, {"warmup_slots": 5}, out="runs/a").schemes["silnr"]
+    (shown,) = server.client.get("/api/runs/a/frame").json()["maps"]
+    np.testing.assert_allclose(shown["cells"], figures.cell_se)
+
+
 def test_the_beam_points_at_the_user(server):
     network = {
         "kind": "sites",
