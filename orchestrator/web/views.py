@@ -111,7 +111,11 @@ def rates(
 
 def comparison(store: Store, most: int | None = summary.VIEW) -> models.SchemesCompared:
     found = summary.summaries(store, most)
-    return models.SchemesCompared(schemes=found, notes=table.notes(store.scenario, found))
+    noted = found
+    if store.status == "running":  # notes on progress and misses would come and go with each slot, and shake the page
+        settled = {"slots": store.scenario.total_slots, "missed": 0}
+        noted = {name: figures.model_copy(update=settled) for name, figures in found.items()}
+    return models.SchemesCompared(schemes=found, notes=table.notes(store.scenario, noted))
 
 
 def distribution(store: Store, most: int | None = summary.VIEW) -> models.Distribution:

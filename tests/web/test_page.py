@@ -60,8 +60,10 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
     click(page, "Slow")
     expect(page.locator("#events")).to_contain_text(re.compile("too slowly.*bs-1 is back.*every schemebs-1 was killed"))
 
+    assert "slots were run" not in page.locator("#remarks").text_content()
     click(page, "Stop")
     expect(page.locator("#status")).to_have_text("stopped")
+    expect(page.locator("#remarks")).to_contain_text("of 5,000 slots were run")
     expect(page.get_by_role("button", name="Kill")).to_be_disabled()
     [run] = Path("runs").iterdir()
     down = [{at for at, why in misses(run, scheme).items() if why == "down"} for scheme in ("silnr", "coop")]
