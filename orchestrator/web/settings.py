@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from channel_server.scenario import Scenario
 from orchestrator.figures.catalogue import key_label
 from orchestrator.store.reader import Store
+from orchestrator.web.fields import form_fields
 from orchestrator.web.models.runs import Setting
 from orchestrator.web.models.studies import Difference
 
@@ -16,8 +17,10 @@ _SHAPE_NO_RUN = ("version", "name", "sweep", "traits", "network.draws")
 
 
 def settings_of(scenario: Scenario) -> list[Setting]:
+    fields = form_fields()[scenario.network.kind]
+    usual = {"schemes", "network.kind", *(field.key for field in fields if field.group in ("Network", "Length"))}
     return [
-        Setting(key=key, label=key_label(key), value=value, is_default=is_default and key != "network.kind")
+        Setting(key=key, label=key_label(key), value=value, is_default=is_default, is_usual=key in usual)
         for key, value, is_default in _leaves(scenario)
         if key not in _SHAPE_NO_RUN
     ]

@@ -82,6 +82,8 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
 def test_a_run_is_repeated_with_a_change_compared_renamed_and_deleted(server, page):
     first = run_locally(SMALL, {"name": "first"}, out="runs/first")
     page.goto(server.url)
+    click(page, "What was run")
+    expect(page.locator("#settings")).to_contain_text("SNR (dB)network.snr_db10")  # though that is its default
     click(page, "More", "Run again with changes…")
     expect(page.get_by_label("Antennas a station")).to_have_value("6")
     page.get_by_label("SNR (dB)").fill("20")

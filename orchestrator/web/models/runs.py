@@ -46,6 +46,8 @@ class Setting(Record):
     label: str
     value: Any
     is_default: bool
+    is_usual: bool
+    """Whether it says what was run even at its default, as the number of antennas does."""
 
 
 class Deleted(Record):

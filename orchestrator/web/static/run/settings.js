@@ -9,9 +9,9 @@ export const settingName = ({ key, label }) => [label, html("small", {}, key)];
 
 export const settingValue = (value) => html("code", {}, shortened(valueText(value), VALUE_CHARACTERS));
 
-/** The settings that keep their defaults are in the resolved scenario alone. */
+/** Rarer settings that keep their defaults are in the resolved scenario alone. */
 export function showSettings(settings, scenario) {
-  const rows = settings.filter(({ is_default }) => !is_default).map((setting) => [settingName(setting), settingValue(setting.value)]);
+  const rows = settings.filter(({ is_default, is_usual }) => is_usual || !is_default).map((setting) => [settingName(setting), settingValue(setting.value)]);
   show(byId("settings"), table(["Setting", "Value"], rows, 2), note("Every other setting has its default."));
   byId("scenario").textContent = JSON.stringify(scenario, null, 2);
 }
