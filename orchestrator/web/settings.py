@@ -14,6 +14,7 @@ from orchestrator.web.models.runs import Setting
 from orchestrator.web.models.studies import Difference
 
 _SHAPE_NO_RUN = ("version", "name", "sweep", "traits", "network.draws")
+_ITEMISED = 20
 
 
 def settings_of(scenario: Scenario) -> list[Setting]:
@@ -27,14 +28,30 @@ def settings_of(scenario: Scenario) -> list[Setting]:
 
 
 def differences(scenarios: Sequence[Scenario]) -> list[Difference]:
-    """Return the keys whose values are not the same in all the scenarios. A key that one lacks is null there."""
+    """Return the keys on which the scenarios that have them disagree. A key that one lacks is null there."""
     tables = [{setting.key: setting.value for setting in settings_of(scenario)} for scenario in scenarios]
-    columns = {key: [table.get(key) for table in tables] for table in tables for key in table}
-    return [
-        Difference(key=key, label=key_label(key), values=values)
-        for key, values in columns.items()
-        if any(value != values[0] for value in values)
-    ]
+    found = []
+    for key in dict.fromkeys(key for table in tables for key in table):
+        given = [table[key] for table in tables if key in table]
+        if any(value != given[0] for value in given):
+            found += _in_detail(key, [table.get(key) for table in tables])
+    return found
+
+
+def _in_detail(key: str, values: list[Any]) -> list[Difference]:
+    """Lists of as many tables each, such as stations, are compared item by item, unless they differ throughout."""
+    whole = [Difference(key=key, label=key_label(key), values=values)]
+    alike = all(isinstance(value, list) and len(value) == len(values[0]) for value in values)
+    if not alike or not all(isinstance(item, dict) for value in values for item in value):
+        return whole
+    columns = {
+        f"{key}.{number}.{name}": [one.get(name) for one in items]
+        for number, items in enumerate(zip(*values, strict=True))
+        for item in items
+        for name in item
+    }
+    parts = [Difference(key=k, label=key_label(k), values=v) for k, v in columns.items() if v.count(v[0]) < len(v)]
+    return parts if len(parts) <= _ITEMISED else whole
 
 
 def unresolved(store: Store) -> Scenario:

@@ -27,6 +27,19 @@ def test_runs_are_paired_only_on_the_same_channels(server):
     assert [server.client.get(f"/api/compare?runs={ids}").status_code for ids in ("a", "a,absent")] == [422, 404]
 
 
+def test_the_settings_that_differ_name_the_station_that_moved_and_no_key_of_one_kind_alone(server):
+    brief = {"slots": 1, "schemes": ["mrt"]}
+    run_locally("sites", brief, out="runs/a")
+    run_locally("sites", brief | {"network.stations.2.x_m": 100}, out="runs/b")
+    run_locally(SMALL, brief, out="runs/c")
+
+    def differing(runs):
+        return {row["key"]: row["values"] for row in server.client.get(f"/api/compare?runs={runs}").json()["settings"]}
+
+    assert differing("a,b") == {"network.stations.2.x_m": [130, 100]}
+    assert {key for key in differing("a,c") if key.startswith("network.")} == {"network.kind", "network.users"}
+
+
 def test_a_sweep_names_no_code_and_no_other_file_and_can_be_stopped(server):
     client = server.client
     for folder in ("data", "."):
