@@ -19,7 +19,7 @@ _USUAL = {
     "Length": ["drops", "slots", "warmup_slots", "seed"],
 }
 _ONLY_WITH_RAYS = ("network.user_antennas", "network.streams")
-_SET_BY_THE_FILE = ("drops", "speed_kmh", "network.antennas", "network.users")
+_SET_BY_THE_FILE = ("drops", "speed_kmh")
 _LEFT_OUT = {"file": _SET_BY_THE_FILE} | dict.fromkeys(("iid", "hetnet", "sites"), _ONLY_WITH_RAYS)
 
 Schema = dict[str, Any]
@@ -34,8 +34,12 @@ def form_fields() -> dict[str, list[FormField]]:
         schema = root | {"properties": root["properties"] | {"network": {"$ref": reference}}}
         keys = [(group, key) for group, keys in _USUAL.items() for key in keys]
         found = [_field(schema, group, key) for group, key in keys if key not in _LEFT_OUT.get(kind, ())]
-        fields[kind] = [field for field in found if field]
+        fields[kind] = [_for_a_file(field) if kind == "file" else field for field in found if field]
     return fields
+
+
+def _for_a_file(field: FormField) -> FormField:
+    return field.model_copy(update={"label": "Users to draw"}) if field.key == "network.users" else field
 
 
 def _field(root: Schema, group: str, key: str) -> FormField | None:

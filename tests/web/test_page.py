@@ -165,6 +165,18 @@ def test_a_channel_file_is_uploaded_inspected_and_run(server, page):
     assert page.errors == []
 
 
+def test_the_form_asks_how_many_users_to_draw_from_a_file_that_has_too_many(server, page):
+    np.save("data/grid.npy", complex_normal(np.random.default_rng(1), 1100, 1, 4, 1))
+    page.goto(server.url)
+    click(page, "Start a run")
+    page.get_by_role("combobox", name="Scenario").select_option("grid.npy")
+    expect(page.locator("#reading-notes")).to_contain_text("check them below: users")
+    page.get_by_label("Users to draw").fill("3")
+    page.get_by_label("How to run").select_option("local")
+    click(page, "Start")
+    expect(page.locator("#conditions")).to_contain_text("1 station, 3 users")
+
+
 def test_old_runs_reopen_by_keyboard_on_a_phone_and_names_stay_text(server, page):
     run_locally("hetnet", {"drops": 2, "slots": 1}, schemes=["mrt"], out="runs/hetnet")
     names = {"name": MARKUP, "network.stations.0.name": MARKUP, "network.stations.1.name": "=1+1"}

@@ -24,7 +24,7 @@ export function showFile(file) {
 /** Show what the chosen reading assumes, and return its [network] table. */
 export function chooseReading(file) {
   const { network = { kind: "file", path: file.path }, assumed = [], warnings = [] } = file.offers[byId("reading").selectedIndex] ?? {};
-  const guess = assumed.length ? [`The file does not give ${assumed.join(" or ")}. Check the values below.`] : [];
+  const guess = assumed.length ? [`These only stand in for your own values, so check them below: ${assumed.join(", ")}.`] : [];
   show(byId("reading-notes"), [...guess, ...warnings].map((text) => html("p", { class: "note warning" }, text)));
   return network;
 }
