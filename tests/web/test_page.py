@@ -198,6 +198,7 @@ def test_old_runs_reopen_by_keyboard_on_a_phone_and_names_stay_text(server, page
 
     page.get_by_label("Run to show").select_option("hetnet")
     expect(page.locator("#map .station")).to_have_count(28)
+    expect(page.locator("#map .station rect")).to_have_count(21)
     expect(page.locator("#map [data-scheme] .user")).to_have_count(196)
     click(page, "Dark")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")

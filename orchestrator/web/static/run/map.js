@@ -4,14 +4,16 @@ import { viridis } from "../charts/colours.js";
 import { Figure, textWidth } from "../charts/figure.js";
 import { svg } from "../dom.js";
 import { shortened } from "../format.js";
-import { place } from "./placing.js";
+import { NAME_INSIDE_RADIUS, place } from "./placing.js";
 
 const PANEL = { narrowest: 150, tallest: 330, title: 22, key: 44 };
 const LABELLED_RADIUS = 11;
-const NAME_INSIDE_RADIUS = 24;
+const LARGE_RADIUS = 24;
 const LABELLED_AREA = 26;
 
 const line = (kind, [x1, y1], [x2, y2]) => svg("line", { class: kind, x1, y1, x2, y2 });
+
+const square = (x, y, half, kind) => svg("rect", { class: kind, x: x - half, y: y - half, width: 2 * half, height: 2 * half, rx: half / 4 });
 
 function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
@@ -62,7 +64,7 @@ export class NetworkMap extends Figure {
       const title = svg("text", { class: "middle heading", x: across / 2 - 3, y: -12 }, name, this.#panels[i].total);
       return svg("g", { transform: `translate(${x},${y})`, "data-scheme": scheme }, title, this.#panels[i].shapes);
     });
-    return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale))];
+    return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale, topology.stations.some(({ tier }) => tier === "pico")))];
   }
 
   #panel({ stations, cell }, placed, scheme, focusable) {
@@ -71,7 +73,7 @@ export class NetworkMap extends Figure {
     const peers = scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
       stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("leak", sites[i], sites[j])] : [])));
     const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
-    const dots = users.map(([cx, cy]) => svg("circle", { class: "user", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
+    const dots = users.map(([cx, cy]) => svg("circle", { class: roomy ? "user" : "user crowded", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
     const towers = masts.map(([x, y]) => svg("path", { class: "mast", d: `M${x},${y - 5}l4.5,8h-9z` }));
     const layer = (name) => cells.map((parts) => parts[name]);
     const shapes = [layer("area"), peers, ties, dots, towers, layer("marker"), layer("name"), layer("value")];
@@ -91,35 +93,36 @@ export class NetworkMap extends Figure {
     const radius = Math.max(smallest, reach >= LABELLED_AREA ? LABELLED_RADIUS + (roomy ? 4 : 0) : 0);
     const title = svg("title");
     const control = { class: "station", role: "button", tabindex: focusable ? 0 : -1, "data-station": station.login, onclick, onkeydown };
-    const inside = radius >= NAME_INSIDE_RADIUS;
+    const [inside, large] = [radius >= NAME_INSIDE_RADIUS, radius >= LARGE_RADIUS];
     const away = (y < middle ? 1 : -1) * (Math.max(radius, 10) + 9);
-    const label = shortened(station.name, inside ? 7 : 14);
+    const label = shortened(station.name, large ? 7 : inside ? 5 : 14);
     const parts = {
       title,
       area: outline && svg("polygon", { class: "area", points: outline.join(" "), onclick }),
-      marker: svg("g", control, title, svg("circle", { cx: x, cy: y, r: radius })),
-      name: roomy ? svg("text", { class: inside ? "inside" : "middle halo", x, y: y + (inside ? -9 : away) }, label) : null,
-      value: svg("text", { class: inside ? "inside large" : "inside", x, y: inside ? y + 7 : y }),
+      marker: svg("g", control, title, station.tier === "pico" ? square(x, y, radius) : svg("circle", { cx: x, cy: y, r: radius })),
+      name: roomy ? svg("text", { class: inside ? "inside" : "middle halo", x, y: y + (large ? -9 : inside ? -6 : away) }, label) : null,
+      value: svg("text", { class: large ? "inside large" : "inside", x, y: inside ? y + 7 : y }),
       digits: inside ? 1 : radius >= LABELLED_RADIUS ? 0 : null,
     };
-    return { ...parts, after: parts.digits === null ? parts.name?.appendChild(svg("tspan", { class: "after", dx: 4 })) : null };
+    return { ...parts, after: parts.digits === null ? parts.name?.appendChild(svg("tspan", { class: "after" })) : null };
   }
 
-  /** The colour scale, what the users' dots mean, and a ruler. */
-  #key(width, scale) {
+  /** The colour scale, what the dots and squares mean, and a ruler. */
+  #key(width, scale, hasPicos) {
     const middle = width / 2;
     const stops = [0, 0.25, 0.5, 0.75, 1].map((offset) => svg("stop", { offset, "stop-color": viridis(offset) }));
     const user = (kind, x, text) => [svg("circle", { class: kind, cx: x, cy: 34, r: 3.3 }), svg("text", { x: x + 8, y: 34 }, text)];
     this.#topText = svg("text", { x: middle + 56, y: 14 });
-    const indent = scale ? 40 : 0;
+    const start = middle - 62 - (scale ? 40 : 0) + (hasPicos ? 26 : 0);
     return [
       svg("linearGradient", { id: "viridis" }, stops),
       svg("text", { class: "end", x: middle - 66, y: 14 }, "Cell rate 0"),
       svg("rect", { x: middle - 60, y: 10, width: 110, height: 8, rx: 3, fill: "url(#viridis)" }),
       this.#topText,
-      user("user", middle - 62 - indent, "user"),
-      user("user unserved", middle - 4 - indent, "unserved"),
-      scale ? ruler(scale, middle + 44) : null,
+      hasPicos ? [square(start - 52, 34, 4.5, "pico"), svg("text", { x: start - 43, y: 34 }, "pico")] : null,
+      user("user", start, "user"),
+      user("user unserved", start + 54, "unserved"),
+      scale ? ruler(scale, start + 134) : null,
     ];
   }
 }
@@ -145,6 +148,6 @@ function paint({ cells, dots, total }, { cells: rates, served, out }, { topology
     setText(title, rates ? `${fullName}: ${rate.toFixed(1)} bit/s/Hz${state ? `, ${state}` : ""}` : fullName);
     const number = !rates || digits === null ? "" : rate.toFixed(rate < 9.95 ? 1 : digits);
     setText(value, !state ? number : digits && textWidth(state) < 40 ? state : "✕");
-    if (after) setText(after, state ?? rate?.toFixed(1) ?? "");
+    if (after) setText(after, rates ? `: ${state ?? rate.toFixed(1)}` : "");
   });
 }

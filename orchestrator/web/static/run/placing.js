@@ -2,6 +2,7 @@
 
 const DEGREE = Math.PI / 180;
 const NAMED_IN_HEXAGONS = 10;
+export const NAME_INSIDE_RADIUS = 18;
 
 const towards = ([x, y], distance, degrees) => [x + distance * Math.cos(degrees * DEGREE), y + distance * Math.sin(degrees * DEGREE)];
 
@@ -42,7 +43,7 @@ function toScale({ stations, user_positions_m: users }, width, height, siteDista
   const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 2 * margin) / (top - bottom || 1));
   const pixels = ([x, y]) => [width / 2 + (x - (left + right) / 2) * scale, height / 2 - (y - (top + bottom) / 2) * scale];
   const roomy = Math.min(width, height) / Math.sqrt(stations.length) > 70 && (!siteDistance || stations.length <= NAMED_IN_HEXAGONS);
-  const radius = roomy && !siteDistance ? 11 : Math.max(3, Math.min(6.5, siteDistance ? (siteDistance * scale) / 18 : 6.5));
+  const radius = roomy && !siteDistance ? 11 : Math.max(3, Math.min(6, siteDistance ? (siteDistance * scale) / 18 : 6));
   const masts = stations.filter(isSector).map(({ position_m }) => pixels(position_m));
   return { sites: sites.map(pixels), areas: areas.map((area) => area?.map(pixels) ?? null), masts, users: users.map(pixels), radius, roomy, scale };
 }
@@ -60,5 +61,5 @@ function asDiagram({ stations, cell }, width, height) {
   const seen = stations.map(() => 0);
   const users = cell.map((s) => towards(sites[s], orbit, 90 + (360 * (seen[s]++ + 0.5)) / sizes[s]));
   const radius = Math.max(3, Math.min(34, 0.55 * orbit));
-  return { sites, areas: stations.map(() => null), masts: [], users, radius, roomy: radius > 13, scale: 0 };
+  return { sites, areas: stations.map(() => null), masts: [], users, radius, roomy: radius >= NAME_INSIDE_RADIUS, scale: 0 };
 }
