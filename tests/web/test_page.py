@@ -243,6 +243,7 @@ def test_a_report_opens_with_no_server_and_names_stay_text(page):
     expect(page.locator("#title")).to_have_text(MARKUP)
     expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.1f} ±")
     expect(page.locator("#cdf [data-series]")).to_have_count(3)
+    expect(page.locator("#events")).to_have_text("None.", use_inner_text=True)
     page.get_by_role("button", name="coop").click()
     expect(page.locator("#rates [data-series]").first).to_have_text("<!--<script>")
     assert imread(saved(page, "map", "PNG"), "png").std() > 0.05

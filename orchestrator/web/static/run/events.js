@@ -1,6 +1,6 @@
 // A run's faults and recoveries, in words: as a list, and as marks on the chart of rates.
 
-import { byId, note, show, table } from "../dom.js";
+import { byId, html, note, show, table } from "../dom.js";
 
 const LISTED = 100;
 
@@ -70,7 +70,7 @@ export function showEvents(events, schemes) {
   const all = merged(events);
   const under = (struck) => (struck.size === schemes.length && struck.size > 1 ? "every scheme" : [...struck].join(", "));
   const rows = all.slice(-LISTED).reverse().map((event) => [`${event.slot ?? ""}`, under(event.schemes), sentence(event)]);
-  const none = "None. While a run is live, select a station on the map to kill or slow it.";
+  const none = ["None.", html("span", { class: "served" }, " While a run is live, select a station on the map to kill or slow it.")];
   show(byId("events"), rows.length ? table(["Slot", "Under", "What happened"], rows, 3) : note(none));
   const newest = all.findLast(({ kind }) => ["fault", "recovery", "down", "refused"].includes(kind));
   byId("events-note").textContent = !newest ? "" : newest.slot === null ? sentence(newest) : `${sentence(newest)}, at slot ${newest.slot}`;
