@@ -20,6 +20,8 @@ def test_the_page_shows_the_deployments_problem_and_why_a_run_is_not_on_its_cont
         page.get_by_text("Start a run", exact=True).click()
         expect(page.get_by_label("How to run")).to_have_value("in turn")
         run = httpx.post(f"{dashboard.url()}api/runs", json={"scenario": SMALL}, timeout=120).json()["id"]
-        page.goto(dashboard.url(run))
         expect(page.locator("#conditions")).to_contain_text("it has 3 stations, and there are containers for 2")
+        assert page.url == dashboard.url(run)
+        fleet.problem = None
+        expect(page.locator("#notice")).to_be_hidden()
         assert page.errors == []

@@ -10,9 +10,11 @@ import { RunView } from "./run/view.js";
 import { CompareView } from "./studies/compare.js";
 import { SweepView } from "./studies/sweeps.js";
 import "./theme.js";
+import { RETRY_MS } from "./view.js";
 
-const RETRY_MS = 1500;
+const WATCH_MS = 3000;
 let view = null;
+let server = null;
 
 async function listRuns() {
   const runs = await get("/runs", { limit: 200 });
@@ -20,6 +22,17 @@ async function listRuns() {
   showOptions(byId("runs"), runs.map((run) => [run.id, `${run.name} · ${when(run.created)} · ${run.status}`]), id);
   byId("runs").hidden = name !== "run" || !runs.length;
   return runs;
+}
+
+async function askServer() {
+  server = await get("/server");
+  notify("server", server.problem);
+}
+
+/** Compose's problem comes and goes, and the first run may be started from elsewhere. No view would notice either. */
+async function watch() {
+  if (server?.containers) await askServer();
+  if (!byId("empty").hidden && (await get("/runs", { limit: 1 })).length) await route();
 }
 
 function viewFor(runs) {
@@ -39,8 +52,7 @@ async function route() {
   byId("empty").hidden = true;
   byId("loading").hidden = false;
   try {
-    const [runs, server] = await Promise.all([listRuns(), get("/server")]);
-    notify("server", server.problem);
+    const [runs] = await Promise.all([listRuns(), askServer()]);
     view?.close();
     view = viewFor(runs);
     byId("empty").hidden = Boolean(view);
@@ -58,4 +70,5 @@ for (const button of document.querySelectorAll("[data-new]")) {
 }
 byId("runs").addEventListener("change", ({ target }) => (location.hash = runAddress(target.value)));
 addEventListener("hashchange", route);
+setInterval(() => watch().catch(() => {}), WATCH_MS); // a view says when the server is out of reach
 route();

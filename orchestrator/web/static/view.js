@@ -4,7 +4,7 @@ import { Unreachable } from "./api.js";
 import { byId } from "./dom.js";
 import { notify, reported } from "./notices.js";
 
-const RETRY_MS = 1500;
+export const RETRY_MS = 1500;
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
