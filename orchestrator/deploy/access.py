@@ -27,16 +27,18 @@ def all_logins(stations: int) -> list[str]:
     return [*topics.SERVICES, topics.PROBE, *map(topics.station_login, range(stations))]
 
 
-def write_private(path: Path, text: str) -> None:
-    """Write a file that only its owner can read. It appears whole or not at all."""
+def write_private(path: Path, text: str, owner: int | None = None) -> None:
+    """Write a file that only its owner can read. It appears whole, and already `owner`'s, or not at all."""
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
         file.write(text)
+        if owner is not None:
+            os.fchown(file.fileno(), owner, owner)
     draft.replace(path)
 
 
-def write_mosquitto(folder: Path, passwords: Passwords, host: str, port: int, user: str | None = None) -> None:
+def write_mosquitto(folder: Path, passwords: Passwords, host: str, port: int, owner: int | None = None) -> None:
     """Write `mosquitto.conf`, `passwords` and `acl`. Mosquitto is to be started in that folder."""
     rules = [f"pattern read {topics.to('%u')}", f"pattern write {topics.sent_by('%u')}"]
     for service in topics.SERVICES:
@@ -51,11 +53,12 @@ def write_mosquitto(folder: Path, passwords: Passwords, host: str, port: int, us
         f"max_packet_size {_PACKET_BYTES}",
         f"max_queued_messages {_QUEUED_MESSAGES}",
         "persistence false",
-        *([f"user {user}"] if user else []),
     ]
+    if owner is None and os.geteuid() == 0:  # or Mosquitto would give up its rights before it had read these files
+        settings.append("user root")
     hashes = [f"{login}:{_mosquitto_hash(password)}" for login, password in passwords.items()]
     for name, lines in (("acl", rules), ("passwords", hashes), ("mosquitto.conf", settings)):
-        write_private(folder / name, "\n".join(lines) + "\n")
+        write_private(folder / name, "\n".join(lines) + "\n", owner)
 
 
 def write_nats(folder: Path, passwords: Passwords, port: int) -> None:

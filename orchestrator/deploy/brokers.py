@@ -76,9 +76,7 @@ class LocalBroker:
             access.write_nats(folder, self._passwords, self._port)
             settings, ready = "nats.conf", b"Server is ready"
         else:
-            # As root it would give up its rights before it had read its private files.
-            user = "root" if os.geteuid() == 0 else None
-            access.write_mosquitto(folder, self._passwords, "127.0.0.1", self._port, user)
+            access.write_mosquitto(folder, self._passwords, "127.0.0.1", self._port)
             settings, ready = "mosquitto.conf", b" running"
         self._log.touch()
         with self._log.open("rb") as log:

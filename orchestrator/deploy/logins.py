@@ -20,32 +20,30 @@ BROKER = "broker"
 
 
 def write_logins(folder: Path, stations: int, broker: str, listen: str, owner: int | None = None) -> None:
-    """Write the logins and Mosquitto's files. Passwords that are there already are kept."""
+    """Write the logins and Mosquitto's files. Passwords that are there already are kept.
+
+    `docker compose restart` runs this while the other containers start, so no file is ever missing or unreadable.
+    """
     address = Address.parse(broker)
     if not re.fullmatch(r"[\w.:-]+", listen):
         raise InputError(f"--listen {listen!r} is not an address")
     passwords = access.new_passwords(access.all_logins(stations))
     for name in (*passwords, BROKER):
         _home(folder, name).mkdir(mode=0o700, parents=True, exist_ok=True)
+        if owner is not None:
+            os.chown(_home(folder, name), owner, owner)
     for name in passwords:
         path = _path(folder, name)
         if path.exists():
             passwords[name] = Login.read(path).password
-        write_login(path, Login(broker=broker, username=name, password=passwords[name]))
+        write_login(path, Login(broker=broker, username=name, password=passwords[name]), owner)
     token = folder / topics.ORCHESTRATOR / TOKEN_FILE
-    if not token.exists():
-        access.write_private(token, secrets.token_urlsafe(24))
-    # Started as root, Mosquitto would give up its rights before it had read these private files.
-    as_root = owner is None and os.geteuid() == 0
-    access.write_mosquitto(folder / BROKER, passwords, listen, address.port, "root" if as_root else None)
-    if owner is not None:
-        for home in {_home(folder, name) for name in (*passwords, BROKER)}:
-            for path in (home, *home.iterdir()):
-                os.chown(path, owner, owner)
+    access.write_private(token, token.read_text("utf-8") if token.exists() else secrets.token_urlsafe(24), owner)
+    access.write_mosquitto(folder / BROKER, passwords, listen, address.port, owner)
 
 
-def write_login(path: Path, login: Login) -> None:
-    access.write_private(path, login.model_dump_json(exclude_none=True, indent=1) + "\n")
+def write_login(path: Path, login: Login, owner: int | None = None) -> None:
+    access.write_private(path, login.model_dump_json(exclude_none=True, indent=1) + "\n", owner)
 
 
 def read_passwords(folder: Path, names: Iterable[str]) -> dict[str, str]:

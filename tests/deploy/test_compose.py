@@ -16,6 +16,7 @@ import harness
 import orchestrator
 from harness import REFERENCE, ROOT, SILNR, assert_same_rates, misses, run_locally, silnr, stored, wait_for
 from orchestrator.deploy.brokers import free_port
+from orchestrator.deploy.logins import write_logins
 from orchestrator.store.reader import Store
 
 COMMITTED = ROOT / "docker-compose.yml"
@@ -64,6 +65,16 @@ def test_the_file_is_valid_and_confines_each_station(scenario, spawn):
 def test_another_compose_file_is_not_overwritten():
     Path("docker-compose.yml").write_text("services: {}")
     assert "left alone" in silnr("compose", "two-cell", code=2).stderr
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_login_that_is_written_again_is_never_unreadable_to_its_container(monkeypatch):
+    write_logins(Path("logins"), 1, "mqtt://broker:1883", "0.0.0.0", owner=1000)
+    token, owners, replace = Path("logins/orchestrator/token").read_text(), [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda draft, path: owners.append(replace(draft, path).stat().st_uid))
+    write_logins(Path("logins"), 1, "mqtt://broker:1883", "0.0.0.0", owner=1000)
+    assert set(owners) == {path.stat().st_uid for path in Path("logins").rglob("*")} == {1000}
+    assert Path("logins/orchestrator/token").read_text() == token
 
 
 class Containers:
