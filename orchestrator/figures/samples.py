@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.networks.fading import slot_correlation
+from channel_server.networks.scattering import Scattering
 from channel_server.scenario import Linkage, Scenario
 from orchestrator.figures.series import Series, between, cut, drop_spans, drops_begun
 from orchestrator.store.totals import Column
@@ -142,9 +143,12 @@ def _ageing_slots(scenario: Scenario) -> float:
 
     A short run cannot show that for itself: slow fading hides behind the noise of the estimates. Powers
     k slots apart correlate by rho^2k under first-order ageing, and this is the sum of that over all k.
+    Those of moving rays correlate by about 1 / k, whose sum has no end.
     """
-    carrier_mhz = getattr(scenario.network, "carrier_mhz", None)
-    rho = slot_correlation(scenario.speed_kmh, carrier_mhz, scenario.slot_ms) if carrier_mhz else None
+    network = scenario.network
+    if not (isinstance(network, Scattering) and network.fading == "blocks"):
+        return 0.0 if scenario.speed_kmh is None else math.inf
+    rho = slot_correlation(scenario.speed_kmh, network.carrier_mhz, scenario.slot_ms)
     return 0.0 if rho is None else (1 + rho**2) / (1 - rho**2) if rho**2 < 1 else math.inf
 
 

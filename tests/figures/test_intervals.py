@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from channel_server.networks import links_of
 from harness import complex_normal, run_locally
 from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series
@@ -69,6 +70,20 @@ def test_the_intervals_that_are_given_cover_the_true_mean(settings, rho):
 @pytest.mark.parametrize("rho", [0.9, 0.99])
 def test_few_alike_slots_of_a_file_give_none(rho):
     assert outcomes(load(FILE | {"slots": 20}), rho, users=8)[0] <= 2
+
+
+def test_moving_rays_give_an_interval_over_drops_only():
+    def samples(drops, seed):
+        settings = {"network.fading": "rays", "speed_kmh": 200, "slots": 120 // drops, "drops": drops, "seed": seed}
+        scenario = load(ONE_USER, settings)
+        drawn = (links_of(scenario, drop)[1] for drop in range(drops))
+        rows = np.array([links.rows(slot)[0] for links in drawn for slot in range(scenario.slots)])
+        return Samples([series_of(scenario, np.log2(1 + 10 * (np.abs(rows) ** 2).sum(axis=2)))])
+
+    assert (one := samples(1, 0)).half_width([1]) is None
+    assert one.note.endswith("run several drops")
+    several = [samples(6, seed) for seed in range(40)]
+    assert sum(abs(s.means[0] - TRUE_MEAN) <= s.half_width([1]) for s in several) >= stats.binom(40, 0.95).ppf(0.005)
 
 
 def test_neighbouring_subcarriers_give_no_interval_and_independent_draws_do():
