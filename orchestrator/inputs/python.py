@@ -1,6 +1,7 @@
 """Inputs that only Python can give: functions and arrays. Each becomes a file, which the rest can handle."""
 
 import atexit
+import contextlib
 import functools
 import hashlib
 import io
@@ -63,14 +64,7 @@ def _frozen(function: Callable[..., Any]) -> str:
     """Write a function to a file with all that it refers to, bar installed packages, and return it as a scheme."""
     import cloudpickle  # type: ignore[import-untyped]
 
-    parameters = {}
-    if isinstance(partial := function, functools.partial) and not partial.args:
-        try:
-            function, parameters = partial.func, {key: literal(value) for key, value in partial.keywords.items()}
-        except (ValueError, SyntaxError):  # an array, say: it travels inside the function, which keeps its marks
-            vars(partial).update(getattr(partial.func, "__dict__", {}))
-    named = getattr(function, "func", function)
-    name = re.sub(r"\W", "", getattr(named, "__name__", type(named).__name__))
+    function, name, parameters = _taken_apart(function)
     theirs = [module for key, module in list(sys.modules.items()) if _is_users_own(key, module)]
     theirs = [module for module in theirs if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
@@ -86,6 +80,25 @@ def _frozen(function: Callable[..., Any]) -> str:
         for module in theirs:
             cloudpickle.unregister_pickle_by_value(module)
     return str(Reference(str(_written(name + FUNCTION_SUFFIX, contents)), "", parameters))
+
+
+def _taken_apart(function: Callable[..., Any]) -> tuple[Callable[..., Any], str, dict[str, Any]]:
+    """Return a function, its name, and the parameters that a `partial` has set and that can be written as text."""
+    inner = function.func if isinstance(function, functools.partial) else function
+    name = re.sub(r"\W", "", getattr(function, "__name__", getattr(inner, "__name__", type(inner).__name__)))
+    if not isinstance(function, functools.partial):
+        return function, name, {}
+    parameters = {}
+    for key, value in function.keywords.items():
+        with contextlib.suppress(ValueError, SyntaxError):
+            if not getattr(value, "ndim", 0):  # as text, an array would come back a list
+                parameters[key] = literal(value)
+    held = {key: value for key, value in function.keywords.items() if key not in parameters}
+    if not held and not function.args:
+        return inner, name, parameters
+    holding = functools.partial(inner, *function.args, **held)
+    vars(holding).update(getattr(inner, "__dict__", {}))  # such as the mark of a cooperative scheme
+    return holding, name, parameters
 
 
 def _is_users_own(name: str, module: ModuleType) -> bool:

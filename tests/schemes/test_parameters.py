@@ -106,3 +106,13 @@ def test_partial_sets_a_functions_parameters():
     quiet, loud = (found := api.run(SMALL, schemes=settings, engine="local").schemes).values()
     assert list(found) == ["scaled(amplitude=0)", "scaled(amplitude=1.0)"]
     assert quiet.sum_se == 0 < loud.sum_se
+
+
+def test_an_array_that_partial_sets_stays_an_array_and_out_of_the_label():
+    def scaled(csit, gains, amplitude):
+        return amplitude * gains.max() * csit.own.conj().T / np.linalg.norm(csit.own)
+
+    settings = [functools.partial(scaled, gains=np.full(50, 0.5), amplitude=value) for value in (0, 2)]
+    results = api.run(SMALL, schemes=settings, engine="local")
+    assert list(results.schemes) == ["scaled(amplitude=0)", "scaled(amplitude=2)"]
+    assert results.schemes["scaled(amplitude=0)"].sum_se == 0 < results.schemes["scaled(amplitude=2)"].sum_se
