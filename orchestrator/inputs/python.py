@@ -11,7 +11,8 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -23,7 +24,7 @@ from bs_agent.schemes.importing import OUR_PACKAGES
 from channel_server.scenario import Scenario
 from orchestrator.inputs.scenario import Source, load
 from schemas.errors import InputError
-from schemas.schemes import FUNCTION_SUFFIX, Reference, literal
+from schemas.schemes import FUNCTION_SUFFIX, Reference, label, literal
 
 AnyScheme = str | Callable[..., Any]
 Channels = ArrayLike | Mapping[str, ArrayLike]
@@ -49,15 +50,30 @@ def from_python(
         )
     listed = overrides.pop("schemes", scenario.get("schemes") if isinstance(scenario, Mapping) else None)
     if (chosen := listed if schemes is None else schemes) is not None:
-        chosen = [chosen] if callable(chosen) else chosen
-        names = chosen if isinstance(chosen, str) else [_frozen(s) if callable(s) else s for s in chosen]
-        overrides = {"schemes": names} | overrides
+        overrides = {"schemes": chosen if isinstance(chosen, str) else _as_text(chosen)} | overrides
     return load({"name": "channels"} if scenario is None else scenario, overrides, merge=True)
+
+
+def label_of(scheme: AnyScheme) -> str:
+    """Return what results call a scheme that was given as this text or function."""
+    return Reference("", *_taken_apart(scheme)[1:]).label if callable(scheme) else label(str(scheme))
 
 
 def is_scratch(path: Path) -> bool:
     """Whether a file was written here, and so will go when this process does."""
     return path.parent.parent.name.startswith(_SCRATCH)
+
+
+def _as_text(schemes: Callable[..., Any] | Iterable[AnyScheme]) -> list[str]:
+    if callable(schemes):
+        return [_frozen(schemes)]
+    if isinstance(schemes, Mapping) or not isinstance(schemes, Iterable):
+        raise InputError(f"schemes takes a list of names and functions, not a {type(schemes).__name__}")
+    listed = list(schemes)
+    for name, count in Counter(map(label_of, filter(callable, listed))).items():
+        if count > 1:
+            raise InputError(f"{count} functions are called {name}: name each, as in function.__name__ = 'mine'")
+    return [_frozen(scheme) if callable(scheme) else scheme for scheme in listed]
 
 
 def _frozen(function: Callable[..., Any]) -> str:

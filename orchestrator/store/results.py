@@ -10,6 +10,7 @@ from orchestrator.figures import table
 from orchestrator.figures.comparisons import Comparison, default_baseline
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.schemes import SchemeSummary, user_rates
+from orchestrator.inputs.python import AnyScheme, label_of
 from orchestrator.store import summary
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Isolation, Status
@@ -37,29 +38,31 @@ class Results:
     stations: list[str]
     """The stations' names, in the order of `cell_se`."""
 
-    def user_rates(self, scheme: str) -> Real:
+    def user_rates(self, scheme: AnyScheme) -> Real:
         """Return (slots, users), in bit/s/Hz, warm-up included."""
         with Store(self.run_dir) as store:
-            return store.rates(scheme, 0, self._slots(store, scheme))
+            return store.rates(*self._span(store, label_of(scheme)))
 
-    def cell_rates(self, scheme: str) -> Real:
+    def cell_rates(self, scheme: AnyScheme) -> Real:
         """Return (slots, stations), in bit/s/Hz, warm-up included."""
         with Store(self.run_dir) as store:
-            return store.cell_rates(scheme, 0, self._slots(store, scheme))
+            return store.cell_rates(*self._span(store, label_of(scheme)))
 
-    def precoders(self, scheme: str, station: int | str, drop: int | None = None) -> Complex:
+    def precoders(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> Complex:
         """Return (items, N, K): what a station sent in each band of each slot whose precoders are kept."""
         from orchestrator.store import training
 
-        return training.precoders(self.run_dir, scheme, station, drop)
+        return training.precoders(self.run_dir, label_of(scheme), station, drop)
 
-    def inputs(self, scheme: str, station: int | str, drop: int | None = None) -> "Inputs":
+    def inputs(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> "Inputs":
         """Return what that station saw, item for item. ``precode(**inputs)`` solves them again."""
         from orchestrator.store import training
 
-        return training.inputs(self.run_dir, scheme, station, drop)
+        return training.inputs(self.run_dir, label_of(scheme), station, drop)
 
-    def compare(self, scheme: str, against: str | None = None, other: "Results | None" = None) -> Comparison:
+    def compare(
+        self, scheme: AnyScheme, against: AnyScheme | None = None, other: "Results | None" = None
+    ) -> Comparison:
         """Compare two schemes on the slots that both finished with the same stations missing, with paired intervals.
 
         With `other`, `against` is a scheme of that run, which must have met the same channels. It is then by
@@ -67,7 +70,7 @@ class Results:
         """
         against = against or (scheme if other else default_baseline(self.scenario.labels))
         with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
-            return summary.compare(store, scheme, second, against)
+            return summary.compare(store, label_of(scheme), second, label_of(against))
 
     def to_frame(self, by: Literal["scheme", "slot", "cell", "user"] = "scheme") -> "DataFrame":
         """Return a tidy pandas frame: each scheme's figures, or its rates in each slot, in all or by cell or user."""
@@ -90,7 +93,7 @@ class Results:
 
         return pd.concat(map(rows, self.schemes), ignore_index=True)
 
-    def plot(self, baseline: str | None = None) -> "Figure":
+    def plot(self, baseline: AnyScheme | None = None) -> "Figure":
         """Return a matplotlib figure: each scheme's paired difference from `baseline`, and the users' rates.
 
         The baseline is by default `silnr`, or else the first scheme.
@@ -99,7 +102,7 @@ class Results:
 
         if not self.schemes:
             raise InputError("the run has no slots to plot")
-        baseline = baseline or default_baseline(list(self.schemes))
+        baseline = label_of(baseline or default_baseline(list(self.schemes)))
         with Store(self.run_dir) as store:
             gaps = [summary.compare(store, name, store, baseline) for name in self.schemes if name != baseline]
             rates = {name: user_rates(summary.series(store, name)) for name in self.schemes}
@@ -116,10 +119,10 @@ class Results:
             "conditions": conditions(self.scenario),
         }
 
-    def _slots(self, store: Store, scheme: str) -> int:
+    def _span(self, store: Store, scheme: str) -> tuple[str, int, int]:
         if not (count := self.schemes[scheme].slots if scheme in self.schemes else store.count(scheme)):
             raise InputError(f"the run has no slots of '{scheme}'. {suggest(scheme, self.schemes)}")
-        return count
+        return scheme, 0, count
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}: {summary.sum_se:.2f}" for name, summary in self.schemes.items())

@@ -17,7 +17,7 @@ from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.figures.comparisons import default_baseline
 from orchestrator.inputs.lineup import with_traits
-from orchestrator.inputs.python import AnyScheme, Channels, from_python
+from orchestrator.inputs.python import AnyScheme, Channels, from_python, label_of
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.store.folders import make_folder, replacing, stable_name
 from orchestrator.studies import folder as folders
@@ -47,7 +47,7 @@ def sweep(
     schemes: Sequence[AnyScheme] | None = None,
     overrides: Mapping[str, Any] | None = None,
     channels: Channels | None = None,
-    baseline: str | None = None,
+    baseline: AnyScheme | None = None,
     out: str | os.PathLike[str] | None = None,
     fresh: bool = False,
     workers: int | None = None,
@@ -69,7 +69,9 @@ def sweep(
         RunError: the sweep could not finish. The parts that it had computed are kept.
     """
     loaded = from_python(scenario, schemes, overrides, channels)
-    study = Sweep(loaded, loaded.sweep if vary is None else grids.from_python(vary), baseline)
+    study = Sweep(
+        loaded, loaded.sweep if vary is None else grids.from_python(vary), label_of(baseline) if baseline else None
+    )
     with open_pool(workers, scheduler) as pool:
         return study.execute(Path(out) if out else None, pool, fresh=fresh)
 

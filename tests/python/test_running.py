@@ -68,6 +68,23 @@ def test_a_scripts_function_and_arrays_are_audited_and_run_again_after_it_has_en
     assert silnr.run("run", resume=True, engine="local").status == "finished"
 
 
+def test_results_know_a_scheme_as_it_was_given_and_namesakes_are_told_apart():
+    def made(gain):
+        return lambda csit: gain * csit.own.conj().T / np.linalg.norm(csit.own)
+
+    quiet, loud, spaced = made(0.1), made(1), "silnr( tolerance=1e-2,accelerate=false )"
+    with pytest.raises(silnr.InputError, match=r"2 functions are called lambda.*__name__"):
+        silnr.run(SMALL, schemes=[quiet, loud])
+    with pytest.raises(silnr.InputError, match="takes a list"):
+        silnr.run(SMALL, schemes={"zf": loud})
+    quiet.__name__ = "quiet"
+    results = silnr.run(SMALL, schemes=[quiet, loud, spaced], engine="local")
+    assert results.compare(quiet, loud) == results.compare("quiet", "lambda")
+    assert results.compare(spaced, quiet).difference > 0
+    assert len(results.user_rates(loud)) == len(results.inputs(spaced, 0).own) == len(results.precoders(quiet, 0)) == 12
+    assert silnr.sweep(SMALL, schemes=[loud, quiet], vary={"seed": [1]}, baseline=quiet, workers=1).baseline == "quiet"
+
+
 def test_a_function_that_cannot_travel_says_what_to_do():
     lock = threading.Lock()
     with pytest.raises(silnr.InputError, match="Put it in a file"):
