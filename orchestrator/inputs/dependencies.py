@@ -14,7 +14,7 @@ import re
 import site
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -40,12 +40,12 @@ def files_of(scheme: str) -> list[Path]:
     with _reads() as opened:
         schemes.load(scheme)
     own = Path(reference.path or _module_file(schemes.installed()[reference.name])).absolute()
-    found, waiting = {own: None}, [own]
+    found, waiting, homes = {own: None}, [own], [own, *_sources(own)]
     named = [text for value in reference.parameters.values() for text in _texts(value)]
     while waiting:
         code = waiting.pop()
         modules, texts = _mentions(code)
-        for path in (*_modules(own.parent, code, modules), *_data(own, [*texts, *named])):
+        for path in (*_modules(own.parent, code, modules), *_data(homes, [*texts, *named])):
             if path not in found and path.suffix in (".py", ".m"):
                 waiting.append(path)
             found[path] = None
@@ -61,12 +61,20 @@ def _module_file(entry_point: str) -> str:
     return spec.origin
 
 
+def _sources(own: Path) -> list[Path]:
+    """Return the files in which a frozen function was written. It holds their code, but not the data beside them."""
+    texts = _pickled_texts(own) if own.suffix == FUNCTION_SUFFIX else []
+    return [Path(text) for text in texts if text.endswith(".py") and Path(text).is_absolute() and text.isprintable()]
+
+
+def _pickled_texts(frozen: Path) -> list[str]:
+    return [value for _, value, _ in pickletools.genops(frozen.read_bytes()) if isinstance(value, str)]
+
+
 def _mentions(code: Path) -> tuple[list[str], list[str]]:
     """Return the names of the modules that some code imports, and the text that it holds."""
     if code.suffix == FUNCTION_SUFFIX:
-        # It holds its modules' code itself, and names their files only for tracebacks.
-        values = (value for _, value, _ in pickletools.genops(code.read_bytes()))
-        return [], [value for value in values if isinstance(value, str) and not value.endswith(".py")]
+        return [], [text for text in _pickled_texts(code) if not text.endswith(".py")]
     if code.suffix == ".m":
         source = re.sub(r"(?m)^\s*[%#].*", "", code.read_text(errors="replace"))
         words = re.findall(r"[\w./%-]+", source)
@@ -106,13 +114,14 @@ def _modules(folder: Path, importer: Path, names: Iterable[str]) -> Iterator[Pat
             yield from filter(Path.is_file, (Path(f"{place}{importer.suffix}"), place / "__init__.py"))
 
 
-def _data(own: Path, texts: Iterable[str]) -> Iterator[Path]:
-    """Yield the files that some texts name, in whole or as a pattern such as ``weights_{n}.npy``."""
+def _data(homes: Sequence[Path], texts: Iterable[str]) -> Iterator[Path]:
+    """Yield the files beside some code that texts name, in whole or as a pattern such as ``weights_{n}.npy``."""
     texts = [text for text in dict.fromkeys(texts) if len(text) < 250 and text.isprintable()]
-    texts += [own.stem + text for text in texts if re.fullmatch(r"\.\w+", text)]  # as in `with_suffix`
+    texts += [home.stem + text for home in homes for text in texts if re.fullmatch(r"\.\w+", text)]  # `with_suffix`
     texts += [f"{text}*" for text in texts if re.search(r"\w[_-]$", text)]  # as in "weights_" + str(n)
-    folders = [own.parent, Path.cwd()]
-    folders += [own.parent / text for text in texts if re.fullmatch(r"\w[\w-]*", text) and (own.parent / text).is_dir()]
+    beside = list(dict.fromkeys(home.parent for home in homes))
+    below = (folder / text for folder in beside for text in texts if re.fullmatch(r"\w[\w-]*", text))
+    folders = [*beside, Path.cwd(), *filter(Path.is_dir, below)]
     for text in texts:
         pieces = _PLACEHOLDER.split(text)
         if re.search(r"\w", "".join(pieces)):

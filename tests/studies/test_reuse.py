@@ -40,6 +40,17 @@ def test_retrained_weights_are_not_answered_with_the_old_numbers():
     assert sum_se("earlier-results.csv") == before
 
 
+def test_nor_are_those_beside_the_script_that_defines_a_function():
+    Path("mine/models").mkdir(parents=True)
+    gain = 'np.load(Path(__file__).parent / "models" / "weights.npy")'
+    sweep = 'import silnr\nsilnr.sweep("two-cell", schemes=[scaled], vary={"slots": [3]}, workers=1, out="sweep")'
+    Path("mine/script.py").write_text(SCALED.format(gain=gain) + sweep)
+    for weights in (1.0, 0.01):
+        np.save("mine/models/weights.npy", weights)
+        subprocess.run([sys.executable, "mine/script.py"], check=True)
+    assert sum_se() < 0.5 * sum_se("earlier-results.csv")
+
+
 def test_fresh_computes_again_what_no_key_can_know_of():
     Path("net.py").write_text(SCALED.format(gain='float(os.environ["GAIN"])'))
     silnr(*SWEEP, "--scheme=net.py:scaled", env=os.environ | {"GAIN": "1"})
