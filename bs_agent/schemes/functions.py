@@ -84,6 +84,9 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
     stateful = defaults.get("state", 0) is REQUIRED
     supplied = ["state"] * stateful + ["peers"] * cooperates
     defaults = {key: default for key, default in defaults.items() if key not in supplied}
+    # A scenario's keys are in lower case, and those that set a parameter too.
+    spelt = {key.lower(): key for key in defaults} | {key: key for key in defaults}
+    given = {spelt.get(key, key): value for key, value in given.items()}
     parameters = bind(name, defaults | dict(given) if precode.takes_any else defaults, given)
 
     def solve(problem: Problem) -> Solutions:

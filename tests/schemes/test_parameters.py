@@ -116,3 +116,11 @@ def test_an_array_that_partial_sets_stays_an_array_and_out_of_the_label():
     results = api.run(SMALL, schemes=settings, engine="local")
     assert list(results.schemes) == ["scaled(amplitude=0)", "scaled(amplitude=2)"]
     assert results.schemes["scaled(amplitude=0)"].sum_se == 0 < results.schemes["scaled(amplitude=2)"].sum_se
+
+
+def test_a_sweep_varies_a_parameter_with_capitals():
+    def scaled(csit, Gain=1):
+        return Gain * csit.own.conj().T / np.linalg.norm(csit.own)
+
+    quiet, loud = api.sweep(SMALL, schemes=[scaled], vary={"scaled.Gain": [0, 1]}, workers=1).to_frame().sum_se
+    assert quiet == 0 < loud
