@@ -87,12 +87,14 @@ def run_plot(title: str, gaps: Sequence[Comparison], rates: Mapping[str, Real]) 
             if gap.difference is not None:
                 axes[0].errorbar(gap.difference, place, xerr=gap.difference_ci95, color=colour, fmt=marker, capsize=4)
         axes[0].axvline(0, color=style(gaps[0].against).light)
-        axes[0].set_yticks(range(len(gaps)), [gap.scheme for gap in gaps])
+        # A bare point would read as an exact one.
+        names = [gap.scheme + ("\n(no interval)" if gap.difference_ci95 is None else "") for gap in gaps]
+        axes[0].set_yticks(range(len(gaps)), names)
         axes[0].set(ylim=(len(gaps) - 0.5, -0.5), title="Paired differences, with 95% intervals")
         axes[0].set_xlabel(FIGURES["difference"].label.replace("the baseline", gaps[0].against))
     for scheme, values in rates.items():
         shares = np.linspace(0, 1, min(values.size, 400) + 1)
-        axes[-1].plot(np.quantile(values, shares), 100 * shares, markevery=[], **line_style(scheme))
+        axes[-1].plot(np.quantile(values, shares), 100 * shares, markevery=0.2, **line_style(scheme))
     axes[-1].set(xlabel="A user's mean rate in a drop (bit/s/Hz)", ylabel="Users with less (%)", title="Users' rates")
     plot.suptitle(title)
     legend(plot)

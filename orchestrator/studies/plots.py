@@ -68,6 +68,9 @@ def sweep_plot(rows: Sequence[Row], name: str = "sum_se", against: str | None = 
     for panel, (title, group) in zip(axes, groups.items(), strict=False):
         draw(panel, group, against, name)
         panel.set_title(title)
+    interval = catalogue.figure(name).interval
+    if interval and any(row[name] is not None and row[interval] is None for row in rows):
+        plot.supxlabel("A point with no band has no interval: results.csv says why", fontsize="small")
     if len(groups) > _MAX_PANELS:
         plot.suptitle(f"The first {_MAX_PANELS} of {len(groups)} panels; results.csv has all")
     legend(plot)

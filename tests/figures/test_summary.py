@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import silnr
 from harness import SMALL, run_locally
 from orchestrator.figures.catalogue import FIGURES, key_label
 from orchestrator.figures.styles import style
@@ -71,6 +72,14 @@ def test_a_plot_shows_the_paired_difference_in_the_schemes_own_colour():
     table = results._repr_html_()
     assert "&lt;b&gt;" in table and "<b>" not in table
     assert f"{results.schemes['coop'].sum_se:.2f} ±" in table
+
+
+def test_plots_say_where_an_interval_is_withheld():
+    for drops, withheld in ((1, True), (3, False)):
+        settings = FAIR | {"drops": drops}
+        (name,) = run_locally(settings).plot().axes[0].get_yticklabels()
+        swept = silnr.sweep(settings, vary={"seed": [1, 2]}, workers=1).plot()
+        assert ("no interval" in name.get_text()) == ("no interval" in swept.get_supxlabel()) == withheld
 
 
 def test_every_figure_is_a_column_of_a_sweep_and_keys_read_as_words():
