@@ -84,7 +84,8 @@ class SchemeSummary(Figures):
         for name in SHARES:
             share = self.shares.get(name)
             row |= {f"{name}_ci95": share and share.ci95, f"{name}_slots": share and share.slots}
-        return row
+        cluster = self.shares.get("share_of_coop")
+        return row | {"coop_scheme": cluster and cluster.of}
 
 
 def summarise(run: Sequence[Series]) -> dict[str, SchemeSummary]:

@@ -17,9 +17,9 @@ COLUMNS = (
     "ratio", "ratio_ci95", "share_of_coop_ci95", "share_of_gain", "share_of_gain_ci95", "share_of_network",
     "share_of_network_ci95", "user_se_geomean", "report_bits_per_slot", "counted_slots", "ci95_note",
     "user_p5_ratio", "user_p5_ratio_ci95", "sum_mbps", "sum_mbps_ci95", "cell_mbps", "cell_mbps_ci95", "user_mbps_p5",
-    "block_errors", "mcs",
+    "block_errors", "mcs", "coop_scheme",
 )  # fmt: skip
-_TEXTS = ("baseline", "ci95_note")
+_TEXTS = ("baseline", "ci95_note", "coop_scheme")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import orchestrator
+import silnr as api
 from harness import SMALL, SMALL_ARGUMENTS, run_locally, silnr
 
 THREE = SMALL | {"schemes": ["mc-mmse", "silnr", "coop"], "slots": 30}
@@ -114,3 +115,12 @@ def test_a_dropped_user_antenna_is_named():
     network = {"kind": "file", "path": "h.npy", "axes": "slot,user,rx_ant,antenna", "power_dbm": 0, "noise_dbm": 0}
     said = run_locally({"network": network | {"user_antenna": 1}, "schemes": ["zf"]}).to_dict()["conditions"]
     assert "each user receives on its antenna 1 alone, and any others are dropped" in said
+
+
+def test_a_sweep_names_the_scheme_that_each_points_shares_are_of():
+    schemes = ["mrt", "coop", "coop-wmmse(max_iterations=3)"]
+    rows = api.sweep(SMALL, schemes=schemes, vary={"coop.max_iterations": [1, 100]}, workers=1).to_frame()
+    best = rows[rows.scheme != "mrt"].sort_values("sum_se").groupby("coop.max_iterations").last()
+    ours = rows[rows.scheme == "mrt"]
+    assert ours.coop_scheme.tolist() == best.scheme.tolist() == [schemes[2], "coop(max_iterations=100)"]
+    assert ours.share_of_coop.tolist() == pytest.approx(ours.sum_se.to_numpy() / best.sum_se.to_numpy())
