@@ -11,6 +11,7 @@ from channel_server.files import SUFFIXES, TEXT_SUFFIXES
 from orchestrator.inputs.text import read_text
 from schemas import limits
 from schemas.errors import InputError
+from schemas.text import decode
 
 Table = dict[str, Any]
 
@@ -41,8 +42,9 @@ def read_document(path: Path) -> Table:
 def holds_channels(path: Path) -> bool:
     """Tell a channel file from a scenario, by its name. A text file that is TOML is a scenario under any name."""
     if path.suffix.lower() in TEXT_SUFFIXES:
-        with contextlib.suppress(ValueError, RecursionError):
-            return not tomllib.loads(read_text(path))
+        with contextlib.suppress(OSError, ValueError, RecursionError):
+            if path.is_file() and path.stat().st_size <= limits.TEXT_FILE_BYTES:
+                return not tomllib.loads(decode(path.read_bytes())[0])
     return path.suffix.lower() in SUFFIXES
 
 

@@ -29,7 +29,6 @@ BUILT_IN = {
     name: _FOLDER / f"{name}.toml"
     for name in ("two-cell", "hetnet", "priced", "backhaul", "faults", "sites", "uma", "uma-small")
 }
-_CHANNEL_SUFFIXES = {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".txt", ".dat"}
 _SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
 
 _log = logging.getLogger("silnr")
@@ -117,13 +116,13 @@ def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
         return documents.normalise(dict(source)), None
     name = os.fspath(source)
     path = BUILT_IN.get(name.lower()) or locate(name)
-    is_pattern = path.suffix.lower() in _CHANNEL_SUFFIXES and "<" in name
+    is_pattern = "<" in name and documents.holds_channels(path)
     if not is_pattern and not os.path.exists(path):  # noqa: PTH110  (a name that is too long must not raise)
         hint = "" if path.suffix or os.sep in name else f", and no built-in scenario. {suggest(name, BUILT_IN)}"
         raise InputError(f"{name}: no such file{hint}")
     if path.is_dir():
         path = locate(str(path / "scenario.json"))  # a run's folder
-    if path.suffix.lower() in _CHANNEL_SUFFIXES:
+    if documents.holds_channels(path):
         return {"name": path.stem[:100], "network": {"kind": "file", "path": str(path)}}, path
     return {"name": path.stem[:100]} | documents.read_document(path), path
 

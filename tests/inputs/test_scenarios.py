@@ -181,3 +181,9 @@ def test_the_schema_rejects_a_misspelt_key(spawn):
     spawn(
         sys.executable, "-m", "check_jsonschema", "--schemafile", ROOT / "docs/schemas/scenario.json", "s.json"
     ).finish(1)
+
+
+def test_a_text_file_is_a_scenario_if_it_is_toml_and_otherwise_channels():
+    Path("mine.txt").write_text('slots = 7\n[network]\nkind = "iid"')
+    Path("h.txt").write_text("1 2\n3 4")
+    assert (load("mine.txt").slots, load("h.txt").network.kind) == (7, "file")
