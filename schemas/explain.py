@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import ErrorDetails
 
 from schemas.errors import suggest
@@ -24,7 +25,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
                 for at, field in table.model_fields.items()
                 if any(name in t.model_fields for t in _tables(field.annotation))
             ]
-            hint = f"Did you mean '{homes[0]}.{name}'?" if homes else suggest(name, table.model_fields)
+            hint = f"Did you mean '{homes[0]}.{name}'?" if homes else suggest(name, _keys(table))
             return f"unknown key '{key}'. {hint}"
         case "missing":
             return f"'{key}' is missing"
@@ -54,6 +55,11 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         case "model_type" | "model_attributes_type":
             return f"{key or 'the scenario'}: should be a table of keys, not {reprlib.repr(value)}"
     return f"{key}: {problem['msg'].removeprefix('Input ')}, not {reprlib.repr(value)}"
+
+
+def _keys(table: type[BaseModel]) -> list[str]:
+    """Return the keys that a user may write, which are those of its JSON Schema."""
+    return [key for key, field in table.model_fields.items() if SkipJsonSchema not in map(type, field.metadata)]
 
 
 def _kinds(table: type[BaseModel], key: str) -> list[str]:

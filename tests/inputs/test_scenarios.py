@@ -187,3 +187,8 @@ def test_a_text_file_is_a_scenario_if_it_is_toml_and_otherwise_channels():
     Path("mine.txt").write_text('slots = 7\n[network]\nkind = "iid"')
     Path("h.txt").write_text("1 2\n3 4")
     assert (load("mine.txt").slots, load("h.txt").network.kind) == (7, "file")
+
+
+def test_a_hint_offers_only_keys_that_a_user_may_write():
+    with pytest.raises(InputError, match=r"Choose from: version, .*, faults, sweep\.$"):
+        load("two-cell", {"zzz": 1})
