@@ -139,7 +139,7 @@ class Export:
     def _channels(self) -> Arrays:
         """Draw again from the seed, or read again from their file, the true channels that the precoders met."""
         store = self._store
-        scenario, topology = sources.locate(store.manifest, store.run_dir, code=False), store.topology(0)
+        scenario, topology = sources.locate(store.manifest, store.run_dir), store.topology(0)
         axes = (topology.bands, self._users, topology.user_antennas) if self._wide else (self._users,)
         channels = [np.empty((len(self._slots), *axes, s.antennas), np.complex128) for s in topology.stations]
         for drop, numbers in self._by_drop():

@@ -10,9 +10,7 @@ from pathlib import Path
 
 from channel_server.scenario import Scenario
 from orchestrator.inputs import dependencies
-from orchestrator.inputs.copies import SCHEMES
-from orchestrator.inputs.copies import mirror as mirror
-from orchestrator.inputs.copies import moved as moved
+from orchestrator.inputs.copies import SCHEMES, mirror, moved
 from orchestrator.inputs.python import is_scratch
 from orchestrator.inputs.scenario import files_of
 from orchestrator.store.records import Manifest

@@ -1,12 +1,11 @@
 """The figures of stored runs."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from channel_server.scenario import Scenario
 from orchestrator.figures import comparisons
 from orchestrator.figures.comparisons import Comparison
 from orchestrator.figures.conditions import other_channels
@@ -16,8 +15,6 @@ from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
-
-__all__ = ["VIEW", "SchemeSummary", "compare", "distribution", "mean_rates", "series", "summaries"]
 
 VIEW = 300
 """As `most`, this bounds the rows that a figure reads, so that a long run opens as fast as a short one."""
@@ -74,15 +71,6 @@ def mean_rates(store: Store, scheme: str, edges: Sequence[int], per_user: bool) 
     """Return (spans, users or cells): the mean rates from each edge to the next, warm-up included."""
     slots = series(store, scheme)
     return (slots.user_means if per_user else slots.cell_means)(between(edges))
-
-
-def range_means(edges: Sequence[int], totals_at: Callable[[Sequence[int]], Real]) -> Real:
-    return np.diff(totals_at(edges), axis=0) / np.diff(edges)[:, None]
-
-
-def user_means(scenario: Scenario, stations: int, count: int, totals_at: Callable[[Sequence[int]], Real]) -> Real:
-    edges = [*range(0, count, scenario.slots_a_drop), count]
-    return np.maximum(totals.users(range_means(edges, totals_at), stations), 0)
 
 
 def _missing(store: Store, scheme: str, start: int, stop: int) -> Missing:

@@ -72,5 +72,5 @@ def cells(totals: Real, stations: int) -> Real:
     return totals[..., len(Column) : len(Column) + stations]
 
 
-def users(totals: Real, stations: int, count: int | None = None) -> Real:
+def users(totals: Real, stations: int, count: int) -> Real:
     return totals[..., len(Column) + stations :][..., :count]

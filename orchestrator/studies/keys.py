@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from channel_server.scenario import Scenario
+from orchestrator.inputs.copies import moved
 from orchestrator.store import sources
 
 _ROOT = Path(__file__).parents[2]
@@ -20,7 +21,7 @@ _LIBRARIES = ("numpy", "scipy", "numba")
 def point_key(scenario: Scenario) -> str:
     """A file counts by its name and contents: a notebook's function is in another folder in each session."""
     files = {path: f"{digest}/{Path(path).name}" for path, digest in sources.digests(scenario).items()}
-    keys = sources.moved(scenario, files).model_dump(mode="json", exclude={"name", "sweep"})
+    keys = moved(scenario, files).model_dump(mode="json", exclude={"name", "sweep"})
     return hashlib.sha256(json.dumps([code_digest(), keys, list(files.values())]).encode()).hexdigest()[:16]
 
 

@@ -11,8 +11,6 @@ from orchestrator.studies.tasks import Pool, Task
 from orchestrator.studies.worker import Worker
 from schemas.errors import InputError, RunError
 
-__all__ = ["Task", "open_pool"]
-
 
 @contextlib.contextmanager
 def open_pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
