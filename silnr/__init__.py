@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from orchestrator.store.training import Inputs
     from orchestrator.studies.folder import open_sweep
     from orchestrator.studies.results import SweepResults
-    from orchestrator.studies.sweep import sweep
     from silnr.running import audit, run
+    from silnr.sweeping import sweep
 
     __version__: str
 
@@ -43,8 +43,8 @@ _HOMES = {
     "orchestrator.figures.comparisons": ("Comparison",),
     "orchestrator.studies.folder": ("open_sweep",),
     "orchestrator.studies.results": ("SweepResults",),
-    "orchestrator.studies.sweep": ("sweep",),
     "silnr.running": ("audit", "run"),
+    "silnr.sweeping": ("sweep",),
 }
 
 

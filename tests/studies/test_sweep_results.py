@@ -12,8 +12,9 @@ from harness import ROOT, SMALL, run_locally, silnr
 from orchestrator.inputs.scenario import load
 from orchestrator.studies.folder import open_sweep
 from orchestrator.studies.pools import open_pool
-from orchestrator.studies.sweep import Sweep, sweep
+from orchestrator.studies.sweep import Sweep
 from schemas.errors import InputError
+from silnr import sweep
 
 SNR = "network.snr_db"
 
