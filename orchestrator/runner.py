@@ -20,16 +20,13 @@ from orchestrator.engines.control import Control, StopRequested
 from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.local import run_locally
 from orchestrator.engines.mqtt import engine as mqtt
-from orchestrator.inputs import copies
 from orchestrator.inputs.scenario import Source, load
-from orchestrator.store import database, sources
+from orchestrator.store import database, opening, sources
 from orchestrator.store.folders import RUNS, make_folder
-from orchestrator.store.reader import Store
 from orchestrator.store.recorder import Progress, Recorder
-from orchestrator.store.records import Engine, Isolation, Manifest, Start, Topology
+from orchestrator.store.records import Engine, Isolation, Start
 from orchestrator.store.results import Results, open_run
 from schemas.errors import InputError, RunError
-from schemas.schemes import parse
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")
 
@@ -85,7 +82,7 @@ class Run:
             )
         self._engine, self._hosting, self._out, self._pace = engine, hosting, out, pace
         resumes = out is not None and (out / database.FILE).exists()
-        scenario = prepare.check(_as_begun(scenario, out) if out and resumes else scenario)
+        scenario = prepare.check(opening.as_begun(scenario, out) if out and resumes else scenario)
         self._layout = layout_of(scenario, 0)
         self._faults = FaultPlan(scenario, [station.name for station in self._layout.stations])
         self._check_hosting(scenario)
@@ -127,7 +124,7 @@ class Run:
         run_dir = make_folder(self._out, RUNS, self.scenario.name)
         lock = database.lock(run_dir)
         try:
-            with self._open_store(run_dir) as store:
+            with opening.open_store(self.scenario, self._layout, run_dir) as store:
                 recorder, self._control = Recorder(store, progress), Control(run_dir, self._pace)
                 self._control.discard_requests()
                 broker = self._hosting.broker if self._engine == "mqtt" else None
@@ -167,24 +164,6 @@ class Run:
         finally:
             os.close(lock)
 
-    def _open_store(self, run_dir: Path) -> Store:
-        if not (run_dir / database.FILE).exists():
-            described = run_dir / "scenario.json"
-            if described.exists() and described.read_text("utf-8") != _as_json(self.scenario):
-                raise InputError(f"{described} would be overwritten: choose another folder for the run")
-            files, kept = sources.digests(self.scenario), sources.keep(self.scenario, run_dir)
-            manifest = Manifest(scenario=self.scenario, files=files, copies=kept, created=time.time())
-            described.write_text(_as_json(self.scenario), encoding="utf-8")
-            database.create(run_dir, manifest.model_dump_json(), Topology.of(self._layout, 0).model_dump_json())
-        with Store(run_dir) as store:
-            stored, given = _wherever(store.scenario), _wherever(self.scenario)
-            if differing := [key for key in stored if stored[key] != given[key]]:
-                raise InputError(f"{run_dir} holds a run of another scenario: it differs in {', '.join(differing)}")
-            if store.seal not in (None, store.fingerprint()):
-                raise InputError(f"{run_dir}: the store has been changed since it was written, so it is not resumed")
-            sources.check_unchanged(store.manifest, self.scenario, run_dir)
-        return Store(run_dir, write=True)
-
     def _await(self, coroutine: Coroutine[Any, Any, T]) -> T:
         """Run a coroutine to its end: in a thread if this one has an event loop already, as a notebook has."""
         try:
@@ -210,20 +189,3 @@ def _announce_a_move(last: Start, broker: str | None, external: list[str]) -> No
 
     if (last.broker, last.external) != (broker, external):
         _log.warning(f"This run last ran {place(last.broker, last.external)}. It resumes {place(broker, external)}.")
-
-
-def _as_begun(scenario: Scenario, run_dir: Path) -> Scenario:
-    """Return the scenario with the step that a run began with, and with its copies of files that have gone."""
-    with Store(run_dir) as store:
-        solver = scenario.solver.model_copy(update={"step": scenario.solver.step or store.scenario.solver.step})
-    return copies.found_in(scenario.model_copy(update={"solver": solver}), run_dir)
-
-
-def _wherever(scenario: Scenario) -> dict[str, Any]:
-    """Return a scenario's keys without the folders of its files, which their digests stand for."""
-    paths = [*scenario.network.files(), *(Path(parse(scheme).path) for scheme in scenario.schemes)]
-    return copies.moved(scenario, {str(path): path.name for path in paths}).model_dump(exclude={"traits"})
-
-
-def _as_json(scenario: Scenario) -> str:
-    return scenario.model_dump_json(indent=2, exclude_none=True, exclude={"traits"}) + "\n"
