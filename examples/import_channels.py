@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
-import orchestrator
+import silnr
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else tempfile.mkdtemp())
 
@@ -31,7 +31,7 @@ network = {
     "power_dbm": 23,
     "noise_dbm": -94,
 }
-results = orchestrator.run({"network": network}, schemes=["zf", "silnr", "coop"], out=folder / "run")
+results = silnr.run({"network": network}, schemes=["zf", "silnr", "coop"], out=folder / "run")
 for scheme, summary in results.schemes.items():
     print(f"{scheme:6} {summary.sum_se:5.1f} bit/s/Hz")
 
