@@ -19,11 +19,11 @@ class Pilots(Section):
     """Uplink training, and the pre-log `1 - (tau_u + tau_d) / tau_c` that pays for it."""
 
     tau_u: Count | None = None
-    """Uplink pilot symbols. Unset, the users of the largest cluster."""
+    """Uplink pilot symbols. Unset, one for each stream of the largest cluster."""
     tau_d: Index = 0
     """Downlink pilot symbols."""
     tau_c: Count | None = None
-    """Symbols in a coherence block. Unset, 200 for `hetnet` and `sites`; the others have no pre-log."""
+    """Symbols in a coherence block. Unset, 200 for `hetnet`, `sites` and `3gpp`; the others have no pre-log."""
     power_dbm: Decibels | None = None
     """A user's pilot power. Unset, 23 dBm; for `iid`, the downlink's SNR."""
 
@@ -87,7 +87,7 @@ class Scenario(Section):
     schemes: list[str] = Field(default=["mc-mmse", "silnr", "coop"], min_length=1, max_length=64)
     """Built-in names, installed names, `my_file.py:my_function` or `my_file.m`, each with any `(key=value)`."""
     csit: Annotated[Literal["perfect", "mmse"], ANY_CASE] | None = None
-    """What stations know. Unset, `mmse` for `hetnet` and `sites`, and otherwise `perfect`."""
+    """What stations know. Unset, `mmse` for `hetnet`, `sites` and `3gpp`, and otherwise `perfect`."""
     noise_level: Annotated[Literal["outside-cluster", "all-stations", "noise-only"], ANY_CASE] = "outside-cluster"
     """Whose mean interference a user's long-term level counts, beside noise."""
     speed_kmh: NonNegative | None = None
