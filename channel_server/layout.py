@@ -111,7 +111,8 @@ class Layout:
     def describe(self) -> str:
         stations, antennas = len(self.stations), sorted({station.antennas for station in self.stations}, reverse=True)
         sizes = " or ".join(map(str, antennas)) if len(antennas) < 3 else f"{antennas[-1]} to {antennas[0]}"
-        text = f"{stations} station{'s' * (stations > 1)} with {sizes} antennas, {self.users} users"
+        text = f"{stations} station{'s' * (stations > 1)} with {sizes} antenna{'s' * (antennas[0] > 1)}"
+        text += f", {self.users} user{'s' * (self.users > 1)}"
         if self.user_antennas > 1:
             text += f" with {self.user_antennas} antennas and {self.streams} stream{'s' * (self.streams > 1)}"
         return text + f", {self.bands} bands" * (self.bands > 1)

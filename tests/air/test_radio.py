@@ -156,3 +156,7 @@ def test_bad_input_is_refused_before_anything_is_drawn(name, overrides, words, m
     with pytest.raises(InputError) as refusal:
         resolve(load(name, overrides))
     assert all(word in str(refusal.value) for word in words), refusal.value
+
+
+def test_a_layout_counts_in_the_singular():
+    assert Layout([Site("a", 1, 0)], np.zeros(1, int), 1.0).describe() == "1 station with 1 antenna, 1 user"
