@@ -9,6 +9,8 @@ import numpy as np
 from schemas.arrays import Flags, Integers, Real
 
 Tier = Literal["macro", "pico"]
+USER_ANTENNAS = 4
+"""The most that a user has, and so the most streams."""
 _OPEN_BYTES = 256 * 2**20
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from channel_server.files import axes
 from channel_server.files.drop import Drop
-from channel_server.files.keys import USER_ANTENNAS, FileNetwork
+from channel_server.files.keys import FileNetwork
 from channel_server.files.source import NATIVE, Source
 from channel_server.files.tensor import CHOSEN, Tensor
-from channel_server.layout import Site, strongest
+from channel_server.layout import USER_ANTENNAS, Site, strongest
 from schemas import limits
 from schemas.arrays import Integers, Real
 from schemas.errors import InputError

@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from channel_server.files.axes import PRESETS, parse
 from channel_server.files.patterns import is_pattern, matching_paths
 from channel_server.files.reading import Reading
-from channel_server.layout import Layout
+from channel_server.layout import USER_ANTENNAS, Layout
 from channel_server.model import Links, NetworkModel
 from schemas import limits
 from schemas.section import ANY_CASE, NUMBER, Decibels, Index
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from channel_server.files.network import Opened
     from channel_server.scenario import Scenario
 
-USER_ANTENNAS = 4
 _Drawn = Annotated[int, Field(ge=1, le=limits.USERS), NUMBER]
 _Chosen = Annotated[list[Index], Field(min_length=1, max_length=limits.USERS)]
 

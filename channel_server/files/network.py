@@ -10,14 +10,14 @@ from channel_server.files import cells
 from channel_server.files.axes import SUBCARRIERS
 from channel_server.files.catalogue import Catalogue, current_catalogue, naming
 from channel_server.files.drop import Choice, Drop, drawn_users
-from channel_server.files.keys import USER_ANTENNAS, FileNetwork
+from channel_server.files.keys import FileNetwork
 from channel_server.files.links import FileLinks
 from channel_server.files.reading import Reading
 from channel_server.files.signs import signs_of
 from channel_server.files.signs.axes import is_by_strongest
 from channel_server.files.signs.sign import Sign
 from channel_server.files.source import Source
-from channel_server.layout import Layout, Site, linear, number_clusters
+from channel_server.layout import USER_ANTENNAS, Layout, Site, linear, number_clusters
 from channel_server.model import Links
 from channel_server.networks.rays import Grid, RayLinks
 from channel_server.plausibility import unlikely_gains, unlikely_numbering

@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from channel_server.layout import USER_ANTENNAS
 from schemas.arrays import Complex
 from schemas.section import NUMBER
 
-UserAntennas = Annotated[int, Field(ge=1, le=4), NUMBER]
+UserAntennas = Annotated[int, Field(ge=1, le=USER_ANTENNAS), NUMBER]
 
 
 def check_streams(streams: int, antennas: int) -> None:
