@@ -26,6 +26,8 @@ def read(text, encoding="utf-8"):
         ",0,1,2\n0,(0.5-1.25j),(-0.002+1j),(3+0j)\n1,-1j,(1.5+4e-05j),0.25j\n",
         "0.5-1.25i,-0.002+i,3,checked\n-i,1.5+4e-05i,0.25i,\n",
         "0,1,2\n(0.5-1.25j),(-0.002+1j),(3+0j)\n-1j,(1.5+4e-05j),0.25j\n",
+        "user,a,b,c\n101,(0.5-1.25j),(-0.002+1j),(3+0j)\n340,-1j,(1.5+4e-05j),0.25j\n",
+        ",0,8,16\n400,(0.5-1.25j),(-0.002+1j),(3+0j)\n800,-1j,(1.5+4e-05j),0.25j\n",
         "0,5-1,25i;-0,002+i;3\r\n-i;1,5+4E-05i;0,25i\r\n;;\r\n",
         '"0,5-1,25i","-0,002+i",3\n-i,"1,5+4E-05i","0,25i"\n',
         "Campaign of 2024\n\nuser\tant 1\tant 2\tant 3\n"
@@ -57,6 +59,10 @@ def test_as_matlab_numpy_pandas_and_spreadsheets_write_it(text, encoding):
 def test_what_is_not_a_matrix_is_explained(text, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text)
+
+
+def test_a_first_antenna_that_is_the_reference_is_not_taken_for_labels():
+    np.testing.assert_array_equal(read("1,0.5-i\n1,0.25i\n"), [[1, 0.5 - 1j], [1, 0.25j]])
 
 
 def test_a_csv_is_taken_for_channels_and_not_for_a_scenario():

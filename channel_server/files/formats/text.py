@@ -115,7 +115,9 @@ def _is_heading(cells: list[str], width: int) -> bool:
 
 
 def _counts(cells: list[str], neighbours: list[str]) -> bool:
-    """Whether these are 0, 1, 2... or 1, 2, 3..., beside values that are not whole numbers."""
+    """Whether these number the values beside them: 0, 1, 2... or 1, 2, 3..., or beside complex ones any rising IDs."""
+    if all(cell.isdecimal() and len(cell) < 20 for cell in cells) and any((_number(c) or 0j).imag for c in neighbours):
+        return len(cells) > 1 and all(int(a) < int(b) for a, b in itertools.pairwise(cells))
     start = 0 if cells[:1] == ["0"] else 1
     counting = len(cells) > 1 and cells == [str(start + i) for i in range(len(cells))]
     return counting and not all(cell.lstrip("-").isdecimal() for cell in neighbours)
