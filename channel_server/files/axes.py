@@ -91,6 +91,11 @@ def _factor(text: str, keys: Reading, key: str) -> Factor:
     return Factor(name, role, int(size) if colon else 2 if role == "re_im" else None)
 
 
+def names_an_end(names: Sequence[str]) -> bool:
+    """Whether some axis is named after the receiver or the transmitter, so that the direction decides what it is."""
+    return any(word in _DOWNLINK for name in names for word in re.findall(r"\w+", name))
+
+
 def spelt(axes: Axes) -> str:
     return ",".join("*".join(map(str, axis)) for axis in axes)
 

@@ -105,6 +105,11 @@ class Source:
             )
         if keys.subcarriers == "bands" and not any(map(tensor.has, ("band", *axes.SUBCARRIERS))):
             raise InputError("network.subcarriers: no axis is named subcarrier or carrier")
+        if keys.direction == "uplink" and not keys.preset and not axes.names_an_end(keys.axes or ()):
+            raise InputError(
+                "network.direction says whose rx and tx are, and no axis has those names. "
+                "Leave it out, and put station and antenna in network.axes where the uplink is received."
+            )
 
     def _gain_axes(self) -> list[axes.Axes]:
         if self.keys.gain_axes:

@@ -232,6 +232,7 @@ FLAT = {"axes": "slot,user,antenna"}
         (FLAT | {"cell": "serving"}, {}, "call their axis drop"),
         (FLAT | {"cell": [0, 1, 2, 0, 1]}, {}, r"call it station\*antenna"),
         (FLAT | {"subcarriers": "bands"}, {}, "no axis is named subcarrier"),
+        (FLAT | {"direction": "uplink"}, {}, "no axis has those names"),
         (FLAT | {"streams": 2}, {}, "2 streams need as many user antennas"),
         (FLAT, {"drops": 2}, "is one drop"),
         ({"axes": "drop,user,antenna"}, {"drops": 7}, "holds 6 drops, not 7"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from channel_server.files.axes import names_an_end
 from channel_server.files.drop import Drop
 from channel_server.files.signs import statistics
 from channel_server.files.signs.sign import DELAY, Sign, companions, plain_axes, renamed, unused
@@ -50,7 +51,7 @@ def uplink(drop: Drop) -> Iterator[Sign]:
     if (antennas := source.size("user_antenna")) > max(2, *source.antennas):
         text = f"its users have {antennas} antennas and its stations {max(source.antennas)}."
         other = "uplink" if keys.direction == "downlink" else "downlink"
-        if keys.preset or "rx_ant" in (keys.axes or ()):
+        if keys.preset or names_an_end(keys.axes or ()):
             yield Sign(f'{text} If it holds the {other}, set network.direction = "{other}".', {"direction": other})
         else:
             yield Sign(
