@@ -7,14 +7,13 @@ import numpy as np
 
 from channel_server.carrier import BANDS
 from channel_server.files import cells
-from channel_server.files.axes import SUBCARRIERS
 from channel_server.files.catalogue import Catalogue, current_catalogue, naming
 from channel_server.files.drop import Choice, Drop, drawn_users
 from channel_server.files.keys import FileNetwork
 from channel_server.files.links import FileLinks
 from channel_server.files.reading import Reading
 from channel_server.files.signs import signs_of
-from channel_server.files.signs.axes import is_by_strongest
+from channel_server.files.signs.axes import delay_without_time, is_by_strongest
 from channel_server.files.signs.sign import Sign
 from channel_server.files.source import Source
 from channel_server.layout import USER_ANTENNAS, Layout, Site, linear, number_clusters
@@ -145,17 +144,7 @@ class Opened:
             doubts += unlikely_numbering(layout, path)
         yield from signs_of(drop, layout)
         yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
-
-        delays = {
-            "backhaul.delay_slots": self._scenario.backhaul.delay_slots,
-            "csit_delay_slots": self._scenario.csit_delay_slots,
-        }
-        fastest = list(self.source.tensor.extents["slot"].factors)[-1:]
-        if (key := next(filter(delays.get, delays), None)) and set(fastest) & set(SUBCARRIERS):
-            yield Sign(
-                f"its subcarriers are read as slots, so {key} means the next subcarrier and not a later time. "
-                'Set network.subcarriers = "bands".'
-            )
+        yield from delay_without_time(drop, self._scenario)
 
     def _sites(self) -> list[Site]:
         network, antennas = self.network, self.source.antennas

@@ -86,6 +86,14 @@ def test_a_delay_over_subcarriers_is_warned_of(key):
     assert warnings(variables, scenario, axes="time,subcarrier,user,antenna", subcarriers="bands") == []
 
 
+def test_a_delay_over_a_batch_is_warned_of():
+    variables, scenario = {"H": H[0].reshape(2, 3, 5, 4)}, {"csit_delay_slots": 1}
+    (warning,) = warnings(variables, scenario, axes="batch,time,user,antenna")
+    assert "call that axis drop" in warning
+    assert warnings(variables, scenario, axes="drop,time,user,antenna") == []
+    assert warnings(variables, axes="batch,time,user,antenna") == []
+
+
 @pytest.mark.parametrize(("slots", "users", "antennas"), [(1, 4, 8), (2, 2, 4), (5, 8, 1), (40, 6, 2), (40, 3, 32)])
 def test_fading_alone_raises_no_suspicion(slots, users, antennas):
     rng = np.random.default_rng(3)

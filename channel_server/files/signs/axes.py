@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from channel_server.files.axes import names_an_end
+from channel_server.files.axes import SUBCARRIERS, names_an_end
 from channel_server.files.drop import Drop
 from channel_server.files.signs import statistics
 from channel_server.files.signs.sign import DELAY, Sign, companions, plain_axes, renamed, unused
 from channel_server.layout import Layout, strongest
+from channel_server.scenario import Scenario
 
 _STATIONS = re.compile(r"(.*[./])?((?-i:L)|(n|num|nbr|no)_?(of)?_?(bs|ap|station|cell)s?)", re.IGNORECASE)
 
@@ -123,6 +124,24 @@ def placements(drop: Drop, layout: Layout) -> Iterator[Sign]:
         }
         slots = [place for place, n in plain_axes(source) if source.axes[place][0].role == "slot" and n > 1]
         yield Sign(text, mend or (renamed(source, {slots[0]: "drop"}) if slots else {}))
+
+
+def delay_without_time(drop: Drop, scenario: Scenario) -> Iterator[Sign]:
+    """A delay takes the next slot for a later time, which another subcarrier or another of a batch is not."""
+    delays = {"backhaul.delay_slots": scenario.backhaul.delay_slots, "csit_delay_slots": scenario.csit_delay_slots}
+    names = list(drop.source.tensor.extents["slot"].factors)
+    if not names or not (key := next(filter(delays.get, delays), None)):
+        return
+    if names[-1] in SUBCARRIERS:
+        yield Sign(
+            f"its subcarriers are read as slots, so {key} means the next subcarrier and not a later time. "
+            'Set network.subcarriers = "bands".'
+        )
+    if "batch" in names:
+        yield Sign(
+            f"its batch is read as slots, so {key} reaches from one sample into the next. "
+            "If the samples are independent, call that axis drop in network.axes."
+        )
 
 
 def is_by_strongest(drop: Drop, layout: Layout) -> bool:
