@@ -34,8 +34,9 @@ def check_size(scenario: Scenario, layout: Layout) -> None:
         if size > limit:
             raise InputError(f"network: {size:,} {what} is over the limit of {limit:,}{mend}")
 
+    extent = "network.rings" if hasattr(scenario.network, "rings") else "the stations"
     needs = {
-        "the rays: lower network.rings, or the users or antennas": scenario.network.held_bytes(layout),
+        f"the rays: lower {extent}, or the users or antennas": scenario.network.held_bytes(layout),
         "the covariances: lower the antennas": covariance_bytes,
         "the slots in hand: lower carrier.bands or csit_delay_slots": layout.slot_bytes
         * (scenario.csit_delay_slots + _SLOTS_IN_HAND),

@@ -7,6 +7,7 @@ import numpy as np
 
 from channel_server.carrier import BANDS
 from channel_server.files import cells
+from channel_server.files.axes import SUBCARRIERS
 from channel_server.files.catalogue import Catalogue, current_catalogue, naming
 from channel_server.files.drop import Choice, Drop, drawn_users
 from channel_server.files.keys import FileNetwork
@@ -160,6 +161,7 @@ class Opened:
     def _check_choices(self) -> None:
         network, source = self.network, self.source
         users, antennas, name = source.size("user"), source.size("user_antenna"), source.tensor.first.name
+        slot_axes = source.tensor.extents["slot"].factors
         if isinstance(network.users, list) and max(network.users) >= users:
             raise InputError(
                 f"network.users counts from 0, and the file's {users:,} users end before {max(network.users)}"
@@ -179,6 +181,8 @@ class Opened:
             )
         if (self._scenario.carrier.bands or 1) > 1 and source.tensor.has("path") and self.bands == 1:
             raise InputError("carrier.bands: paths need their delays to give bands. Name them in network.delays.")
+        if (self._scenario.carrier.bands or 1) > self.bands and set(SUBCARRIERS) & slot_axes.keys():
+            raise InputError('carrier.bands: its subcarriers are read as slots. Set network.subcarriers = "bands".')
         if source.dopplers and source.size("slot") * source.size("band") > 1:
             raise InputError(
                 f"network.dopplers moves the paths of one instant, but '{name}' has {source.size('slot')} slots and "

@@ -146,6 +146,7 @@ def test_eesm_follows_its_definition():
         ("uma", {"speed_kmh": None}, ["csit_delay_slots", "speed_kmh"]),
         ("uma", {"weights": [1, 2]}, ["weights", "210 users"]),
         ("uma", {}, ["pip install '.[3gpp]'"]),
+        ("two-cell", {"network": RAYS | {"antennas": 1024, "users": 500}}, ["GB of memory", "lower the stations"]),
         ("two-cell", {"carrier.bands": 4}, ["carrier.bands", "network.fading"]),
         ("two-cell", {"network.user_antennas": 2}, ["user_antennas", "fading"]),
     ],

@@ -234,6 +234,7 @@ FLAT = {"axes": "slot,user,antenna"}
         (FLAT | {"subcarriers": "bands"}, {}, "no axis is named subcarrier"),
         (FLAT | {"direction": "uplink"}, {}, "no axis has those names"),
         (FLAT | {"streams": 2}, {}, "2 streams need as many user antennas"),
+        ({"axes": "subcarrier,user,antenna"}, {"carrier": {"bands": 6}}, 'subcarriers = "bands"'),
         (FLAT, {"drops": 2}, "is one drop"),
         ({"axes": "drop,user,antenna"}, {"drops": 7}, "holds 6 drops, not 7"),
         (FLAT, {"csit_delay_slots": 6}, "holds 6 slots, not 1 and 6 more"),
