@@ -30,6 +30,7 @@ def warnings(variables, scenario=None, **network):
     [
         ({"H": complex_normal(RNG, 1, 1, 64, 3, 4, 1, 2)}, {"preset": "sionna", "cell": [0]}, 'direction = "uplink"'),
         ({"a": PATHS, "tau": np.ones((1, 5, 1, 6))}, {"preset": "sionna"}, "antenna,path,time"),
+        ({"a": PADDED[..., 0]}, {"axes": "user,antenna,slot"}, 'axes = "user,antenna,path"'),
         ({"a": PADDED}, {"preset": "sionna"}, "antenna,path,time"),
         ({"H": H[0] * 0.4 ** np.arange(6)[:, None, None]}, FLAT, 'axes = "path,user,antenna"'),
         ({"H": np.dstack(by_station(RNG, 20, 6, [4] * 3))}, FLAT, 'station*antenna" and network.antennas = 4'),

@@ -78,6 +78,11 @@ def test_inspect_prefers_complex_arrays_and_names_every_candidate():
     assert {offer.network["variable"] for offer in describe(Path("h.mat"), "V").offers} == {"V"}
 
 
+def test_inspect_puts_first_the_reading_that_uses_the_files_cells():
+    first = describe(Path("placements.npz")).offers[0].network
+    assert (first["axes"], first["cell"]) == ("drop,station,user,antenna", "serving")
+
+
 def test_inspect_reads_links_that_are_vectors():
     links = np.empty((5, 2), object)
     for user, station in np.ndindex(5, 2):

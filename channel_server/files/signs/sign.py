@@ -48,4 +48,6 @@ def plain_axes(source: Source) -> list[tuple[int, int]]:
 
 def renamed(source: Source, names: Mapping[int, str]) -> dict[str, Any]:
     axes = [[Factor(names[place], "")] if place in names else axis for place, axis in enumerate(source.axes)]
+    if len(source.keys.axes or axes) < len(axes):  # those of length 1 went unnamed, and stay so
+        axes = [axis for axis, length in zip(axes, source.tensor.first.shape, strict=True) if length > 1]
     return {"axes": spelt(axes), "preset": None, "direction": None}
