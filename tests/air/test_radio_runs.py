@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,15 @@ def test_a_station_that_is_down_sends_no_blocks_and_a_restarted_channel_server_c
     assert (np.load("run.npz")["mcs"][0, :, 2] < 0).tolist() == [slot in (2, 3) for slot in range(8)]
     restarted = [*outage, {"kind": "restart-channel", "slot": 5}]
     assert_same_rates(orchestrator.run(WIDE | {"faults": restarted}), struck)
+
+
+def test_a_released_station_that_is_given_bands_is_refused_by_name(spawn):
+    settings = ["--set=network.fading=rays", "--set=carrier.bands=2", "--scheme=mrt"]
+    run = spawn.silnr("run", "two-cell", *settings, "--external=bs-1", "--out=run")
+    wait_for(Path("run/logins/bs-1.json").exists)
+    spawn(sys.executable, ROOT / "tests/released/station.py", "run/logins/bs-1.json")
+    run.finish(2)
+    assert "bs-1 cannot serve the key carrier.bands" in run.output
 
 
 def test_an_export_recomputes_every_rate_and_marks_the_precoders_that_were_not_kept():
