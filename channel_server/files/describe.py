@@ -7,7 +7,7 @@ from channel_server.files.catalogue import Catalogue, current_catalogue, listed,
 from channel_server.files.formats.summary import summarise
 from channel_server.files.formats.variable import NOT_NUMBERS, Variable
 from channel_server.files.inspection.lines import network_lines
-from channel_server.files.inspection.offers import mended, offers
+from channel_server.files.inspection.offers import COMPANIONS, mended, offers
 from channel_server.files.inspection.subjects import Subject, families, subjects_of, with_siblings
 from channel_server.files.patterns import is_pattern
 from channel_server.files.source import is_native
@@ -90,7 +90,7 @@ def describe(path: Path, variable: str | None = None, siblings: bool = False) ->
 
 def _is_companion(subject: Subject, offer: Offer) -> bool:
     names = [naming["variable"] for naming in subject.namings]
-    return any(offer.network.get(key) in names for key in ("imaginary", "phase", "gain", "delays"))
+    return any(offer.network.get(key) in names for key in COMPANIONS)
 
 
 def _chosen(subjects: list[Subject], variable: str | None, path: str, catalogue: Catalogue) -> list[Subject]:

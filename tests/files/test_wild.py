@@ -83,6 +83,11 @@ def test_inspect_puts_first_the_reading_that_uses_the_files_cells():
     assert (first["axes"], first["cell"]) == ("drop,station,user,antenna", "serving")
 
 
+def test_inspect_puts_a_variable_of_imaginary_parts_before_an_axis_of_two():
+    savemat("h.mat", {"Hr": H[0, :3, :, :2].real, "Hi": H[0, :3, :, :2].imag})
+    assert describe(Path("h.mat")).offers[0].network.get("imaginary") == "Hi"
+
+
 def test_inspect_reads_links_that_are_vectors():
     links = np.empty((5, 2), object)
     for user, station in np.ndindex(5, 2):

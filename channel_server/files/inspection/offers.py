@@ -14,6 +14,8 @@ from schemas.errors import InputError
 _OFFERS = 10
 """For one array."""
 _MENDS = 3
+COMPANIONS = ("imaginary", "phase", "gain", "delays")
+"""The keys that name a variable beside the channels."""
 
 
 def offers(subject: Subject, catalogue: Catalogue) -> list[Offer]:
@@ -83,7 +85,7 @@ def _oddness(offer: Offer, catalogue: Catalogue) -> tuple[int, ...]:
     keys = offer.network
     ignores_cells = "cell" in catalogue.first and "cell" in keys
     is_overloaded = offer.is_overloaded or ("users" in offer.assumed and "preset" not in keys)
-    explained = sum(key in keys for key in ("gain", "delays")) + (keys.get("preset") == "sionna")
+    explained = sum(key in keys for key in COMPANIONS) + (keys.get("preset") == "sionna")
     # Any axis along which gains differ looks like stations of one antenna, so that explains nothing.
     explained += (keys.get("antennas", 1) != 1) + (keys.get("cell", "strongest") != "strongest")
     return len(offer.warnings), ignores_cells, -explained, is_overloaded
