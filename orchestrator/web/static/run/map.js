@@ -99,7 +99,7 @@ export class NetworkMap extends Figure {
     const parts = {
       title,
       area: outline && svg("polygon", { class: "area", points: outline.join(" "), onclick }),
-      marker: svg("g", control, title, station.tier === "pico" ? square(x, y, radius) : svg("circle", { cx: x, cy: y, r: radius })),
+      marker: svg("g", control, title, station.tier === "pico" ? square(x, y, 0.88 * radius) : svg("circle", { cx: x, cy: y, r: radius })),
       name: roomy ? svg("text", { class: inside ? "inside" : "middle halo", x, y: y + (large ? -9 : inside ? -6 : away) }, label) : null,
       value: svg("text", { class: large ? "inside large" : "inside", x, y: inside ? y + 7 : y }),
       digits: inside ? 1 : radius >= LABELLED_RADIUS ? 0 : null,

@@ -25,7 +25,8 @@ export class Sheet {
     const { stations } = topology;
     byId("title").textContent = run.name;
     const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults struck while it ran"] : [];
-    byId("conditions").textContent = [...run.conditions, ...struck, run.place, when(run.created)].join(" · ");
+    const dated = byId("runs").hidden ? [when(run.created)] : []; // the list of runs has it otherwise
+    byId("conditions").textContent = [...run.conditions, ...struck, run.place, ...dated].join(" · ");
     showStatus(byId("status"), run.status);
     showProbe(run.isolation);
     this.#showSchemes(run, frame.scheme, looks);
