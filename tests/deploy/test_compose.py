@@ -14,6 +14,7 @@ import yaml
 
 import harness
 import orchestrator
+from bs_agent.precoders import compiled
 from harness import REFERENCE, ROOT, SILNR, assert_same_rates, misses, run_locally, silnr, stored, wait_for
 from orchestrator.deploy.brokers import free_port
 from orchestrator.deploy.logins import write_logins
@@ -82,7 +83,7 @@ class Containers:
 
     def __init__(self, path, spawn):
         self.services, self._spawn = yaml.safe_load(path.read_text())["services"], spawn
-        self.started = {}
+        self.started, self.environment = {}, harness.of_the_host()
         self.broker_port, self.dashboard_port = free_port(), free_port()
 
     def inside(self, name, text):
@@ -112,7 +113,7 @@ class Containers:
             settings.write_text(settings.read_text() + "user root\n")
         folder = self.inside(name, service.get("working_dir", name))
         command = [SILNR if program == "silnr" else harness.program(program), *arguments]
-        self.started[name] = self._spawn(*command, cwd=folder, env=harness.of_the_host())
+        self.started[name] = self._spawn(*command, cwd=folder, env=self.environment)
         return self.started[name]
 
     def up(self):
@@ -175,6 +176,32 @@ def test_the_services_own_commands_complete_a_run_in_any_order(order, spawn):
         browser.get(url)
         (run,) = browser.get(f"http://127.0.0.1:{containers.dashboard_port}/api/runs").json()
     assert_same_rates(orchestrator.open_run(Path("volumes/runs", run["id"])), run_locally("two-cell"))
+
+
+@pytest.mark.slow
+def test_the_first_releases_command_for_the_orchestrator_still_completes_its_run(spawn):
+    containers = Containers(COMMITTED, spawn)
+    command = "silnr run two-cell --broker=mqtt://broker:1883 --logins=/logins --external=all"
+    command += " --out=/runs/two-cell-6f97b8f9 --resume --pace=10 --serve --host=0.0.0.0 --port=8000"
+    containers.services["orchestrator"]["command"] = [*command.split(), "--token-file=/logins/orchestrator/token"]
+    assert_same_rates(containers.up().finished(1)[0], run_locally("two-cell"))
+
+
+@pytest.mark.slow
+def test_a_3gpp_network_is_drawn_on_the_host_for_containers_that_have_no_sionna(sionna, spawn):
+    settings = {"slots": 2, "warmup_slots": 0, "carrier.bands": 2}
+    silnr("compose", "uma-small", "--scheme=zf", *(f"--set={key}={value}" for key, value in settings.items()))
+    containers = Containers(Path("docker-compose.yml"), spawn)
+    (drawn,) = containers.services["channel"]["volumes"][1:]
+    assert drawn in containers.services["orchestrator"]["volumes"]
+
+    Path("image").mkdir()
+    Path("image/sitecustomize.py").write_text("import sys\nsys.modules['sionna'] = sys.modules['torch'] = None")
+    image = {"PYTHONPATH": str(Path("image").absolute()), "XDG_CACHE_HOME": str(Path("image").absolute())}
+    assert compiled.ready()  # as when the image is built
+    shutil.copytree(Path(harness.of_the_host()["XDG_CACHE_HOME"], "silnr/kernels"), "image/silnr/kernels")
+    containers.environment |= image
+    assert_same_rates(containers.up().finished(1)[0], run_locally("uma-small", settings, schemes=["zf"]))
 
 
 def test_the_fault_scenario_runs_but_for_what_needs_a_signal_and_a_killed_container_rejoins(spawn):
