@@ -252,6 +252,18 @@ def test_a_report_opens_with_no_server_and_names_stay_text(page):
     assert [url for url in page.requested if not url.startswith(("data:", "blob:"))] == [page.url]
 
 
+def test_faults_are_told_in_words(page):
+    faults = [{"kind": "restart-broker", "slot": 2}, {"kind": "duplicate", "station": 0, "slot": 6, "slots": 2}]
+    orchestrator.run(SMALL, overrides={"faults": faults}, schemes=["mrt"], out="run")
+    silnr("report", "run", "--out=run.html")
+    page.goto(Path("run.html").absolute().as_uri())
+    told = ["bs-0 behaves again", "bs-0 sends its messages twice", "The broker is back", "The broker was restarted"]
+    expect(page.locator("#events td:last-child")).to_contain_text(told)
+    expect(page.locator("#rates .mark")).to_have_text(
+        ["bs-0 normal", "bs-0 repeats", "broker back", "broker restarted"]
+    )
+
+
 def test_errors_and_a_lost_server_are_shown(server, page):
     page.goto(f"{server.url}#absent")
     expect(page.locator("#notice")).to_have_text("no run 'absent'")

@@ -66,7 +66,7 @@ function line({ label, x, y, margins, colour, dashes, width = 2, faint = false }
     dots.map(([cx, cy], i) => svg("circle", { class: "dot", cx, cy, r: 3.2 }, svg("title", {}, `${label}: ${Number(y[i].toPrecision(4))}`))));
 }
 
-/** Each label takes the first row in which it has room, or is left out. */
+/** Each label takes the first row in which it has room, or is left out. They are drawn from the right, so no line crosses a label. */
 function marked(marks, across, box) {
   const rowEnds = Array(MARK_ROWS).fill(0);
   return marks.filter(({ x }) => box.left <= across(x) && across(x) <= box.right).map(({ x, colour, label, dashes }) => {
@@ -77,5 +77,5 @@ function marked(marks, across, box) {
     return svg("g", { class: "mark", "--colour": colour },
       svg("path", { class: "series", d: `M${across(x)},${box.top}V${box.bottom}`, "stroke-dasharray": dashes?.join(" ") }),
       row < 0 ? null : svg("text", { class: "halo", x: start, y: box.bottom - 10 - 15 * row }, label));
-  });
+  }).reverse();
 }

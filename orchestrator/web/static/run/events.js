@@ -24,6 +24,7 @@ const FAULTS = {
   "restart-broker": ["restarted", "was restarted", "is back"],
   "restart-channel": ["restarted", "was restarted", "is back"],
 };
+const AWAY = ["kill", "restart", "freeze", "cut", "restart-broker", "restart-channel"];
 const SERVICES = { broker: "The broker", channel: "The channel server" };
 
 function sentence({ kind, detail, station }) {
@@ -56,7 +57,7 @@ function merged(events) {
 export function marksOf(events, shown) {
   const relevant = events.filter(({ scheme, kind }) => shown.includes(scheme) && ["fault", "recovery", "down"].includes(kind));
   return merged(relevant).sort((a, b) => a.slot - b.slot).map(({ slot, kind, detail, station, schemes }) => {
-    const word = { fault: FAULTS[detail]?.[0] ?? detail, recovery: "back", down: "down" }[kind];
+    const word = { fault: FAULTS[detail]?.[0] ?? detail, recovery: AWAY.includes(detail) ? "back" : "normal", down: "down" }[kind];
     return {
       x: slot,
       colour: kind === "recovery" ? "var(--good)" : "var(--bad)",
