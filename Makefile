@@ -29,7 +29,7 @@ test-all: test $(VENV)/.has-3gpp
 # The tests that lean on each dependency, with the oldest version of it that we claim to support.
 test-minimum: $(OLDEST)/.has-test
 	$(OLDEST)/bin/python $(COMPILE)
-	$(OLDEST)/bin/pytest $(PARALLEL) -m 'not slow' tests/runs/test_command_line.py tests/air/test_files.py \
+	$(OLDEST)/bin/pytest $(PARALLEL) -m 'not slow' tests/runs/test_command_line.py tests/files \
 		tests/inputs tests/studies/test_sweep.py tests/web/test_api.py
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint

@@ -22,9 +22,9 @@ def rows() -> Iterator[Row]:
     yield Row("hetnet, local, silnr and coop: the whole run against the numpy step", by_step(), at_least=4)
     yield Row("  with one drop of 100 slots", by_step(*LONG_DROP))
 
-    command = ["hetnet", f"--scheme={','.join(SCHEMES)}", *LONG_DROP]
-    pairs = [[watch([*command, f"--engine={engine}"]) for engine in ("mqtt", "local")] for _ in range(3)]
-    for scheme in SCHEMES:
+    for scheme in SCHEMES:  # each in a run of its own, since a run's later schemes reuse its channels
+        command = ["hetnet", f"--scheme={scheme}", *LONG_DROP]
+        pairs = [[watch([*command, f"--engine={engine}"]) for engine in ("mqtt", "local")] for _ in range(3)]
         emulated, local = (median(run.slots_per_s(scheme) for run in runs) for runs in zip(*pairs, strict=True))
         print(f"{scheme}: {emulated:.0f} slots/s over MQTT, {local:.0f} in the local engine")
         yield Row(

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from benchmarks.measure import MB, Row
+from benchmarks.measure import MB, Row, seconds, watch
 from bs_agent.precoders import compiled
 from channel_server.air import Air
 from channel_server.resolve import resolve
@@ -24,26 +24,30 @@ from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load
 
 SCHEMES = ("zf", "silnr")
-WARM_UP, TIMED = 2, 6
+WARM_UP, TIMED = 4, 6
 SIONNAS_SLOTS_A_CALL = 4
 """More would be faster by a little, and would not fit in 16 GB."""
+
+
+def slot_seconds(air: Air, scheme: str) -> float:
+    history = History(air.scenario, air.layout, local.RUN, scheme, 0)
+    slots = local.run_slots(air, history, range(WARM_UP + TIMED))
+    list(islice(slots, WARM_UP))
+    return seconds(lambda: list(slots)) / TIMED
 
 
 def ours(rings: int) -> dict[str, float]:
     """Return each scheme's seconds a slot, those that a drop takes beforehand, and the peak memory."""
     assert compiled.ready()
+    found = {}
     with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:  # so that drawing the drop counts
-        began = time.perf_counter()
-        air = Air(resolve(load("uma", {"network.rings": rings, "schemes": SCHEMES, "solver.step": "compiled"})), 0)
-        air.prepared(SCHEMES[0])
-        found = {"drop_s": time.perf_counter() - began, "slots": air.scenario.slots_a_drop}
-    for scheme in SCHEMES:
-        history = History(air.scenario, air.layout, local.RUN, scheme, 0)
-        slots = local.run_slots(air, history, range(WARM_UP + TIMED))
-        list(islice(slots, WARM_UP))
-        began = time.perf_counter()
-        list(slots)
-        found[scheme] = (time.perf_counter() - began) / TIMED
+        for scheme in SCHEMES:  # each in a scenario of its own, since a run's later schemes reuse its channels
+            began = time.perf_counter()
+            settings = {"network.rings": rings, "schemes": [scheme], "solver.step": "compiled"}
+            air = Air(resolve(load("uma", settings)), 0).prepared(scheme)
+            found.setdefault("drop_s", time.perf_counter() - began)
+            found["slots"], found[scheme] = air.scenario.slots_a_drop, slot_seconds(air, scheme)
+            del air
     peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return found | {"peak": 1024 * max(peaks)}
 
@@ -71,6 +75,11 @@ def rows() -> Iterator[Row]:
             f"a slot of 57 sectors against 21, beside the growth in links: {scheme}", growth, at_most=(57 / 21) ** 2
         )
     yield Row("57 sectors: peak memory", large["peak"] / MB, "MB", at_most=12_000)
+
+    whole = watch(["uma"], memory=True)
+    yield Row("silnr run uma: all processes", whole.peak_total / MB, "MB", at_most=4000)
+    yield Row("  its time", whole.seconds, "s")
+    yield Row("silnr run uma-small: its time", watch(["uma-small"]).seconds, "s", at_most=120)
 
 
 if __name__ == "__main__":
