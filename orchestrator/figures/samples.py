@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -123,7 +124,9 @@ class Samples:
         batches = min(_MOST_BATCHES, int((stop - start) / max(2 * memory, 1)))
         while batches >= _FEWEST_BATCHES:
             spans = cut(start, stop, batches)
-            correlation = max(_correlation(one.user_means(spans)) for one in self._series)
+            rates = [one.user_means(spans) for one in self._series]
+            # Pairing takes the fading away, and can leave a slow drift that it hid.
+            correlation = max(map(_correlation, [*rates, *(a - b for a, b in combinations(rates, 2))]))
             if correlation < _MOST_CORRELATION:
                 return _Cut(spans, math.sqrt((1 + correlation) / (1 - correlation)))
             batches //= 2

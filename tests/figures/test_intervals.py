@@ -72,6 +72,16 @@ def test_few_alike_slots_of_a_file_give_none(rho):
     assert outcomes(load(FILE | {"slots": 20}), rho, users=8)[0] <= 2
 
 
+def test_a_slow_drift_that_only_the_difference_shows_is_not_taken_for_independent_samples():
+    scenario, rng, missed = load(ONE_USER | {"slots": 2000, "fairness": "proportional"}), np.random.default_rng(2), 0
+    for _ in range(60):
+        rates = rng.uniform(1, 5, (2000, 8))
+        drifting = rates + 0.05 * ageing(rng, 0.98, 2000, 8).real
+        samples = Samples([series_of(scenario, drifting), series_of(scenario, rates)])
+        missed += abs(np.dot([1, -1], samples.means)) > (samples.half_width([1, -1]) or np.inf)
+    assert missed <= stats.binom(60, 0.05).ppf(0.995)
+
+
 def test_moving_rays_give_an_interval_over_drops_only():
     def samples(drops, seed):
         settings = {"network.fading": "rays", "speed_kmh": 200, "slots": 120 // drops, "drops": drops, "seed": seed}
