@@ -44,7 +44,7 @@ class Code:
             with self:
                 found = self._import()
         except (Exception, SystemExit) as error:
-            raise InputError(f"scheme {title} cannot be imported:\n{their_traceback(error)}") from None
+            raise InputError(f"scheme {title} cannot be imported:\n{their_traceback(error)}{self._hidden()}") from None
         if not callable(function := found.get(name := self._reference.name)):
             names = [key for key, value in found.items() if callable(value) and not key.startswith("_")]
             raise InputError(f"scheme {title}: no function '{name}'. {suggest(name, names)}")
@@ -72,6 +72,14 @@ class Code:
         sys.modules.update(self._aside)
         self._modules_seen = len(sys.modules)
         _MODULES.release()
+
+    def _hidden(self) -> str:
+        """Name any neighbour that the scheme cannot import, as one of our packages has its name."""
+        files = [self._folder / f"{name}.py" for name in OUR_PACKAGES] if self._folder else []
+        return "".join(
+            f"\n{file} is hidden by silnr's package '{file.stem}': give yours another name"
+            for file in filter(Path.is_file, files)
+        )
 
     def _import(self) -> dict[str, object]:
         if self._path is None:

@@ -98,6 +98,13 @@ def test_a_users_own_schemas_py_is_named_as_the_cause():
     assert f"{Path('schemas.py').absolute()} hides the package 'schemas'" in done.stderr.splitlines()[-1]
 
 
+def test_so_is_one_that_a_scheme_imports_from_beside_it():
+    Path("schemas.py").write_text("GAIN = 1")
+    Path("mine.py").write_text("from schemas import GAIN")
+    with pytest.raises(silnr.InputError, match=r"schemas\.py is hidden by silnr's package 'schemas'"):
+        silnr.run(SMALL, schemes=["mine.py:f"])
+
+
 @pytest.mark.parametrize(
     "call",
     [
