@@ -6,6 +6,7 @@ import math
 
 import pytest
 
+import silnr as api
 from harness import REFERENCE, ROOT, run_locally, silnr
 
 
@@ -51,6 +52,21 @@ def test_the_hetnet(antennas, csit):
     assert len(rows) == 7
     for row in rows:
         assert_agrees(results[row["scheme"]].sum_se, results[row["scheme"]].ci95, row)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("antennas", "fairness"), [(16, "none"), (32, "none"), (64, "none"), (32, "proportional")])
+def test_the_gains_of_pricing_and_cooperation_are_met_or_beaten(antennas, fairness):
+    rows = reference("priced.csv", macro_antennas=antennas, fairness=fairness)
+    settings = {"network.macro.antennas": antennas, "fairness": fairness, "drops": 5, "warmup_slots": 20}
+    slots, schemes = 22 if fairness == "none" else 60, [row["scheme"] for row in rows]
+    swept = api.sweep("hetnet", schemes=schemes, overrides=settings, vary={"slots": [slots]}, workers=1)
+    found = swept.to_frame().set_index("scheme")
+    assert len(rows) >= 3
+    for row in rows:
+        ours = found.loc[row["scheme"]]
+        half_width = math.hypot(ours.ratio_ci95, float(row["times_silnr_ci95"]))
+        assert ours.ratio >= float(row["times_silnr"]) - half_width, row
 
 
 def test_the_published_results_agree_with_every_reference_row():
