@@ -48,6 +48,8 @@ def configured(scheme: Scheme, given: Mapping[str, Any]) -> Scheme:
         values = dict(model.model_validate(given))
     except ValidationError as error:
         raise InputError(f"scheme {scheme.name}: {explain(error, model)}") from None
+    if "hearing_db" in given and values.get("victims") == "cluster":
+        raise InputError(f"scheme {scheme.name}: hearing_db changes nothing without victims=heard")
     solve = partial(scheme.solve, **{key: value for key, value in values.items() if key not in Solver.model_fields})
     return replace(scheme, solve=solve, parameters=values, traits=_traits(scheme.traits.scope, values))
 

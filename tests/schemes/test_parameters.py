@@ -44,6 +44,7 @@ def test_a_scheme_has_one_label_that_reads_back(text, label):
         (f"{RZF}(alpha=open('made', 'w'))", "alpha is not a number"),
         (f"{RZF}(alpha=1e999)", "alpha is not a number"),
         ("silnr(tolerance=1", "cannot read the scheme"),
+        ("silnr(hearing_db=0)", "changes nothing without victims=heard"),
         ("needy.py:f", r"write needy.py:f\(alpha=...\)"),
         ("needy.py:g", "marked @silnr.cooperative"),
     ],
