@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.comparisons import compare
-from orchestrator.figures.schemes import summarise
+from orchestrator.figures.comparisons import Comparison, compare
+from orchestrator.figures.schemes import SchemeSummary, summarise
 from orchestrator.figures.series import Missing, Series
 from orchestrator.store import totals
 from orchestrator.studies.grid import Coordinates
@@ -31,11 +31,20 @@ def tabulate(point: Coordinates, scenario: Scenario, slots: Slots, names: Sequen
     run = [_series(scenario, place, slots) for place in range(len(names))]
     summaries, rows = summarise(run), []
     for series, name in zip(run, names, strict=True):
-        figures = summaries[series.scheme].flat() | {"baseline": run[baseline].scheme}
-        figures |= compare(series, run[baseline]).model_dump(exclude={"sum_se", "slots"})
+        summary, gap = summaries[series.scheme], compare(series, run[baseline])
+        figures = summary.flat() | gap.model_dump(exclude={"sum_se", "slots"})
+        figures |= {"baseline": gap.against, "ci95_note": _note(summary, gap)}
         figures["leakage_cap"] = scenario.solver.leakage_cap if scenario.traits_of(series.scheme).tuned else None
         rows.append(Row(point, series.scheme, name, {key: figures[key] for key in COLUMNS}))
     return rows
+
+
+def _note(summary: SchemeSummary, gap: Comparison) -> str | None:
+    """Return a row's one note: why it lacks an interval, its own or a paired one, or else what limits them."""
+    paired = [(gap.against, gap.difference_ci95, gap.note)]
+    paired += [(share.of, share.ci95, share.note) for share in summary.shares.values() if share.value is not None]
+    withheld = [f"against {other}, {note}" for other, half_width, note in paired if half_width is None]
+    return withheld[0] if withheld and summary.ci95 is not None else summary.ci95_note
 
 
 def _series(scenario: Scenario, place: int, slots: Slots) -> Series:

@@ -124,3 +124,10 @@ def test_a_sweep_names_the_scheme_that_each_points_shares_are_of():
     ours = rows[rows.scheme == "mrt"]
     assert ours.coop_scheme.tolist() == best.scheme.tolist() == [schemes[2], "coop(max_iterations=100)"]
     assert ours.share_of_coop.tolist() == pytest.approx(ours.sum_se.to_numpy() / best.sum_se.to_numpy())
+
+
+def test_a_sweep_says_why_a_difference_has_no_interval_where_the_scheme_has_one():
+    swept = api.sweep(SMALL, schemes=["zf", "priced"], baseline="priced", vary={"slots": [6]}, workers=1)
+    zf, _ = swept.rows
+    assert zf["ci95"] and zf["difference_ci95"] is None
+    assert zf["ci95_note"].startswith("against priced, the slots are too few")
