@@ -110,7 +110,7 @@ class Containers:
         program, *arguments = (self.inside(name, part) for part in service["command"])
         if program == "mosquitto" and os.geteuid() == 0:  # in its container it never starts as root
             settings = Path("volumes/login-broker/mosquitto.conf")
-            settings.write_text(settings.read_text() + "user root\n")
+            settings.write_text(settings.read_text().removesuffix("user root\n") + "user root\n")
         folder = self.inside(name, service.get("working_dir", name))
         command = [SILNR if program == "silnr" else harness.program(program), *arguments]
         self.started[name] = self._spawn(*command, cwd=folder, env=self.environment)
@@ -257,6 +257,7 @@ def test_the_page_runs_on_the_containers_one_at_a_time_and_says_where_the_others
 
     run, external = start({"slots": 2, "network.cells": 3})
     assert (external, "there are containers for 2" in run["place"]) == ([], True)
+    containers.finished(2)
     long, external = start({"slots": 5000}, pace=5)
     assert (external, long["place"]) == (["channel", "bs-0", "bs-1"], "Runs on the stations' containers.")
     wait_for(lambda: stored(Path("volumes/runs", long["id"]), "mrt"))
