@@ -14,6 +14,11 @@ from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("name", ["scenario", "messages"])
 def test_the_published_schemas_are_in_step(name):
     assert silnr("schema", name).stdout == (ROOT / "docs" / "schemas" / f"{name}.json").read_text(), (
@@ -34,8 +39,9 @@ def test_every_key_scheme_and_fault_is_documented():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_scenario_snippets_load(page):
     text = page.read_text()
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
+        assert (linked := page.parent / (target or page.name)).exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
     for snippet in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         if "project" not in (table := tomllib.loads(snippet)):
             load({"network": {"kind": "iid"}} | table)
