@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from orchestrator.figures import plots, styles
-from orchestrator.figures.catalogue import FIGURES, key_label
+from orchestrator.figures.catalogue import FIGURES
 from orchestrator.store.spreadsheet import csv_text
-from orchestrator.studies.grid import as_text
-from orchestrator.studies.paper.exhibit import Exhibit, markdown, select, text
+from orchestrator.studies.paper.exhibit import Exhibit, markdown, select, text, where
 from orchestrator.studies.paper.measurements import COOPERATION, MACRO_ANTENNAS, SNR, Measurements
 from orchestrator.studies.plots import draw
 from orchestrator.studies.rows import as_csv
@@ -67,10 +66,9 @@ def losses(measured: Measurements) -> Exhibit:
             points += 1
             if near:
                 best = max(near, key=lambda row: row["sum_se"])
-                where = ", ".join(f"{key_label(key)}: {as_text(value)}" for key, value in ours.point.items())
                 standing = "behind" if best["difference"] > (best["difference_ci95"] or 0) else "level"
                 others = ", ".join(f"`{row.scheme}` {text(row, 'ratio')}" for row in near)
-                lines.append([name, where, standing, others])
+                lines.append([name, where(ours), standing, others])
     caption = (
         f"On the sum rate, `silnr` is clearly ahead of every other local scheme at {points - len(lines)} of the "
         f"{points} points of experiments 1, 2, 4 and 5 and of the scenario `sites`, whose figures are in the data."

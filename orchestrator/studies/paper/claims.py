@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
-from orchestrator.studies.paper.exhibit import select
+from orchestrator.studies.paper.exhibit import select, text, where
 from orchestrator.studies.paper.measurements import (
     ANTENNAS,
     COOPERATION,
@@ -80,7 +80,7 @@ def _robust(measured: Measurements) -> Claim:
             for rows in (measured.hetnet_perfect, select(measured.hetnet_noisy, at={MACRO_USERS: 16}))
         )
         shares = [a / b for a, b in zip(noisy, perfect, strict=True)]
-        return f"{min(shares):.0%} to {max(shares):.0%}"
+        return " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
 
     more = f"; it keeps {kept('silnr')} of its rate with perfect CSIT, and `mc-mmse` {kept('mc-mmse')}"
     return _beats("It is robust to pilot contamination", measured.hetnet_noisy, more)
@@ -108,9 +108,15 @@ def _local_optima(measured: Measurements) -> Claim:
     return Claim("Its solutions are local optima", found, verdict(some_and_all))
 
 
-def cooperative_gap(rows: Sequence[Row]) -> float:
-    """Return the largest relative gap between the two cooperative schemes."""
-    return max(1 - (row["share_of_coop"] or 0.0) for row in rows if row.scheme in COOPERATION)
+def no_bound(rows: Sequence[Row]) -> str:
+    """Say how far the two cooperative schemes are apart, and how near a local scheme comes to them."""
+    gap = max(1 - (row["share_of_coop"] or 0.0) for row in rows if row.scheme in COOPERATION)
+    best = max((row for row in rows if row.scheme not in COOPERATION), key=lambda row: row["share_of_coop"] or 0.0)
+    return (
+        "The cooperative schemes find local optima, so they are a benchmark and not a bound. "
+        f"`coop` and `coop-wmmse` differ by {gap:.1%} at most. The highest share of the better one's rate that a local "
+        f"scheme reaches is {text(best, 'share_of_coop')}, by `{best.scheme}` ({where(best)})."
+    )
 
 
 CLAIMS: list[tuple[set[int], Callable[[Measurements], Claim]]] = [

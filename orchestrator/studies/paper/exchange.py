@@ -26,7 +26,7 @@ _FIGURES = ("sum_se", "ratio", "share_of_network", "served", "user_se_p5")
 _SHORT = {HEARING: "silnr, heard", THRIFTY: "priced, fewer reports"}
 _NOTHING_BITS = 10
 """Where schemes that exchange nothing stand on the logarithmic axis."""
-_LABEL_GAP = 0.034
+_LABEL_GAP = 0.03
 """Of the height of the axes."""
 
 
@@ -36,9 +36,9 @@ def answer(measured: Measurements) -> Exhibit:
     plot.set_size_inches(14, 5.8)
     top = one(plain, _YARDSTICK)["sum_se"]
     curve = np.array([(_bits(row), 100 * row["sum_se"] / top) for row in quantised])
-    (line,) = axes[0].plot(*curve.T, **plots.line_style("coop-team"))
-    line.set_label("coop-team, on links of limited capacity")
-    axes[0].legend(loc="lower right")
+    axes[0].plot(*curve.T, **plots.line_style("coop-team"))
+    words = "coop-team, on links\nof limited capacity"
+    axes[0].annotate(words, curve[0], (0, -10), textcoords="offset points", ha="center", va="top", fontsize=9)
     for panel, rows, key, title in (
         (axes[0], plain, "sum_se", "Sum rate"),
         (axes[1], fair, "sum_se", "Sum rate, under proportional fairness"),
@@ -53,14 +53,15 @@ def answer(measured: Measurements) -> Exhibit:
         f"On `hetnet`, with 32 antennas a macro and noisy CSIT, `silnr` gets {text(ours, 'share_of_network')} of the "
         f"sum rate of `{_YARDSTICK}` and exchanges nothing. `priced` gets {text(priced, 'share_of_network')} with "
         f"{_bits(priced):,.0f} bits a slot over the air, and the cluster's `coop` {text(cluster, 'share_of_network')} "
-        f"with {_bits(cluster):,.0f} on the backhaul. Bars are paired 95% intervals. The bits are those of the whole "
+        f"with {_bits(cluster):,.0f} on the backhaul. Bars are paired 95% intervals; the table has those of the 5th "
+        "percentiles. The bits are those of the whole "
         "network. Unquantised CSIT takes 128 for each entry and goes to every member of the team, which a central "
         "solver would not need; the error covariances, which cross once a drop, are left out; and reports are not "
         "deducted from the rate."
     )
     tables = [
         f"For the sum rate, on {measured.size('plain')}:",
-        _table(plain, _FIGURES),
+        _table(plain, (*_FIGURES, "share_of_coop", "share_of_gain")),
         f"Under proportional fairness, on {measured.size('fair')}:",
         _table(fair, (*_FIGURES, "user_p5_ratio", "user_se_geomean")),
     ]

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from orchestrator.figures.catalogue import FIGURES
+from orchestrator.figures.catalogue import FIGURES, key_label
 from orchestrator.figures.plots import Plot
+from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row
 
 
@@ -34,6 +35,10 @@ def one(rows: Iterable[Row], scheme: str, at: Mapping[str, Any] | None = None) -
 
 def text(row: Row, key: str) -> str:
     return FIGURES[key].text(row[key], row[FIGURES[key].interval])
+
+
+def where(row: Row) -> str:
+    return ", ".join(f"{key_label(key)}: {as_text(value)}" for key, value in row.point.items())
 
 
 def markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:

@@ -95,8 +95,8 @@ class Measurements:
         """Of the runs with a warm-up, in which prices, fair weights and link adaptation settle."""
         return {
             "plain": {"drops": self.pick(8, 2), "slots": self.pick(22, 11), "warmup_slots": self.pick(20, 10)},
-            "fair": {"drops": self.pick(5, 2), "slots": self.pick(60, 12), "warmup_slots": self.pick(20, 6)},
-            "uma": {"drops": self.pick(4, 2), "slots": self.pick(30, 16), "warmup_slots": self.pick(10, 8)},
+            "fair": {"drops": self.pick(8, 2), "slots": self.pick(60, 12), "warmup_slots": self.pick(20, 6)},
+            "uma": {"drops": self.pick(8, 2), "slots": self.pick(30, 16), "warmup_slots": self.pick(10, 8)},
             "two-cell": {"drops": self.pick(12, 3), "slots": 60, "warmup_slots": 20},
         }
 

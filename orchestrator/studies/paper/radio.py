@@ -64,11 +64,13 @@ def urban_macro(measured: Measurements) -> Exhibit:
     for panel in axes[::2]:
         panel.set_ylim(bottom=0)
     plot.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-    keys = ("cell_mbps", "ratio", "user_mbps_p5", "user_p5_ratio", "served", "block_errors", "mcs")
+    keys = ("cell_mbps", "ratio", "user_mbps_p5", "user_p5_ratio", "user_se_geomean", "served", "block_errors", "mcs")
     tables = [f"At {speed} km/h:\n\n{scheme_table(select(rows, at={SPEED: speed}), keys)}" for speed in speeds]
     caption = (
         f"The scenario `{measured.pick('uma', 'uma-small')}`, with CSIT that is 2 ms old and an ideal backhaul, on "
-        f"{measured.size('uma')}. Fair weights average over {FAIR_WINDOW} slots. Ratios have paired 95% intervals. "
+        f"{measured.size('uma')}. Fair weights average over {FAIR_WINDOW} slots. They aim at the geometric mean of the "
+        "users' rates, so a scheme can serve that aim better with a lower sum. `zf` takes no weights, and `coop` "
+        "cooperates within a site. Ratios have paired 95% intervals. "
         + " ".join(_standing(select(rows, at={SPEED: speed})) for speed in speeds)
     )
     return Exhibit(
@@ -83,5 +85,5 @@ def _standing(rows: Sequence[Row]) -> str:
         clear = abs(row["difference"]) > (row["difference_ci95"] or 0)
         if row.scheme != row["baseline"]:
             places["level with" if not clear else "behind" if row["difference"] > 0 else "ahead of"].append(row.scheme)
-    said = (f"{place} {' and '.join(f'`{name}`' for name in names)}" for place, names in places.items() if names)
+    said = (f"{place} {', '.join(f'`{name}`' for name in names)}" for place, names in places.items() if names)
     return f"At {rows[0].point[SPEED]} km/h, `silnr`'s cell throughput is {'; '.join(said)}."

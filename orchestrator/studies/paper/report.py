@@ -85,10 +85,7 @@ def reproduce(
         ]
     if {1, 2, 4, 5} <= chosen:
         rows = [*measured.two_cell_snr, *measured.two_cell_antennas, *measured.hetnet_perfect, *measured.hetnet_noisy]
-        opening.append(
-            "The cooperative schemes find local optima, so they are a benchmark and not a bound. "
-            f"`coop` and `coop-wmmse` differ by {claims.cooperative_gap(rows):.1%} at most."
-        )
+        opening.append(claims.no_bound(rows))
     report.write_text("\n\n".join(opening + sections) + "\n", encoding="utf-8")
     return judged
 
