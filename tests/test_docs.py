@@ -1,5 +1,6 @@
 """The docs say what the code does."""
 
+import csv
 import re
 import tomllib
 
@@ -45,3 +46,37 @@ def test_links_lead_somewhere_and_scenario_snippets_load(page):
     for snippet in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         if "project" not in (table := tomllib.loads(snippet)):
             load({"network": {"kind": "iid"}} | table)
+
+
+def test_the_readmes_figures_are_those_of_the_results():
+    def figure(experiment, scheme, key, **point):
+        rows = csv.DictReader((ROOT / "docs" / "results" / f"{experiment}.csv").read_text().splitlines())
+        (row,) = (row for row in rows if row.items() >= {"scheme": scheme, **point}.items())
+        return float(row[key])
+
+    def hetnet(scheme, key, fairness="none"):
+        return figure("9a-exchange", scheme, key, fairness=fairness)
+
+    readme = (ROOT / "README.md").read_text()
+    table = re.findall(r"^\| `(.+?)` \| .+? \| (.+) \|$", readme, re.MULTILINE)
+    assert len(table) == 6
+    for scheme, cells in table:
+        keys = ("sum_se", "served", "user_se_p5", "share_of_coop", "share_of_gain")
+        fair = hetnet(scheme, "user_se_p5", "proportional")
+        form = "{:.0f} | {:.0%} | {:.2f} ({fair:.2f}) | {:.0%} | {:.0%}"
+        assert cells == form.format(*(hetnet(scheme, key) for key in keys), fair=fair)
+
+    shares = ("share_of_coop", "share_of_gain")
+    rate, gain = (figure("1-two-cell-snr", "silnr", key, **{"network.snr_db": "10"}) for key in shares)
+    greedy, priced = (
+        sorted(figure("11-uma", scheme, "ratio", speed_kmh=speed) for speed in ("3", "30"))
+        for scheme in ("mc-mmse-greedy", "priced")
+    )
+    for phrase in (
+        f"gets {hetnet('silnr', 'share_of_gain'):.0%} of the gain",
+        f"{hetnet('priced', 'report_bits_per_slot') / 1000:.0f} kbit a slot",
+        f"{rate:.0%} of cooperation's rate, but only {gain:.0%} of its gain",
+        f"{100 / greedy[1] - 100:.0f} to {1 / greedy[0] - 1:.0%} above `mc-mmse-greedy`",
+        f"{100 * priced[0] - 100:.0f} to {priced[1] - 1:.0%} above `silnr`",
+    ):
+        assert phrase in " ".join(readme.split())

@@ -137,7 +137,7 @@ def _points(axes: Axes, rows: Sequence[Row], key: str) -> None:
         colour, _, marker, _ = style(row.scheme)
         half_width = 100 * (row["share_of_network_ci95"] or 0) if key == "sum_se" else 0
         axes.errorbar(x, y, half_width or None, color=colour, fmt=marker, markersize=7, capsize=2)
-    axes.set(xscale="log", xlim=(_NOTHING_BITS / 30_000, 4e9), xlabel="Bits exchanged a slot")
+    axes.set(xscale="log", xlim=(_NOTHING_BITS / 30_000, 1e10), xlabel="Bits exchanged a slot")
     axes.set_xticks([_NOTHING_BITS, 1e3, 1e5, 1e7, 1e9], ["none", "1 k", "100 k", "10 M", "1 G"])
     axes.minorticks_off()
 
@@ -146,7 +146,10 @@ def _points(axes: Axes, rows: Sequence[Row], key: str) -> None:
     axes.set_ylim(low, high + gap)
     placed: list[tuple[float, float]] = []
     for (x, y), row in sorted(zip(places, rows, strict=True), key=lambda pair: -pair[0][1]):
-        left = x == _NOTHING_BITS or row.scheme == _YARDSTICK
+        if row.scheme == _YARDSTICK:
+            axes.annotate(row.scheme, (x, y), (0, -9), textcoords="offset points", ha="center", va="top", fontsize=9)
+            continue
+        left = x == _NOTHING_BITS
         height = min([y, *(above - gap for beside, above in placed if 0.1 < x / beside < 10)])
         placed.append((x, height))
         leader = {"arrowstyle": "-", "color": "0.7", "linewidth": 0.7, "shrinkB": 4, "relpos": (left, 0.5)}
