@@ -30,10 +30,10 @@ class Row:
         if self.at_least is not None:
             target, met = f">= {self.at_least:g}", self.value >= self.at_least
         elif self.at_most is not None:
-            target, met = f"<= {self.at_most:.4g}", self.value <= self.at_most
+            target, met = f"<= {self.at_most:.5g}", self.value <= self.at_most
         else:
             return f"{self.what:<84}{self.value:>9.2f} {self.unit}"
-        return f"{self.what:<84}{self.value:>9.2f} {self.unit:<3}{target:<9}{'met' if met else 'MISSED'}"
+        return f"{self.what:<84}{self.value:>9.2f} {self.unit:<3}{target:<10}{'met' if met else 'MISSED'}"
 
 
 def seconds(function: Callable[[], object]) -> float:
