@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
-PARALLEL := -n auto --maxprocesses 4 --dist worksteal
+# Many tests wait on other processes, so four at once pay even on two cores.
+PARALLEL := -n 4 --dist worksteal
 # Compiling the solver once beforehand keeps it out of the tests' time limits.
 COMPILE := -c 'from bs_agent.precoders import compiled; assert compiled.ready()'
 

@@ -201,6 +201,7 @@ def test_a_station_killed_from_outside_costs_no_deadlines(spawn):
     assert_equals_a_clean_run("silnr", slice(first))
 
 
+@pytest.mark.slow
 def test_a_station_that_goes_silent_is_given_up_on_and_taken_back(spawn):
     run = start_long_run(spawn, "--set=deadline.silence_s=4", "--pace=30")
     station = psutil.Process(harness.pid_of("run", "bs-2"))
@@ -251,6 +252,7 @@ def test_no_child_outlives_the_orchestrator_and_the_run_resumes(spawn, how):
     assert audit(Path("run")).passed
 
 
+@pytest.mark.slow
 def test_a_run_resumes_in_the_middle_of_a_freeze(spawn):
     settings = ["speed_kmh=30", "backhaul.delay_slots=2", 'faults=[{kind="freeze",station=1,slot=3,slots=8}]']
     arguments = [f"--set={setting}" for setting in (*settings, "deadline.seconds=0.3")]

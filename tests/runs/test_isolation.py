@@ -113,16 +113,16 @@ def test_the_probe_finds_one_wrong_line_in_an_acl(own_broker, rule, leak):
 
 
 def test_external_processes_outlive_an_orchestrator_that_dies_during_cooperation(own_broker, spawn):
-    arguments = ["run", *QUICK, *own_broker(), "--external=all"]
+    hosting = [*own_broker(), "--external=all"]
     spawn.silnr("channel", "--login=logins/channel/login.json")
     agents = [spawn.silnr("agent", f"--login=logins/bs-{s}/login.json") for s in range(3)]
-    first = spawn.silnr(*arguments, "--scheme=coop", "--set=slots=5000", "--out=first")
+    first = spawn.silnr("run", *SMALL_ARGUMENTS, *hosting, "--scheme=coop", "--set=slots=5000", "--out=first")
     wait_for(lambda: stored("first", "coop"))
     agents[0].process.suspend()  # its peers are left waiting for a relay
     first.process.kill()
     first.finish(-9)
     agents[0].process.resume()
-    silnr(*arguments)
+    silnr("run", *QUICK, *hosting)
     assert audit(Path("run")).passed
 
 

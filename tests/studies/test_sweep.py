@@ -71,6 +71,7 @@ def test_an_interrupted_sweep_leaves_no_worker_and_resumes_to_the_same_numbers(s
     assert rows(folder) == rows("unbroken")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(spawn):
     Path("mine").mkdir()
     shutil.copy(REFERENCE / "cluster.npz", "mine")
