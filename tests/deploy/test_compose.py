@@ -150,11 +150,12 @@ class Containers:
 @pytest.mark.parametrize(
     "order",
     [
-        pytest.param(("broker", "channel", "bs-0", "bs-1", "orchestrator"), marks=pytest.mark.slow),
+        ("broker", "channel", "bs-0", "bs-1", "orchestrator"),
         ("orchestrator", "bs-1", "channel", "bs-0", "broker"),
     ],
     ids=["broker first", "broker last"],
 )
+@pytest.mark.slow
 def test_the_services_own_commands_complete_a_run_in_any_order(order, spawn):
     containers = Containers(COMMITTED, spawn)
     containers.start("logins").finish()
@@ -204,6 +205,7 @@ def test_a_3gpp_network_is_drawn_on_the_host_for_containers_that_have_no_sionna(
     assert_same_rates(containers.up().finished(1)[0], run_locally("uma-small", settings, schemes=["zf"]))
 
 
+@pytest.mark.slow
 def test_the_fault_scenario_runs_but_for_what_needs_a_signal_and_a_killed_container_rejoins(spawn):
     note = "Left out, since no signal reaches another container: restart-broker at slot 100."
     assert note in silnr("compose", "faults").stderr

@@ -15,8 +15,10 @@ import pytest
 import harness
 from harness import ROOT, SILNR, wait_for
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_works_from_a_folder_with_the_users_own_schemas_py(source, spawn):
     packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"][
         "packages"

@@ -9,10 +9,11 @@ from harness import SMALL, events
 from orchestrator.engines.mqtt import stall
 from schemas.errors import RunError
 
+pytestmark = pytest.mark.slow
+
 IMPATIENT = {"deadline.silence_s": 4}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("topic", "habit", "reason"),
     [
@@ -31,7 +32,6 @@ def test_a_run_that_a_broker_keeps_from_progress_ends_with_the_reason(site, monk
     assert orchestrator.open_run("run").status == "failed"
 
 
-@pytest.mark.slow
 def test_a_solve_that_never_ends_is_named_and_in_the_end_fails_the_run(monkeypatch):
     monkeypatch.setattr(stall, "_SHORTEST_S", 0)
     monkeypatch.setattr(stall, "_LONGEST_SILENCES", 3)
@@ -42,7 +42,6 @@ def test_a_solve_that_never_ends_is_named_and_in_the_end_fails_the_run(monkeypat
     assert "Still waiting for bs-0, bs-1, bs-2." in [event.detail for event in events("run", "waiting")]
 
 
-@pytest.mark.slow
 def test_a_deadline_longer_than_the_silence_limit_is_no_stall(monkeypatch):
     monkeypatch.setattr(stall, "_SHORTEST_S", 0)
     settings = IMPATIENT | {"deadline.seconds": 7, "faults": [{"kind": "drop"}]}

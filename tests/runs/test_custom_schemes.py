@@ -81,6 +81,7 @@ def test_each_scheme_has_its_own_neighbours_and_edits_are_seen():
     assert run_locally(SMALL, schemes=names).schemes["mute.py:f"].sum_se == loud.sum_se
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_reuse_parts_after_an_edit_to_a_neighbour():
     sweep = ["sweep", *QUICK, "--vary=seed=1", "--workers=1", f"--scheme={write_scheme('mine', 0)}"]
     silnr(*sweep)

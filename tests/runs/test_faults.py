@@ -223,6 +223,7 @@ def test_a_service_that_dies_with_slots_in_flight_changes_nothing(spawn, victim)
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_no_child_outlives_the_orchestrator_and_the_run_resumes(spawn, how):
     memory = [
         "csit=mmse",
@@ -276,6 +277,7 @@ def test_the_local_engine_resumes_too(spawn):
     assert_equals_a_clean_run("coop")
 
 
+@pytest.mark.slow
 def test_malformed_and_oversized_messages_end_no_process(spawn, broker):
     run = spawn.silnr(
         "run",

@@ -91,6 +91,7 @@ def own_broker(spawn):
     return start
 
 
+@pytest.mark.slow
 def test_a_users_own_broker_over_tls(own_broker):
     certificate = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem"
     certificate += " -subj /CN=test -addext subjectAltName=IP:127.0.0.1"

@@ -11,6 +11,8 @@ from harness import SMALL, run_locally
 from orchestrator.inputs import dependencies
 from schemas import limits
 
+pytestmark = pytest.mark.slow
+
 BODY = "    return {gain} * csit.own.conj().T / np.linalg.norm(csit.own)\n"
 
 

@@ -16,6 +16,9 @@ SCALED = """
 import os
 from pathlib import Path
 import numpy as np
+import pytest
+
+pytestmark = pytest.mark.slow
 
 def scaled(csit):
     f = csit.own.conj().T

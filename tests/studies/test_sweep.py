@@ -54,6 +54,7 @@ def test_a_point_equals_a_run_and_its_differences_are_paired():
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_sweep_leaves_no_worker_and_resumes_to_the_same_numbers(spawn, how):
     sweep = spawn.silnr(*SWEEP, "--workers=2")
     wait_for(lambda: any(parts(folder) for folder in Path("sweeps").glob("*")))

@@ -139,6 +139,7 @@ def test_the_stream_sends_every_slot_once_and_resumes(server):
     assert slots(whole[: cut + 1] + rest) == slots(whole)
 
 
+@pytest.mark.slow
 def test_watching_changes_nothing(server):
     settings = {
         "slots": 300,

@@ -3,12 +3,15 @@
 from pathlib import Path
 
 import httpx
+import pytest
 from playwright.sync_api import expect
 
 from harness import SMALL
 from orchestrator.deploy.fleet import Fleet
 from orchestrator.deploy.hosting import Hosting
 from orchestrator.web.server import Dashboard
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_page_shows_the_deployments_problem_and_why_a_run_is_not_on_its_containers(page):

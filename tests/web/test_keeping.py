@@ -4,9 +4,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import orchestrator
 from harness import REFERENCE, ROOT, SMALL, run_locally, silnr, stored, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def files(folder):

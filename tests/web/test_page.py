@@ -15,6 +15,8 @@ import orchestrator
 from harness import SMALL, complex_normal, misses, run_locally, silnr
 from orchestrator.figures.styles import style
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><img src=x onerror=alert(1)>"
 
 
