@@ -111,13 +111,8 @@ class Layout:
         return [np.concatenate((self.own[s], users[self.cell[users] != s])) for s, users in enumerate(clusters)]
 
     def describe(self) -> str:
-        stations, antennas = len(self.stations), sorted({station.antennas for station in self.stations}, reverse=True)
-        sizes = " or ".join(map(str, antennas)) if len(antennas) < 3 else f"{antennas[-1]} to {antennas[0]}"
-        text = f"{stations} station{'s' * (stations > 1)} with {sizes} antenna{'s' * (antennas[0] > 1)}"
-        text += f", {self.users} user{'s' * (self.users > 1)}"
-        if self.user_antennas > 1:
-            text += f" with {self.user_antennas} antennas and {self.streams} stream{'s' * (self.streams > 1)}"
-        return text + f", {self.bands} bands" * (self.bands > 1)
+        antennas = [station.antennas for station in self.stations]
+        return describe_sizes(antennas, self.users, self.user_antennas, self.streams, self.bands)
 
     def cluster_of(self, station: int) -> list[int]:
         return self.clusters[self.stations[station].cluster]
@@ -133,3 +128,14 @@ def strongest(stations: list[Site], gains: Real) -> Integers:
     """Return the station that each user hears best, from (stations, users) mean gains."""
     best: Integers = np.argmax(gains * np.array([[s.power_mw] for s in stations]), axis=0)
     return best
+
+
+def describe_sizes(antennas: list[int], users: int, user_antennas: int, streams: int, bands: int) -> str:
+    """Return a network in words. `antennas` has each station's."""
+    stations, counts = len(antennas), sorted(set(antennas), reverse=True)
+    sizes = " or ".join(map(str, counts)) if len(counts) < 3 else f"{counts[-1]} to {counts[0]}"
+    text = f"{stations} station{'s' * (stations > 1)} with {sizes} antenna{'s' * (counts[0] > 1)}"
+    text += f", {users} user{'s' * (users > 1)}"
+    if user_antennas > 1:
+        text += f" with {user_antennas} antennas and {streams} stream{'s' * (streams > 1)}"
+    return text + f", {bands} bands" * (bands > 1)

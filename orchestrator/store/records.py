@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from channel_server.layout import Layout, Tier
+from channel_server.layout import Layout, Tier, describe_sizes
 from channel_server.scenario import Scenario
 from schemas.topics import station_login
 
@@ -132,6 +132,10 @@ class Topology(Record):
             noise_dbm=round(10 * math.log10(layout.noise_mw), 12),
             indoor=None if layout.indoor is None else layout.indoor.tolist(),
         )
+
+    def describe(self) -> str:
+        antennas = [station.antennas for station in self.stations]
+        return describe_sizes(antennas, len(self.cell), self.user_antennas, self.streams, self.bands)
 
     def precoder_shapes(self) -> list[tuple[int, int]]:
         users = Counter(self.cell)

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -18,6 +19,7 @@ from scipy.io import loadmat, savemat
 import orchestrator
 from harness import REFERENCE, SMALL, SMALL_ARGUMENTS, complex_normal, run_locally, silnr, stored, wait_for
 from orchestrator.audit.auditor import audit
+from orchestrator.cli.runs.printing import print_results
 from orchestrator.deploy.brokers import free_port
 from schemas.errors import InputError
 
@@ -160,3 +162,11 @@ def test_names_stay_text_in_csv_and_in_the_terminal():
     assert rows[0]["name"] == f"'{name}"
     exported = [float(row["rate_bps_hz"]) for row in rows if row["scheme"] == "coop"]
     assert exported == orchestrator.open_run("run").user_rates("coop").ravel().tolist()
+
+
+def test_a_runs_results_are_printed_without_its_channel_file(capsys):
+    Path("mine.npz").write_bytes((REFERENCE / "cluster.npz").read_bytes())
+    results = run_locally("mine.npz", schemes=["mrt"])
+    Path("mine.npz").unlink()
+    print_results(results)
+    assert re.search(r"mine: 4 stations with \d+ or \d+ antennas, 20 users\.", capsys.readouterr().out)

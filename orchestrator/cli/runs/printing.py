@@ -4,12 +4,10 @@ import os
 import shlex
 from pathlib import Path
 
-from channel_server.networks import layout_of
 from orchestrator.audit.report import Audit, Check
 from orchestrator.cli.display import paragraph, printable, table
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.table import extent, notes, tables
-from orchestrator.store import sources
 from orchestrator.store.reader import Store
 from orchestrator.store.results import Results
 
@@ -21,9 +19,8 @@ def short_path(path: Path) -> str:
 def print_results(results: Results) -> None:
     scenario, summaries = results.scenario, results.schemes
     with Store(results.run_dir) as store:
-        manifest = store.manifest
-    layout = layout_of(sources.locate(manifest, results.run_dir), 0)
-    print(printable(f"\n{scenario.name}: {layout.describe()}."))
+        manifest, topology = store.manifest, store.topology(0)
+    print(printable(f"\n{scenario.name}: {topology.describe()}."))
     paragraph(f"With {'; '.join(conditions(scenario))}.")
     print(extent(scenario))
     for header, rows in tables(summaries):
