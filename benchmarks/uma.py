@@ -26,7 +26,7 @@ from orchestrator.inputs.scenario import load
 SCHEMES = ("zf", "silnr")
 WARM_UP, TIMED = 4, 6
 SIONNAS_SLOTS_A_CALL = 4
-"""More would be faster by a little, and would not fit in 16 GB."""
+"""Eight are no faster, and take 18 GB."""
 
 
 def slot_seconds(air: Air, scheme: str) -> float:
