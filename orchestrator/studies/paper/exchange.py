@@ -54,10 +54,9 @@ def answer(measured: Measurements) -> Exhibit:
         f"sum rate of `{_YARDSTICK}` and exchanges nothing. `priced` gets {text(priced, 'share_of_network')} with "
         f"{_bits(priced):,.0f} bits a slot over the air, and the cluster's `coop` {text(cluster, 'share_of_network')} "
         f"with {_bits(cluster):,.0f} on the backhaul. Bars are paired 95% intervals; the table has those of the 5th "
-        "percentiles. The bits are those of the whole "
-        "network. Unquantised CSIT takes 128 for each entry and goes to every member of the team, which a central "
-        "solver would not need; the error covariances, which cross once a drop, are left out; and reports are not "
-        "deducted from the rate."
+        "percentiles. The bits are those of the whole network. Unquantised CSIT takes 128 for each entry and goes to "
+        "every member of the team, which a central solver would not need; the error covariances, which cross once a "
+        "drop, are left out; and reports are not deducted from the rate."
     )
     tables = [
         f"For the sum rate, on {measured.size('plain')}:",
