@@ -1,6 +1,8 @@
-"""A station that speaks exactly the released protocol, and fails the run on anything that it would refuse.
+"""A station that speaks exactly a released protocol, and fails the run on anything that this protocol lacks.
 
-It cooperates as the protocol says, but always transmits with `mc-mmse`.
+    python station.py LOGIN [RELEASE]
+
+It cooperates as the protocol says, but always transmits with `mc-mmse`. Without RELEASE it is of the first release.
 """
 
 import json
@@ -15,7 +17,9 @@ import msgpack
 import numpy as np
 import paho.mqtt.client as mqtt
 
-PROTOCOL = jsonschema.Draft202012Validator(json.loads(Path(__file__).with_name("messages.json").read_text()))
+SCHEMA = json.loads(Path(__file__).parent.joinpath(*sys.argv[2:], "messages.json").read_text())
+PROTOCOL = jsonschema.Draft202012Validator(SCHEMA)
+ABILITIES = {"abilities": ["weights", "state", "arrays", "outsiders", "reports", "bands"]} if sys.argv[2:] else {}
 login = json.loads(Path(sys.argv[1]).read_text())
 name = login["username"]
 setup, errors, waiting = {}, [], {}
@@ -39,17 +43,19 @@ def scale():
 
 def answer(about, rows):
     me = setup["cluster"][setup["position"]]
-    gram = rows.conj().T @ rows + me["users"] * np.eye(me["antennas"])
+    rows = rows.reshape(setup.get("bands", 1), len(scale()), me["antennas"])
+    gram = rows.conj().mT @ rows + me["users"] * np.eye(me["antennas"])
     if errors:
         gram += np.einsum("u,umn->mn", scale(), errors)
-    f = np.linalg.solve(gram, rows[: me["users"]].conj().T)
-    send("precoder", **about, matrix=packed(f / np.linalg.norm(f, axis=0) / np.sqrt(me["users"])))
+    f = np.linalg.solve(gram, rows[:, : me["users"]].conj().mT)
+    f /= np.linalg.norm(f, axis=1, keepdims=True) * np.sqrt(me["users"])
+    send("precoder", **about, matrix=packed(f.reshape(-1, me["users"])))
 
 
 def serve(kind, body):
     drop = {key: body.get(key) for key in ("run", "scheme", "drop")}
     if kind == "command":
-        send("status", state="alive", nonce=body["nonce"])
+        send("status", state="alive", nonce=body["nonce"], **ABILITIES)
     elif kind == "setup":
         setup.update(body)
         errors.clear()
@@ -62,7 +68,11 @@ def serve(kind, body):
     elif kind == "csit" and any(setup.get(key) != value for key, value in drop.items()):
         send("need", **drop)
     elif kind == "csit":
-        about, rows = drop | {"slot": body["slot"]}, array(body["rows"]) * np.sqrt(scale())[:, None]
+        about = drop | {"slot": body["slot"]}
+        rows = array(body["rows"]) * np.tile(np.sqrt(scale()), setup.get("bands", 1))[:, None]
+        if setup["scheme"] == "priced" and body["slot"]:
+            assert array(body["prices"], "<f8").shape == scale().shape
+            assert len(array(body["interference"], "<f8")) == setup["cluster"][setup["position"]]["users"]
         if setup["cooperative"]:
             waiting[body["slot"]] = rows
             weights = {"weights": packed(1 / (array(body["mean_rates"], "<f8") + 1e-3))} if "mean_rates" in body else {}
@@ -83,7 +93,7 @@ def on_message(_client, _data, message):
 
 def on_connect(*_):
     client.subscribe(f"silnr/to/{name}/#")
-    send("status", state="joined")
+    send("status", state="joined", **ABILITIES)
 
 
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id=secrets.token_hex(11))
@@ -94,4 +104,4 @@ client.connect(urlsplit(login["broker"]).hostname, urlsplit(login["broker"]).por
 client.loop_start()
 while Path(sys.argv[1]).exists():
     time.sleep(0.2)
-    send("status", state="alive")
+    send("status", state="alive", **ABILITIES)

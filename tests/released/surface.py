@@ -8,14 +8,25 @@ import typer
 
 import bs_agent
 import orchestrator
+import silnr
+from bs_agent import schemes
 from orchestrator.cli import app
 from orchestrator.inputs.scenario import BUILT_IN
 from orchestrator.inputs.template import scenario_schema
 from orchestrator.web.app import create_app
 
+PACKAGES = ("bs_agent", "orchestrator", "schemas", "silnr")
+
 
 def today():
-    return {*flags(), *scenario_keys(), *routes(), *python_names(), *(f"scenario {name}" for name in BUILT_IN)}
+    scenarios = (f"scenario {name}" for name in BUILT_IN)
+    return {*flags(), *scenario_keys(), *routes(), *python_names(), *scheme_names(), *scenarios}
+
+
+def scheme_names():
+    for name, scheme in schemes.BUILT_IN.items():
+        yield f"scheme {name}"
+        yield from (f"scheme {name}({key})" for key in scheme.parameters)
 
 
 def flags():
@@ -66,15 +77,27 @@ def paths(schema, root, at):
 
 
 def python_names():
-    for package in (bs_agent, orchestrator):
+    for package in (bs_agent, orchestrator, silnr):
         for name in package.__all__:
             thing, title = getattr(package, name), f"python {package.__name__}.{name}"
             yield title
             if inspect.isfunction(thing):
                 yield from arguments(title, thing)
-            elif dataclasses.is_dataclass(thing):
-                yield from arguments(title, thing)
-                yield from (f"{title}.{member}" for member in dir(thing) if not member.startswith("_"))
+            elif inspect.isclass(thing):
+                yield from members(title, thing)
+
+
+def members(title, cls):
+    """Yield a class's constructor arguments, its fields, and the methods that this project defines for it."""
+    if dataclasses.is_dataclass(cls):
+        yield from arguments(title, cls)
+    yield from (f"{title}.{field}" for field in getattr(cls, "model_fields", ()))
+    for base in cls.__mro__:
+        for name, member in vars(base).items() if base.__module__.startswith(PACKAGES) else ():
+            if not name.startswith(("_", "model_")):
+                yield f"{title}.{name}"
+                if inspect.isfunction(member):
+                    yield from arguments(f"{title}.{name}", member)
 
 
 def arguments(title, function):

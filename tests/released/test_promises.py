@@ -1,4 +1,4 @@
-"""What was written against the release keeps working, and what was stored with it opens whole."""
+"""What was written against a release keeps working, and what was stored with a release opens whole."""
 
 import csv
 import json
@@ -14,21 +14,47 @@ import orchestrator
 from harness import SMALL_ARGUMENTS, misses, run_locally, silnr, wait_for
 from orchestrator.audit.auditor import audit
 from orchestrator.audit.report import load_audit
+from orchestrator.store.reader import Store
+from orchestrator.web import labels
 
 HERE = Path(__file__).parent
-STORES = sorted(path.name for path in (HERE / "stores").iterdir())
+SECOND = "1db515b"
+RELEASES = pytest.mark.parametrize("release", [HERE, HERE / SECOND], ids=["ecf3b1d", SECOND])
+STORES = {
+    str(path.relative_to(HERE)).replace("stores/", ""): path
+    for path in sorted(HERE.glob("**/stores/*"))
+    if path.is_dir()
+}
 CORRECTED = {"ci95", "share_of_coop"}
-"""The release worked these out wrongly for linked or unequal slots. They keep their names."""
+"""The first release worked these out wrongly for linked or unequal slots. They keep their names."""
 
 
 def copy_of(name):
-    shutil.copytree(HERE / "stores" / name, "run")
+    shutil.copytree(STORES[name], "run")
     return json.loads(Path("run/expected.json").read_text())
 
 
-def test_every_flag_key_route_and_python_name_remains():
+def assert_unchanged(now, was, key):
+    """Keys may be added and notes may be reworded, but numbers and names stay."""
+    if isinstance(was, dict):
+        for inner in was:
+            assert_unchanged(now[inner], was[inner], inner)
+    elif isinstance(was, str):
+        assert now if "note" in key else now == was, key
+    else:
+        assert now == (was and pytest.approx(was, rel=1e-9)), key
+
+
+def verdict_of(scheme):
+    if scheme.startswith(("coop", "mine.py:polite")):
+        return "not local"
+    return "over the air" if scheme.startswith("priced") else "local"
+
+
+@RELEASES
+def test_every_flag_key_route_and_python_name_remains(release):
     today = runpy.run_path(str(HERE / "surface.py"))["today"]()
-    assert set((HERE / "surface.txt").read_text().splitlines()) - today == set()
+    assert set((release / "surface.txt").read_text().splitlines()) - today == set()
 
 
 @pytest.mark.parametrize("name", STORES)
@@ -36,18 +62,18 @@ def test_a_store_opens_audits_and_exports_without_being_changed(name):
     expected = copy_of(name)
     before = Path("run/run.sqlite").read_bytes()
     printed, released = orchestrator.open_run("run").to_dict(), expected["printed"]
-    assert all(printed[key] == released[key] for key in ("status", "isolation", "stations"))
+    assert all(printed[key] == released[key] for key in ("status", "stations"))
+    assert all(printed["isolation"][key] == released["isolation"][key] for key in ("verified", "leaks"))
     assert list(printed["schemes"]) == list(released["schemes"])
     for scheme, figures in released["schemes"].items():
         assert set(figures) <= set(printed["schemes"][scheme])
-        for figure in set(figures) - CORRECTED:
-            was = figures[figure]
-            assert printed["schemes"][scheme][figure] == (was and pytest.approx(was, rel=1e-9)), figure
+        for figure in set(figures) - (set() if SECOND in name else CORRECTED):
+            assert_unchanged(printed["schemes"][scheme][figure], figures[figure], figure)
 
     found = audit(Path("run"))
     assert found.passed and found.store.passed
     assert {s: v.verdict for s, v in found.schemes.items()} == {
-        scheme: "not local" if scheme.startswith("coop") else "local" for scheme in released["schemes"]
+        scheme: verdict_of(scheme) for scheme in released["schemes"]
     }
 
     silnr("export", "run", "--out=new.npz")
@@ -59,8 +85,9 @@ def test_a_store_opens_audits_and_exports_without_being_changed(name):
 
 
 @pytest.mark.parametrize("engine", ["mqtt", "local"])
-def test_an_unfinished_store_resumes_to_the_releases_numbers(engine):
-    expected = copy_of("unfinished")
+@pytest.mark.parametrize("name", ["unfinished", f"{SECOND}/unfinished"])
+def test_an_unfinished_store_resumes_to_the_releases_numbers(name, engine):
+    expected = copy_of(name)
     silnr("run", "run", "--resume", f"--engine={engine}")
     results = orchestrator.open_run("run")
     assert results.status == "finished"
@@ -83,30 +110,39 @@ def test_resuming_a_finished_store_changes_no_rate(name):
     assert audit(Path("run")).passed
 
 
-@pytest.mark.parametrize("name", ["coop", "fairness"])
+@pytest.mark.parametrize("name", ["coop", "fairness", *(name for name in STORES if SECOND in name)])
 def test_a_released_scenario_gives_its_numbers_again(name):
     expected = copy_of(name)
-    again = run_locally("run/scenario.json")
+    again = run_locally("run" if SECOND in name else "run/scenario.json")
     for scheme, rates in expected["cell_rates"].items():
         np.testing.assert_allclose(again.cell_rates(scheme), rates, atol=1e-3)
 
 
-def test_an_export_keeps_its_variables_and_an_audit_is_still_read():
-    copy_of("coop")
+@pytest.mark.parametrize("name", ["coop", f"{SECOND}/bands"])
+def test_an_export_keeps_its_variables(name):
+    copy_of(name)
     silnr("export", "run", "--out=new.npz")
     new = np.load("new.npz")
-    for name, old in np.load("run/export.npz").items():
-        assert new[name].shape == old.shape, name
-        assert np.array_equal(new[name], old) or np.allclose(new[name], old, atol=1e-9), name
+    for key, old in np.load("run/export.npz").items():
+        assert new[key].shape == old.shape, key
+        assert np.array_equal(new[key], old) or np.allclose(new[key], old, atol=1e-9), key
     assert run_locally("run/export.npz", schemes=["zf"]).schemes["zf"].slots == 10
-    assert load_audit(HERE / "stores" / "faults").schemes["silnr"].verdict == "local"
 
 
-def test_a_sweep_folder_takes_its_command_again_and_keeps_its_columns():
-    shutil.copytree(HERE / "sweep", "sweep")
+def test_audits_and_labels_are_still_read():
+    assert load_audit(STORES["faults"]).schemes["silnr"].verdict == "local"
+    copy_of(f"{SECOND}/priced")
+    assert load_audit(Path("run")).schemes["priced"].verdict == "over the air"
+    with Store(Path("run")) as store:
+        assert labels.name_of(store) == "A name of my own"
+
+
+@RELEASES
+def test_a_sweep_folder_takes_its_command_again_and_keeps_its_columns(release):
+    shutil.copytree(release / "sweep", "sweep")
     settings = ["--set=slots=4", "--set=network.antennas=4", "--set=network.users=2", "--vary=network.snr_db=0,10"]
     silnr("sweep", "two-cell", *settings, "--workers=1", "--out=sweep")
-    old, new = (csv.DictReader((at / "sweep/results.csv").read_text().splitlines()) for at in (HERE, Path()))
+    old, new = (csv.DictReader((at / "sweep/results.csv").read_text().splitlines()) for at in (release, Path()))
     for was, now in zip(old, new, strict=True):
         assert set(was) <= set(now)
         assert now["scheme"] == was["scheme"]
@@ -127,3 +163,17 @@ def test_a_released_station_serves_a_run(spawn):
     ours = run_locally("run", {"faults": []}, schemes=["mc-mmse", "coop"])
     np.testing.assert_allclose(results.user_rates("mc-mmse"), ours.user_rates("mc-mmse"))
     assert results.schemes["coop"].backhaul_bytes == ours.schemes["coop"].backhaul_bytes
+
+
+def test_a_station_of_the_second_release_serves_bands_outsiders_and_reports(spawn):
+    network = {"kind": "hetnet", "fading": "rays", "macro": {"antennas": 4, "users": 2}, "pico": {"count": 0}}
+    heard = "mc-mmse(victims='heard')"
+    scenario = {"slots": 4, "schemes": [heard, "priced"], "weights": [2] * 14, "carrier": {"bands": 2}}
+    Path("scenario.json").write_text(json.dumps(scenario | {"network": network}))
+    run = spawn.silnr("run", "scenario.json", "--external=bs-1", "--out=run")
+    wait_for(Path("run/logins/bs-1.json").exists)
+    spawn(sys.executable, HERE / "station.py", "run/logins/bs-1.json", SECOND)
+    run.finish()
+    assert not misses("run", "priced")
+    ours = run_locally("scenario.json", schemes=[heard])
+    np.testing.assert_allclose(orchestrator.open_run("run").user_rates(heard), ours.user_rates(heard))
