@@ -11,7 +11,6 @@ import numpy as np
 
 from channel_server.control import Grant, Miss, Result
 from channel_server.estimation.knowledge import Knowledge
-from channel_server.networks import links_of
 from channel_server.reception import rates, reports, scheduler
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
@@ -34,7 +33,7 @@ class Air:
 
     def __init__(self, scenario: Scenario, drop: int) -> None:
         self.scenario, self.drop = scenario, drop
-        self.layout, self.links = links_of(scenario, drop)
+        self.layout, self.links = scenario.links(drop)
         self.weights = None if scenario.weights is None else np.repeat(scenario.weights, self.layout.streams)
         self._knowledge: dict[object, Knowledge] = {}
         self._setup_digests: dict[tuple[Knowledge, int], bytes] = {}

@@ -2,15 +2,37 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from typing import ClassVar, Protocol, Self
 
+from channel_server.carrier import Carrier
 from channel_server.layout import Layout
 from schemas.arrays import Complex, Integers, Real
 from schemas.section import Section
 
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
+DEFAULT_SLOTS = 100
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The few values of a scenario that a channel model needs: its seed, and where in time and frequency to sample."""
+
+    seed: int = 1
+    drops: int | None = None
+    """The number of drops, or None if the scenario leaves it to the model."""
+    slots: int | None = None
+    """The number of slots in a drop, or None if the scenario leaves it to the model."""
+    slot_ms: float = 1.0
+    speed_kmh: float | None = None
+    """The users' speed. With None, slots are independent."""
+    carrier: Carrier = field(default_factory=Carrier)
+    csit_delay_slots: int = 0
+    backhaul_delay_slots: int = 0
+
+    def with_band_width(self) -> Self:
+        """Return these values with the default width of a band written out."""
+        return replace(self, carrier=self.carrier.with_width())
 
 
 class Links(Protocol):
@@ -41,30 +63,30 @@ class NetworkModel(Section):
     """Whether it places its users. It then has noisy CSIT and a pre-log by default."""
 
     @abstractmethod
-    def layout(self, scenario: "Scenario", drop: int) -> Layout:
+    def layout(self, sampling: Sampling, drop: int) -> Layout:
         """Return a drop's layout alone, which is cheap."""
 
     @abstractmethod
-    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
+    def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
         """Return a drop's layout and its channels."""
 
-    def resolved(self, scenario: "Scenario") -> "Scenario":
-        """Check the scenario against this network, and write out what only the network knows."""
-        return scenario
+    def resolved(self, sampling: Sampling) -> tuple[Self, Sampling]:
+        """Check `sampling` against this network. Return both, with the defaults that the network knows written out."""
+        return self, sampling
 
-    def outline(self, scenario: "Scenario") -> Layout:
+    def outline(self, sampling: Sampling) -> Layout:
         """Return a typical drop's layout, for the checks that come before anything is `drawn`."""
-        return self.layout(scenario, 0)
+        return self.layout(sampling, 0)
 
     def held_bytes(self, layout: Layout) -> int:
         """Return about how much memory a drop's links take, beside their covariances."""
         return 0
 
-    def drawn(self, scenario: "Scenario") -> Self:
+    def drawn(self, sampling: Sampling) -> Self:
         """Make those of its `files` that another program draws. Return the network that names them."""
         return self
 
-    def doubts(self, scenario: "Scenario") -> Iterator[str]:
+    def doubts(self, sampling: Sampling) -> Iterator[str]:
         """Yield a warning for whatever is legal, but more likely a slip."""
         yield from ()
 

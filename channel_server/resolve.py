@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from channel_server.carrier import Carrier
 from channel_server.layout import Layout
-from channel_server.networks import layout_of
 from channel_server.scenario import Pilots, Scenario
 from channel_server.sizes import check_size
 from schemas.errors import InputError
@@ -17,7 +16,9 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
     `limit` can refuse a drop for being too large, before the next is looked at.
     """
-    scenario = scenario.network.resolved(scenario)
+    network, sampling = scenario.network.resolved(scenario.sampling)
+    written = {"network": network, "carrier": sampling.carrier, "slots": sampling.slots}
+    scenario = scenario.model_copy(update=written | ({"drops": sampling.drops} if sampling.drops else {}))
     csit = scenario.csit or ("mmse" if scenario.network.has_geometry else "perfect")
     scenario = scenario.model_copy(update={"slots": scenario.slots_a_drop, "csit": csit})
     if scenario.warmup_slots >= scenario.slots_a_drop:
@@ -31,14 +32,14 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
         check_size(scenario, layout)
         return max(map(len, layout.cluster_users))
 
-    outline = scenario.network.outline(scenario)
+    outline = scenario.network.outline(scenario.sampling)
     scenario = scenario.model_copy(update={"carrier": _carrier(scenario.carrier, outline)})
     if scenario.weights is not None and len(scenario.weights) != outline.users:
         raise InputError(f"weights: it lists {len(scenario.weights)} values for {outline.users} users")
     pilots = _pilots(scenario, largest_cluster(outline), outline.streams)
-    scenario = scenario.model_copy(update={"network": scenario.network.drawn(scenario)})
+    scenario = scenario.model_copy(update={"network": scenario.network.drawn(scenario.sampling)})
     if scenario.network.cells_vary:
-        largest = max(largest_cluster(layout_of(scenario, drop)) for drop in range(scenario.drops))
+        largest = max(largest_cluster(scenario.layout(drop)) for drop in range(scenario.drops))
         pilots = _pilots(scenario, largest, outline.streams)
     return scenario.model_copy(update={"pilots": pilots})
 

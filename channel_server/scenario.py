@@ -7,12 +7,21 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from channel_server.carrier import Carrier
-from channel_server.networks import Network
+from channel_server.files.keys import FileNetwork
+from channel_server.layout import Layout
+from channel_server.model import DEFAULT_SLOTS, Links, Sampling
+from channel_server.networks.hetnet import HetNet
+from channel_server.networks.iid import IidNetwork
+from channel_server.networks.sites import SitesNetwork
+from channel_server.networks.tr38901.network import ThreeGppNetwork
 from schemas import limits, schemes
 from schemas.faults import Fault
 from schemas.schemes import Traits
 from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegative, Positive, Probability, Section
 from schemas.solver import Solver
+
+Network = Annotated[IidNetwork | HetNet | SitesNetwork | ThreeGppNetwork | FileNetwork, Field(discriminator="kind")]
+"""Every channel model."""
 
 
 class Pilots(Section):
@@ -164,7 +173,29 @@ class Scenario(Section):
 
     @property
     def slots_a_drop(self) -> int:
-        return self.slots or 100
+        return self.slots or DEFAULT_SLOTS
+
+    @property
+    def sampling(self) -> Sampling:
+        """The values that the channel model needs."""
+        return Sampling(
+            seed=self.seed,
+            drops=self.drops if "drops" in self.model_fields_set else None,
+            slots=self.slots,
+            slot_ms=self.slot_ms,
+            speed_kmh=self.speed_kmh,
+            carrier=self.carrier,
+            csit_delay_slots=self.csit_delay_slots,
+            backhaul_delay_slots=self.backhaul.delay_slots,
+        )
+
+    def layout(self, drop: int) -> Layout:
+        """Return the stations and users of a drop, without drawing its channels."""
+        return self.network.layout(self.sampling, drop)
+
+    def links(self, drop: int) -> tuple[Layout, Links]:
+        """Return the layout and the channels of a drop."""
+        return self.network.links(self.sampling, drop)
 
     @property
     def bandwidth_mhz(self) -> float | None:

@@ -5,7 +5,6 @@ import logging
 from bs_agent import schemes
 from bs_agent.precoders import compiled
 from channel_server.air import Air
-from channel_server.networks import layout_of
 from channel_server.resolve import SizeCheck, resolve
 from channel_server.scenario import Scenario
 from orchestrator.engines import local
@@ -24,10 +23,10 @@ _log = logging.getLogger("silnr")
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     """Resolve a scenario, and make sure that its schemes can run on it."""
     scenario = resolve(with_traits(scenario, import_code=True), limit)
-    for doubt in scenario.network.doubts(scenario):
+    for doubt in scenario.network.doubts(scenario.sampling):
         _log.warning(doubt)
     if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
-        layout = layout_of(scenario, 0)
+        layout = scenario.layout(0)
         for members, users in zip(layout.clusters, layout.cluster_users, strict=True):
             size = 16 * layout.bands * len(users) * sum(layout.stations[s].antennas for s in members)
             if size > limits.MESSAGE_BYTES:

@@ -10,13 +10,12 @@ from channel_server.files.axes import PRESETS, parse
 from channel_server.files.patterns import is_pattern, matching_paths
 from channel_server.files.reading import Reading
 from channel_server.layout import USER_ANTENNAS, Layout
-from channel_server.model import Links, NetworkModel
+from channel_server.model import Links, NetworkModel, Sampling
 from schemas import limits
 from schemas.section import ANY_CASE, NUMBER, Decibels, Index
 
 if TYPE_CHECKING:
     from channel_server.files.network import Opened
-    from channel_server.scenario import Scenario
 
 _Drawn = Annotated[int, Field(ge=1, le=limits.USERS), NUMBER]
 _Chosen = Annotated[list[Index], Field(min_length=1, max_length=limits.USERS)]
@@ -77,19 +76,19 @@ class FileNetwork(Reading, NetworkModel):
     def slots_are_correlated(self) -> bool:
         return True
 
-    def resolved(self, scenario: "Scenario") -> "Scenario":
+    def resolved(self, sampling: Sampling) -> tuple["FileNetwork", Sampling]:
         from channel_server.files.network import resolve
 
-        return resolve(self, scenario)
+        return resolve(self, sampling)
 
-    def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        return self._opened(scenario).layout(drop)
+    def layout(self, sampling: Sampling, drop: int) -> Layout:
+        return self._opened(sampling).layout(drop)
 
-    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        return self._opened(scenario).links(drop)
+    def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
+        return self._opened(sampling).links(drop)
 
-    def doubts(self, scenario: "Scenario") -> Iterator[str]:
-        yield from (f"{self.path}: {sign.text}" for sign in self._opened(scenario).signs())
+    def doubts(self, sampling: Sampling) -> Iterator[str]:
+        yield from (f"{self.path}: {sign.text}" for sign in self._opened(sampling).signs())
 
     def files(self) -> list[Path]:
         return [Path(place) for place in self._places.values() or matching_paths(self.path)]
@@ -111,7 +110,7 @@ class FileNetwork(Reading, NetworkModel):
         names = PRESETS[self.preset] if self.preset else self.axes or []
         return any(factor.role == role for axis in parse(names, self) for factor in axis)
 
-    def _opened(self, scenario: "Scenario") -> "Opened":
+    def _opened(self, sampling: Sampling) -> "Opened":
         from channel_server.files.network import Opened
 
-        return Opened(self, scenario)
+        return Opened(self, sampling)

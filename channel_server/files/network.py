@@ -1,6 +1,7 @@
 """A channel file as a network: its drops, with their users, cells, powers and noise."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -18,10 +19,9 @@ from channel_server.files.signs.axes import delay_without_time, is_by_strongest
 from channel_server.files.signs.sign import Sign
 from channel_server.files.source import Source
 from channel_server.layout import USER_ANTENNAS, Layout, Site, linear, number_clusters
-from channel_server.model import Links
+from channel_server.model import DEFAULT_SLOTS, Links, Sampling
 from channel_server.networks.rays import Grid, RayLinks
 from channel_server.plausibility import unlikely_gains, unlikely_numbering
-from channel_server.scenario import Scenario
 from schemas import limits
 from schemas.errors import InputError
 from schemas.topics import station_login
@@ -44,34 +44,34 @@ def _source(reading: str, catalogue: Catalogue) -> Source:
     return Source(Reading.model_validate_json(reading), catalogue)
 
 
-def resolve(network: FileNetwork, scenario: Scenario) -> Scenario:
+def resolve(network: FileNetwork, sampling: Sampling) -> tuple[FileNetwork, Sampling]:
     """Check all that a run will read. Write out its drops, slots, powers and noise, and its cells if they are fixed."""
-    if scenario.speed_kmh is not None:
+    if sampling.speed_kmh is not None:
         raise InputError("speed_kmh cannot age a file's channels: remove it")
     source_of(network, make_sure=True)
-    opened = Opened(network, scenario)
+    opened = Opened(network, sampling)
     written = {"power_dbm": [site.power_dbm for site in opened.sites], "noise_dbm": opened.noise_dbm}
     if not network.cells_vary:
         written |= {"cell": opened.layout(0).user_cell.tolist(), "cell_base": 0}
-    update = {"network": opened.network.model_copy(update=written), "drops": opened.drops, "slots": opened.slots}
+    sampling = replace(sampling, drops=opened.drops, slots=opened.slots)
     with naming(network.path):
         for drop in range(opened.drops):
             _ = opened.drop(drop).survey  # which reads every entry, and reports a NaN
     if network.delays and opened.bands > 1:
-        update["carrier"] = scenario.carrier.with_width()
-    return scenario.model_copy(update=update)
+        sampling = sampling.with_band_width()
+    return opened.network.model_copy(update=written), sampling
 
 
 class Opened:
-    """A file network in a scenario. With `glance`, a drop's gains are taken from its first slots alone."""
+    """A file network that is open for reading. With `glance`, a drop's gains are taken from its first slots alone."""
 
-    def __init__(self, network: FileNetwork, scenario: Scenario, glance: bool = False) -> None:
-        self._scenario, self._glance = scenario, glance
+    def __init__(self, network: FileNetwork, sampling: Sampling, glance: bool = False) -> None:
+        self._sampling, self._glance = sampling, glance
         self.source = source = source_of(network)
         with naming(network.path):
             self.network = network = cells.with_native_streams(network, source)
         self.bands = (
-            (scenario.carrier.bands or 1) if network.delays and not source.tensor.has("band") else source.size("band")
+            (sampling.carrier.bands or 1) if network.delays and not source.tensor.has("band") else source.size("band")
         )
         with naming(network.path):
             self._check_choices()
@@ -84,25 +84,25 @@ class Opened:
 
     @cached_property
     def drops(self) -> int:
-        network, scenario, held = self.network, self._scenario, self.source.size("drop")
+        network, asked, held = self.network, self._sampling.drops, self.source.size("drop")
         if self.source.tensor.has("drop"):
-            if scenario.drops > held:
-                raise InputError(f"drops: {network.path} holds {held} drops, not {scenario.drops}")
-            return scenario.drops if "drops" in scenario.model_fields_set else held
-        if scenario.drops > 1 and not network.drops_are_placements:
+            if asked and asked > held:
+                raise InputError(f"drops: {network.path} holds {held} drops, not {asked}")
+            return asked or held
+        if (asked or 1) > 1 and not network.drops_are_placements:
             raise InputError(
                 f"drops: {network.path} is one drop. Set drops = 1, name an axis drop, "
                 "or set network.users to a number to draw for each drop."
             )
-        return scenario.drops
+        return asked or 1
 
     @cached_property
     def slots(self) -> int:
-        scenario, path, held = self._scenario, self.network.path, self.source.size("slot")
+        sampling, path, held = self._sampling, self.network.path, self.source.size("slot")
         if self.source.dopplers:
-            return scenario.slots_a_drop
-        lag = scenario.csit_delay_slots
-        if (slots := scenario.slots or max(1, held - lag)) + lag > held:
+            return sampling.slots or DEFAULT_SLOTS
+        lag = sampling.csit_delay_slots
+        if (slots := sampling.slots or max(1, held - lag)) + lag > held:
             more = f" and {lag} more for csit_delay_slots" * bool(lag)
             raise InputError(f"slots: {path} holds {held} slot{'s' * (held > 1)}, not {slots}{more}")
         return slots
@@ -110,13 +110,13 @@ class Opened:
     def drop(self, index: int) -> Drop:
         network, source = self.network, self.source
         if isinstance(network.users, int):
-            users: tuple[int, ...] | range = _drawn_users(source, network.users, self._scenario.seed, index)
+            users: tuple[int, ...] | range = _drawn_users(source, network.users, self._sampling.seed, index)
         else:
             users = tuple(network.users) if network.users else range(source.size("user"))
         first = network.user_antenna
         antennas = range(source.size("user_antenna")) if network.streams else range(first, first + 1)
         from_delays = self.bands != source.size("band")
-        frequencies = tuple(Grid.of(self._scenario).frequencies_hz(self.bands)) if from_delays else None
+        frequencies = tuple(Grid.of(self._sampling).frequencies_hz(self.bands)) if from_delays else None
         return _drop(source, Choice(index, users, antennas, frequencies, self._glance))
 
     def layout(self, index: int) -> Layout:
@@ -129,9 +129,9 @@ class Opened:
         )
 
     def links(self, index: int) -> tuple[Layout, Links]:
-        layout, drop, scenario = self.layout(index), self.drop(index), self._scenario
+        layout, drop, sampling = self.layout(index), self.drop(index), self._sampling
         if self.source.dopplers:
-            return layout, RayLinks(layout, drop.rays(), Grid.of(scenario), scenario.seed, index)
+            return layout, RayLinks(layout, drop.rays(), Grid.of(sampling), sampling.seed, index)
         sampled = self.network.covariance == "sample"
         return layout, _links(drop, tuple(layout.user_cell.tolist()), layout.streams, sampled)
 
@@ -145,7 +145,7 @@ class Opened:
             doubts += unlikely_numbering(layout, path)
         yield from signs_of(drop, layout)
         yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
-        yield from delay_without_time(drop, self._scenario)
+        yield from delay_without_time(drop, self._sampling)
 
     def _sites(self) -> list[Site]:
         network, antennas = self.network, self.source.antennas
@@ -179,9 +179,9 @@ class Opened:
                 f"network.streams: {antennas} user antennas is over the limit of {USER_ANTENNAS}. "
                 "Check network.axes and network.direction, or take one with network.user_antenna."
             )
-        if (self._scenario.carrier.bands or 1) > 1 and source.tensor.has("path") and self.bands == 1:
+        if (self._sampling.carrier.bands or 1) > 1 and source.tensor.has("path") and self.bands == 1:
             raise InputError("carrier.bands: paths need their delays to give bands. Name them in network.delays.")
-        if (self._scenario.carrier.bands or 1) > self.bands and set(SUBCARRIERS) & slot_axes.keys():
+        if (self._sampling.carrier.bands or 1) > self.bands and set(SUBCARRIERS) & slot_axes.keys():
             raise InputError('carrier.bands: its subcarriers are read as slots. Set network.subcarriers = "bands".')
         if source.dopplers and source.size("slot") * source.size("band") > 1:
             raise InputError(

@@ -80,7 +80,7 @@ def _checked(table: Table) -> FileNetwork:
 def _opened(table: Table) -> tuple[Opened, Scenario]:
     network = _checked(table)
     scenario = Scenario(network=network)
-    return Opened(network, scenario, glance=True), scenario
+    return Opened(network, scenario.sampling, glance=True), scenario
 
 
 def _with_cells(table: Table, source: Source) -> tuple[Table, Opened]:

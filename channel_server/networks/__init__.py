@@ -1,26 +1,19 @@
-"""The channel models. Each is a `NetworkModel` in a file of its own, and a line here."""
+"""The channel models. Each is a `NetworkModel` in a file of its own, and is listed in `scenario.Network`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Protocol
 
-from pydantic import Field
-
-from channel_server.files.keys import FileNetwork
 from channel_server.layout import Layout
 from channel_server.model import Links
-from channel_server.networks.hetnet import HetNet
-from channel_server.networks.iid import IidNetwork
-from channel_server.networks.sites import SitesNetwork
-from channel_server.networks.tr38901.network import ThreeGppNetwork
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
-
-Network = Annotated[IidNetwork | HetNet | SitesNetwork | ThreeGppNetwork | FileNetwork, Field(discriminator="kind")]
 
 
-def layout_of(scenario: "Scenario", drop: int) -> Layout:
-    return scenario.network.layout(scenario, drop)
+class _Drops(Protocol):
+    def layout(self, drop: int) -> Layout: ...
+    def links(self, drop: int) -> tuple[Layout, Links]: ...
 
 
-def links_of(scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-    return scenario.network.links(scenario, drop)
+def layout_of(scenario: _Drops, drop: int) -> Layout:
+    return scenario.layout(drop)
+
+
+def links_of(scenario: _Drops, drop: int) -> tuple[Layout, Links]:
+    return scenario.links(drop)

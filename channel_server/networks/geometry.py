@@ -5,13 +5,13 @@ Positions are complex numbers here: east plus j north, in metres.
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from channel_server.layout import Layout, Site, linear, strongest
-from channel_server.model import Links
+from channel_server.model import Links, Sampling
 from channel_server.networks import pathloss
 from channel_server.networks.fading import CorrelatedLinks, WhiteLinks, slot_correlation
 from channel_server.networks.scattering import Scattering
@@ -19,9 +19,6 @@ from channel_server.plausibility import unlikely_gains
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Integers, Real
 from schemas.section import ANY_CASE, NUMBER, Decibels, Positive
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 UNASSIGNED = -1
 """The cell of a user that joins the station that it hears best."""
@@ -71,21 +68,21 @@ class Propagation(Scattering):
         layout = Layout(stations, cell, linear(self.noise_dbm), np.column_stack((users.real, users.imag)))
         return Placement(layout, gains, np.angle(offsets))
 
-    def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        return self.with_radio(scenario, self.place(scenario.seed, drop).layout)
+    def layout(self, sampling: Sampling, drop: int) -> Layout:
+        return self.with_radio(sampling, self.place(sampling.seed, drop).layout)
 
-    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        layout, gains, azimuths = self.place(scenario.seed, drop)
-        rho = slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms)
-        white = WhiteLinks(layout, scenario.seed, drop, rho)
+    def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
+        layout, gains, azimuths = self.place(sampling.seed, drop)
+        rho = slot_correlation(sampling.speed_kmh, self.carrier_mhz, sampling.slot_ms)
+        white = WhiteLinks(layout, sampling.seed, drop, rho)
         blocks = CorrelatedLinks(white, layout, gains, azimuths, np.radians(self.angular_spread_deg))
-        layout = self.with_radio(scenario, layout)
-        return layout, self.ray_links(scenario, drop, layout, blocks.coloured) if self.fading == "rays" else blocks
+        layout = self.with_radio(sampling, layout)
+        return layout, self.ray_links(sampling, drop, layout, blocks.coloured) if self.fading == "rays" else blocks
 
-    def doubts(self, scenario: "Scenario") -> Iterator[str]:
+    def doubts(self, sampling: Sampling) -> Iterator[str]:
         if self.path_loss == "hata" and not _HATA_MHZ[0] <= self.carrier_mhz <= _HATA_MHZ[1]:
             yield f"network.carrier_mhz: Hata's path loss holds from 150 to 2000 MHz, not {self.carrier_mhz:g}"
-        layout, gains, _ = self.place(scenario.seed, 0)
+        layout, gains, _ = self.place(sampling.seed, 0)
         yield from unlikely_gains(layout, gains, "network", "Positions should be in metres, and powers in dBm.")
 
     def _path_loss_db(self, station: Site, ground_distance_m: Real) -> Real:

@@ -1,20 +1,17 @@
 """The paper's link-level network."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from channel_server.layout import Layout, Site
-from channel_server.model import Links
+from channel_server.model import Links, Sampling
 from channel_server.networks.fading import WhiteLinks, slot_correlation
 from channel_server.networks.scattering import Scattering
 from schemas import limits
 from schemas.section import NUMBER, Antennas, Decibels, Users
 from schemas.topics import station_login
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 
 class IidNetwork(Scattering):
@@ -41,14 +38,14 @@ class IidNetwork(Scattering):
     def pilot_power_dbm(self) -> float:
         return self.snr_db
 
-    def layout(self, scenario: "Scenario", drop: int) -> Layout:
+    def layout(self, sampling: Sampling, drop: int) -> Layout:
         antennas, users = (np.broadcast_to(value, self.cells) for value in (self.antennas, self.users))
         stations = [Site(station_login(s), int(n), self.snr_db) for s, n in enumerate(antennas)]
-        return self.with_radio(scenario, Layout(stations, np.repeat(np.arange(self.cells), users), noise_mw=1.0))
+        return self.with_radio(sampling, Layout(stations, np.repeat(np.arange(self.cells), users), noise_mw=1.0))
 
-    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
-        layout = self.layout(scenario, drop)
+    def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
+        layout = self.layout(sampling, drop)
         if self.fading == "rays":
-            return layout, self.ray_links(scenario, drop, layout, lambda station, white: white)
-        rho = slot_correlation(scenario.speed_kmh, self.carrier_mhz, scenario.slot_ms)
-        return layout, WhiteLinks(layout, scenario.seed, drop, rho)
+            return layout, self.ray_links(sampling, drop, layout, lambda station, white: white)
+        rho = slot_correlation(sampling.speed_kmh, self.carrier_mhz, sampling.slot_ms)
+        return layout, WhiteLinks(layout, sampling.seed, drop, rho)

@@ -9,19 +9,17 @@ arithmetic is double, so that another machine finds the same channels to ten dig
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from channel_server.carrier import BAND_MHZ
 from channel_server.layout import Layout
+from channel_server.model import Sampling
 from channel_server.networks import sounding
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Integers, Real
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 _BUNDLE_ENTRIES = 2**16
 """Gains that are worked on at a time: about what a core's cache holds."""
@@ -34,8 +32,8 @@ class Grid(NamedTuple):
     band_hz: float
 
     @classmethod
-    def of(cls, scenario: "Scenario") -> Self:
-        return cls(scenario.slot_ms / 1000, 1e6 * (scenario.carrier.band_mhz or BAND_MHZ))
+    def of(cls, sampling: Sampling) -> Self:
+        return cls(sampling.slot_ms / 1000, 1e6 * (sampling.carrier.band_mhz or BAND_MHZ))
 
     def frequencies_hz(self, bands: int) -> Real:
         return (np.arange(bands) - (bands - 1) / 2) * self.band_hz

@@ -1,13 +1,13 @@
 """How the built-in networks fade: block by block, or as rays with Jakes' ageing and a delay spread."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from channel_server.layout import Layout
-from channel_server.model import Links, NetworkModel
+from channel_server.model import Links, NetworkModel, Sampling
 from channel_server.networks.fading import doppler_hz
 from channel_server.networks.rays import Grid, RayLinks, Rays, phasor
 from channel_server.networks.sounding import UserAntennas, check_streams
@@ -15,9 +15,6 @@ from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex
 from schemas.errors import InputError
 from schemas.section import ANY_CASE, NUMBER, Positive
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 _TAPS = 16
 _DELAY_SPREAD_NS = 100.0
@@ -51,12 +48,12 @@ class Scattering(NetworkModel):
                 raise ValueError(f'{key} needs fading = "rays"')
         return self
 
-    def resolved(self, scenario: "Scenario") -> "Scenario":
-        if (scenario.carrier.bands or 1) == 1:
-            return scenario
+    def resolved(self, sampling: Sampling) -> tuple[Self, Sampling]:
+        if (sampling.carrier.bands or 1) == 1:
+            return self, sampling
         if self.fading != "rays":
             raise InputError('carrier.bands: these channels are the same in every band. Set network.fading = "rays".')
-        return scenario.model_copy(update={"carrier": scenario.carrier.with_width()})
+        return self, sampling.with_band_width()
 
     def held_bytes(self, layout: Layout) -> int:
         if self.fading != "rays":
@@ -64,18 +61,18 @@ class Scattering(NetworkModel):
         sizes = [(station.antennas, _rays_a_tap(layout, station.antennas)) for station in layout.stations]
         return layout.users * _TAPS * sum(8 * each * (n + layout.user_antennas + 1) for n, each in sizes)
 
-    def with_radio(self, scenario: "Scenario", layout: Layout) -> Layout:
+    def with_radio(self, sampling: Sampling, layout: Layout) -> Layout:
         """Give a layout of single-antenna users on one band the scenario's bands, antennas and streams."""
-        return layout.widened(scenario.carrier.bands or 1, self.user_antennas, self.streams)
+        return layout.widened(sampling.carrier.bands or 1, self.user_antennas, self.streams)
 
-    def ray_links(self, scenario: "Scenario", drop: int, layout: Layout, colour: Colour) -> Links:
+    def ray_links(self, sampling: Sampling, drop: int, layout: Layout, colour: Colour) -> Links:
         spread_s = 1e-9 * (_DELAY_SPREAD_NS if self.delay_spread_ns is None else self.delay_spread_ns)
-        fastest_hz = None if scenario.speed_kmh is None else doppler_hz(scenario.speed_kmh, self.carrier_mhz)
+        fastest_hz = None if sampling.speed_kmh is None else doppler_hz(sampling.speed_kmh, self.carrier_mhz)
         rays = (
-            _rays(layout, s, colour, spread_s, fastest_hz, generator(scenario.seed, Stream.RAYS, drop, station=s))
+            _rays(layout, s, colour, spread_s, fastest_hz, generator(sampling.seed, Stream.RAYS, drop, station=s))
             for s in range(len(layout.stations))
         )
-        return RayLinks(layout, rays, Grid.of(scenario), scenario.seed, drop, sounded=True)
+        return RayLinks(layout, rays, Grid.of(sampling), sampling.seed, drop, sounded=True)
 
 
 def _rays_a_tap(layout: Layout, antennas: int) -> int:

@@ -1,12 +1,13 @@
 """Stations and users at positions that the scenario gives."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from channel_server.layout import Site, Tier, number_clusters
+from channel_server.model import Sampling
 from channel_server.networks.geometry import UNASSIGNED, Propagation
 from channel_server.plausibility import unlikely_numbering
 from schemas import limits
@@ -14,9 +15,6 @@ from schemas.arrays import Complex, Integers
 from schemas.errors import InputError, suggest
 from schemas.section import ANY_CASE, Antennas, Decibels, Metres, Positive, Section
 from schemas.topics import station_login
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 
 class StationEntry(Section):
@@ -74,9 +72,9 @@ class SitesNetwork(Propagation):
     def cells_vary(self) -> bool:
         return self.shadowing_db > 0 and any(user.station is None for user in self.users)
 
-    def doubts(self, scenario: "Scenario") -> Iterator[str]:
-        yield from super().doubts(scenario)
-        yield from unlikely_numbering(self.layout(scenario, 0), "network")
+    def doubts(self, sampling: Sampling) -> Iterator[str]:
+        yield from super().doubts(sampling)
+        yield from unlikely_numbering(self.layout(sampling, 0), "network")
 
     def positions(self, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
         clusters = number_clusters([site.cluster.casefold() for site in self.stations])

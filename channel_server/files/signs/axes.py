@@ -12,7 +12,7 @@ from channel_server.files.drop import Drop
 from channel_server.files.signs import statistics
 from channel_server.files.signs.sign import DELAY, Sign, companions, plain_axes, renamed, unused
 from channel_server.layout import Layout, strongest
-from channel_server.scenario import Scenario
+from channel_server.model import Sampling
 
 _STATIONS = re.compile(r"(.*[./])?((?-i:L)|(n|num|nbr|no)_?(of)?_?(bs|ap|station|cell)s?)", re.IGNORECASE)
 
@@ -126,9 +126,9 @@ def placements(drop: Drop, layout: Layout) -> Iterator[Sign]:
         yield Sign(text, mend or (renamed(source, {slots[0]: "drop"}) if slots else {}))
 
 
-def delay_without_time(drop: Drop, scenario: Scenario) -> Iterator[Sign]:
+def delay_without_time(drop: Drop, sampling: Sampling) -> Iterator[Sign]:
     """A delay takes the next slot for a later time, which another subcarrier or another of a batch is not."""
-    delays = {"backhaul.delay_slots": scenario.backhaul.delay_slots, "csit_delay_slots": scenario.csit_delay_slots}
+    delays = {"backhaul.delay_slots": sampling.backhaul_delay_slots, "csit_delay_slots": sampling.csit_delay_slots}
     names = list(drop.source.tensor.extents["slot"].factors)
     if not names or not (key := next(filter(delays.get, delays), None)):
         return

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.carrier import Carrier
+from channel_server.model import Sampling
 from channel_server.networks.tr38901 import drawing
 from channel_server.networks.tr38901.antennas import Panel
 from channel_server.networks.tr38901.network import ThreeGppNetwork
-from channel_server.scenario import Scenario
 from schemas.arrays import Real
 
 PERCENTILES = (5, 50, 95)
@@ -36,14 +36,14 @@ def calibrate(model: str, drops: int, seed: int) -> Calibration:
     network = ThreeGppNetwork.model_validate(
         {"model": model, "rings": 2, "users": 2, "carrier_mhz": 6000, "panel": panel}
     )
-    scenario = Scenario(seed=seed, drops=drops, carrier=Carrier(band_mhz=20), network=network)
+    sampling = Sampling(seed, drops, carrier=Carrier(band_mhz=20))
     losses, ratios = [], []
     drawing.check_installed()
     with tempfile.TemporaryDirectory() as folder:
         paths = drawing.draw(network, seed, range(drops), Path(folder), fast_fading=False)
         network = network.model_copy(update={"draws": list(map(str, paths))})
         for drop in range(drops):
-            layout, links = network.links(scenario, drop)
+            layout, links = network.links(sampling, drop)
             serving, power_mw = links.gains[layout.cell, np.arange(layout.users)], layout.stations[0].power_mw
             losses.append(1 / serving)
             ratios.append(serving / (links.gains.sum(axis=0) - serving + layout.noise_mw / power_mw))

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from channel_server.carrier import BAND_MHZ
 from channel_server.layout import Layout, Site, linear
-from channel_server.model import Links, NetworkModel
+from channel_server.model import Links, NetworkModel, Sampling
 from channel_server.networks.rays import Grid, RayLinks
 from channel_server.networks.sounding import UserAntennas, check_streams
 from channel_server.networks.tr38901 import drawing
@@ -19,9 +19,6 @@ from channel_server.networks.tr38901.drop import BEARINGS_DEG, MODELS, PLACES, D
 from schemas.errors import InputError
 from schemas.section import NUMBER, Decibels
 from schemas.topics import station_login
-
-if TYPE_CHECKING:
-    from channel_server.scenario import Scenario
 
 _THERMAL_DBM_HZ = -174
 _WIDEST_MHZ = 2000
@@ -53,19 +50,19 @@ class ThreeGppNetwork(Setting, NetworkModel):
     def cells_vary(self) -> bool:
         return True
 
-    def resolved(self, scenario: "Scenario") -> "Scenario":
-        scenario = scenario.model_copy(update={"carrier": scenario.carrier.with_width()})
+    def resolved(self, sampling: Sampling) -> tuple[Self, Sampling]:
+        sampling = sampling.with_band_width()
         widest_mhz = min(_WIDEST_MHZ, self.carrier_mhz / 10)
-        if (width_mhz := _bandwidth_mhz(scenario)) > widest_mhz:
+        if (width_mhz := _bandwidth_mhz(sampling)) > widest_mhz:
             raise InputError(
                 f"carrier: TR 38.901 holds for up to {widest_mhz:g} MHz at this frequency, not {width_mhz:g}. "
                 "Lower carrier.bands or carrier.band_mhz."
             )
-        return scenario
+        return self, sampling
 
-    def outline(self, scenario: "Scenario") -> Layout:
+    def outline(self, sampling: Sampling) -> Layout:
         cell = np.repeat(np.arange(len(BEARINGS_DEG) * self.sites), self.users)
-        return self._layout(scenario, {"site_positions_m": np.zeros((self.sites, 2)), "cell": cell})
+        return self._layout(sampling, {"site_positions_m": np.zeros((self.sites, 2)), "cell": cell})
 
     def held_bytes(self, layout: Layout) -> int:
         panel = self.panel
@@ -74,23 +71,23 @@ class ThreeGppNetwork(Setting, NetworkModel):
         # Sionna correlates seven parameters between all pairs of users, for each site.
         return max(rays, 2**29 + 300 * self.sites * layout.users**2)
 
-    def drawn(self, scenario: "Scenario") -> Self:
+    def drawn(self, sampling: Sampling) -> Self:
         at_hand = {Path(path).name: path for path in self.draws if Path(path).is_file()}
-        paths = {drop: at_hand.get(self.file_name(scenario.seed, drop)) for drop in range(scenario.drops)}
+        paths = {drop: at_hand.get(self.file_name(sampling.seed, drop)) for drop in range(sampling.drops or 1)}
         if missing := [drop for drop, path in paths.items() if path is None]:
             drawing.check_installed()
             paths.update(
-                zip(missing, map(str, drawing.draw(self, scenario.seed, missing, drawing.cache())), strict=True)
+                zip(missing, map(str, drawing.draw(self, sampling.seed, missing, drawing.cache())), strict=True)
             )
         return self.model_copy(update={"draws": list(paths.values())})
 
-    def layout(self, scenario: "Scenario", drop: int) -> Layout:
-        return self._layout(scenario, read(Path(self.draws[drop]), PLACES))
+    def layout(self, sampling: Sampling, drop: int) -> Layout:
+        return self._layout(sampling, read(Path(self.draws[drop]), PLACES))
 
-    def links(self, scenario: "Scenario", drop: int) -> tuple[Layout, Links]:
+    def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
         drawn = read(Path(self.draws[drop]), PLACES + Clusters._fields)
-        layout, rays = self._layout(scenario, drawn), sectors(self, drawn, scenario.seed, drop, scenario.speed_kmh)
-        return layout, RayLinks(layout, rays, Grid.of(scenario), scenario.seed, drop)
+        layout, rays = self._layout(sampling, drawn), sectors(self, drawn, sampling.seed, drop, sampling.speed_kmh)
+        return layout, RayLinks(layout, rays, Grid.of(sampling), sampling.seed, drop)
 
     def files(self) -> list[Path]:
         return list(map(Path, self.draws))
@@ -104,7 +101,7 @@ class ThreeGppNetwork(Setting, NetworkModel):
     def found_in(self, folder: Path) -> Self:
         return self.model_copy(update={"draws": [*self.draws, *map(str, folder.absolute().glob("drop-*.npz"))]})
 
-    def _layout(self, scenario: "Scenario", places: Drawn) -> Layout:
+    def _layout(self, sampling: Sampling, places: Drawn) -> Layout:
         model = MODELS[self.model]
         power_dbm = model.power_dbm if self.power_dbm is None else self.power_dbm
         stations = [
@@ -120,12 +117,13 @@ class ThreeGppNetwork(Setting, NetworkModel):
             for site, (x, y) in enumerate(places["site_positions_m"].tolist())
             for sector, bearing in enumerate(BEARINGS_DEG)
         ]
-        noise_dbm = _THERMAL_DBM_HZ + 10 * math.log10(1e6 * _bandwidth_mhz(scenario)) + self.noise_figure_db
+        noise_dbm = _THERMAL_DBM_HZ + 10 * math.log10(1e6 * _bandwidth_mhz(sampling)) + self.noise_figure_db
         layout = Layout(
             stations, places["cell"], linear(noise_dbm), places.get("user_positions_m"), indoor=places.get("indoor")
         )
-        return layout.widened(scenario.carrier.bands or 1, self.user_antennas, self.streams)
+        return layout.widened(sampling.carrier.bands or 1, self.user_antennas, self.streams)
 
 
-def _bandwidth_mhz(scenario: "Scenario") -> float:
-    return scenario.bandwidth_mhz or BAND_MHZ
+def _bandwidth_mhz(sampling: Sampling) -> float:
+    carrier = sampling.carrier
+    return BAND_MHZ if carrier.band_mhz is None else (carrier.bands or 1) * carrier.band_mhz

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from matplotlib.patches import RegularPolygon
 
-from channel_server.networks import layout_of
 from channel_server.networks.hetnet import HetNet, site_centres
 from orchestrator.figures import plots, styles
 from orchestrator.figures.plots import Plot
@@ -58,7 +57,7 @@ def two_cell_antennas(measured: Measurements) -> Exhibit:
 
 def layout(measured: Measurements) -> Exhibit:
     scenario = load("hetnet")
-    network, drop = scenario.network, layout_of(scenario, 0)
+    network, drop = scenario.network, scenario.layout(0)
     assert isinstance(network, HetNet) and drop.user_positions_m is not None
     plot = Plot(figsize=(7.6, 5.6), layout="compressed")
     axes = plot.subplots()
