@@ -23,7 +23,8 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, drop: int = 0, slot: int = 0, station: int = 0) -> np.random.Generator:
-    key = np.array([seed & 0xFFFFFFFF, seed >> 32, stream, drop, slot, station], np.uint32)
+    """Return the random generator of one stream, drop, slot and station. A slot before the first is negative."""
+    key = np.array([seed & 0xFFFFFFFF, seed >> 32, stream, drop, slot % 2**32, station], np.uint32)
     return np.random.Generator(np.random.PCG64(key))
 
 
