@@ -12,7 +12,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.hosting import Hosting
@@ -83,7 +82,7 @@ class Run:
         self._engine, self._hosting, self._out, self._pace = engine, hosting, out, pace
         resumes = out is not None and (out / database.FILE).exists()
         scenario = prepare.check(opening.as_begun(scenario, out) if out and resumes else scenario)
-        self._layout = layout_of(scenario, 0)
+        self._layout = scenario.layout(0)
         self._faults = FaultPlan(scenario, [station.name for station in self._layout.stations])
         self._check_hosting(scenario)
         self.scenario = prepare.tune(

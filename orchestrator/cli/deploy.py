@@ -29,7 +29,6 @@ def compose(
     subnet: Annotated[str, Option(help="The range to cut the stations' networks from.")] = "10.213.0.0/16",
 ) -> None:
     """Write the docker-compose file of a scenario."""
-    from channel_server.networks import layout_of
     from orchestrator import prepare
     from orchestrator.deploy.compose import HEADER, compose_file
     from orchestrator.deploy.fleet import without_signals
@@ -39,7 +38,7 @@ def compose(
 
     read: list[Path] = []
     loaded = prepare.check(load(scenario, parse_overrides(settings or (), scheme or ()), read=read))
-    layout = layout_of(loaded, 0)
+    layout = loaded.layout(0)
     if left_out := without_signals(loaded, layout)[1]:
         _log.warning(left_out)
     source = scenario if scenario.lower() in BUILT_IN else str(relative_to(Path())(scenario))
@@ -73,11 +72,10 @@ def logins(
     from orchestrator.deploy.logins import BROKER, write_logins
 
     if scenario is not None:
-        from channel_server.networks import layout_of
         from channel_server.resolve import resolve
         from orchestrator.inputs.scenario import load
 
-        stations = len(layout_of(resolve(load(scenario)), 0).stations)
+        stations = len(resolve(load(scenario)).layout(0).stations)
     if stations is None:
         raise InputError("give a scenario, or --stations")
     write_logins(out, stations, broker, listen, owner)

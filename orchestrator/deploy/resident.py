@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.fleet import Fleet, without_signals
@@ -39,7 +38,7 @@ def run_resident(fleet: Fleet, load: Callable[[], Scenario], runs: Path, pace: f
 
 
 def _fitted(fleet: Fleet, scenario: Scenario) -> Scenario:
-    layout = layout_of(scenario, 0)
+    layout = scenario.layout(0)
     fleet.channel_files = set(scenario.network.files())
     if len(layout.stations) > fleet.stations:
         raise InputError(

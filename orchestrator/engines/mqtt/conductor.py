@@ -3,7 +3,6 @@
 import time
 
 from channel_server.control import WINDOW, Grant, Result
-from channel_server.networks import layout_of
 from channel_server.scenario import Linkage
 from orchestrator.deploy.deployment import Deployment
 from orchestrator.engines.faults import FaultState
@@ -70,7 +69,7 @@ class Conductor:
 
     async def _run_drop(self, scheme: str, drop: int) -> None:
         session, scenario, length = self._session, self._scenario, self._scenario.slots_a_drop
-        schedule, layout = self._schedule, layout_of(scenario, drop)
+        schedule, layout = self._schedule, scenario.layout(drop)
         lock_step = scenario.linkage(scheme) is Linkage.FEEDBACK or scenario.deadline.strict or schedule.is_stepwise
         self._window = 1 if lock_step else min(WINDOW, layout.slots_at_once)
         history = History(scenario, layout, session.run, scheme, drop)
