@@ -1,5 +1,6 @@
 """Running a scenario, and auditing the run."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,11 +8,13 @@ from typing import Any
 
 from orchestrator import runner
 from orchestrator.audit import auditor
-from orchestrator.audit.report import Audit
 from orchestrator.inputs.python import AnyScheme, Channels, from_python
 from orchestrator.inputs.scenario import Source
+from orchestrator.results.run import Results
+from orchestrator.store.audits import Audit
+from orchestrator.store.isolation import isolation_status
+from orchestrator.store.reader import Store
 from orchestrator.store.records import Engine
-from orchestrator.store.results import Results
 from schemas.errors import InputError
 
 Folder = str | os.PathLike[str]
@@ -62,13 +65,21 @@ def run(
     )
 
 
-def audit(run_dir: Folder, sample: int | None = None) -> Audit:
-    """Check that each scheme of a run used only what it may. With `sample`, replay only that many slots of each.
+def audit(run_dir: Folder | Results, sample: int | None = None) -> Audit:
+    """Check that each scheme of a run used only the information that it is allowed.
 
     This imports the run's custom schemes.
+
+    Args:
+        run_dir: the run's folder, or its `Results`, whose `isolation` then includes this audit.
+        sample: replay only this many slots of each scheme. By default, all of them.
     """
     if sample is not None and sample < 1:
         raise InputError("sample: give 1 or more slots, or None for all")
-    found = auditor.audit(Path(run_dir), sample)
-    auditor.save(Path(run_dir), found)
+    folder = run_dir.run_dir if isinstance(run_dir, Results) else Path(run_dir)
+    found = auditor.audit(folder, sample)
+    auditor.save(folder, found)
+    if isinstance(run_dir, Results):
+        with contextlib.suppress(InputError), Store(folder) as store:  # the audit has named any damage
+            object.__setattr__(run_dir, "isolation", isolation_status(store, found))
     return found

@@ -128,6 +128,15 @@ class Store:
         missed = self._one("SELECT missed FROM slots WHERE scheme = ? AND number = ?", scheme, number)
         return [(station, why) for station, why in json.loads(missed)]
 
+    def misses_between(self, scheme: str, start: int, stop: int) -> dict[int, list[tuple[int, Miss]]]:
+        """Return (station, reason) pairs for each slot of the range in which a station had no valid precoder."""
+        query = (
+            "SELECT number, missed FROM slots "
+            "WHERE scheme = ? AND number >= ? AND number < ? AND missed != '[]' ORDER BY number"
+        )
+        rows = self.connection.execute(query, (scheme, start, stop))
+        return {number: [(station, why) for station, why in json.loads(missed)] for number, missed in rows}
+
     def iterations(self, scheme: str, start: int, stop: int) -> Real:
         """Return (slots, stations)."""
         query = "SELECT reports FROM slots WHERE scheme = ? AND number >= ? AND number < ? ORDER BY number"
@@ -139,6 +148,9 @@ class Store:
         query = "SELECT * FROM events WHERE id > ?1 AND (?2 IS NULL OR kind = ?2) ORDER BY id LIMIT ?3"
         rows = self.connection.execute(query, (after, kind, limit))
         return [Event(**dict(zip(Event.model_fields, row, strict=True))) for row in rows]
+
+    def count_events(self, kind: str) -> int:
+        return int(self._one("SELECT count(*) FROM events WHERE kind = ?", kind))
 
     def last_event(self) -> int:
         return int(self._one("SELECT coalesce(max(id), 0) FROM events"))

@@ -4,16 +4,15 @@ import contextlib
 import os
 from pathlib import Path
 
-from orchestrator.audit import report
 from orchestrator.inputs.python import is_scratch
-from orchestrator.store import database
+from orchestrator.store import audits, database
 from orchestrator.store.records import Manifest
 from orchestrator.web import labels
 
 _WRITTEN_BY_A_RUN = (
     *(f"{folder}/{log}" for folder in ("logs", "logs/[0-9]*-*") for log in ("bs-[0-9]*.log", "channel.log")),
     *(f"inbox/[0-9]*-*.{suffix}" for suffix in ("json", "tmp")),
-    *("scenario.json", report.FILE, labels.FILE),
+    *("scenario.json", audits.FILE, labels.FILE),
     *(f"{database.FILE}{suffix}" for suffix in ("-wal", "-shm", "-journal", "")),
 )
 

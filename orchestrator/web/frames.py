@@ -1,6 +1,6 @@
 """What the page draws of a run at one moment: a map for each scheme, and the rates over the slots."""
 
-from orchestrator.store import summary
+from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.store.totals import SERVED_BPS_HZ
 from orchestrator.web import views

@@ -127,7 +127,9 @@ class Jobs:
     def _command(self, command: str, arguments: list[str], cwd: Path | None = None) -> Job:
         log = self._group.folder / f"{secrets.token_hex(8)}.log"
         return Job(
-            command, self._group.start(python("orchestrator.web.command", command, *arguments), log, cwd=cwd), log
+            command,
+            self._group.start(python("orchestrator.cli.for_dashboard", command, *arguments), log, cwd=cwd),
+            log,
         )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 from collections import defaultdict
 
-from orchestrator.store import summary
+from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.web import views
 from orchestrator.web.workspace import Workspace

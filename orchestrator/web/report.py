@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pydantic_core import to_json
 
+from orchestrator.store.isolation import current_audit
 from orchestrator.store.reader import Store
 from orchestrator.web import frames, settings, views
 
@@ -42,7 +43,7 @@ def _contents(store: Store) -> str:
         "comparison": views.comparison(store, most=None),
         "cdf": views.distribution(store, most=None),
         "ledger": views.ledger(store),
-        "audit": views.current_audit(store),
+        "audit": current_audit(store),
         "settings": settings.settings_of(store.scenario),
     }
     # With no "<" in it, no name can end the element that holds it.

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from orchestrator.figures.catalogue import FIGURES, key_label
 from orchestrator.figures.comparisons import default_baseline
-from orchestrator.store import summary
+from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.studies.results import SweepResults
 from orchestrator.web import settings, views

@@ -7,11 +7,11 @@ from fastapi import HTTPException
 from channel_server.networks.tr38901.drop import MODELS
 from channel_server.networks.tr38901.network import ThreeGppNetwork
 from channel_server.scenario import Scenario
-from orchestrator.audit.report import Audit, load_audit
 from orchestrator.figures import table
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.styles import style
-from orchestrator.store import summary
+from orchestrator.results import summary
+from orchestrator.store.isolation import isolation_status
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Start
 from orchestrator.web import labels, limits
@@ -30,7 +30,7 @@ def run_info(store: Store) -> models.RunInfo:
         engine=manifest.starts[-1].engine if manifest.starts else None,
         total_slots=store.scenario.total_slots,
         progress={scheme: store.count(scheme) for scheme in store.scenario.labels},
-        isolation=manifest.isolation,
+        isolation=isolation_status(store),
     )
 
 
@@ -135,10 +135,3 @@ def health(store: Store) -> list[models.StationHealth]:
 
 def ledger(store: Store, scheme: str | None = None) -> list[models.LedgerLine]:
     return [models.LedgerLine(**line._asdict()) for line in store.ledger() if scheme in (None, line.scheme)]
-
-
-def current_audit(store: Store) -> Audit | None:
-    """Return the last audit, unless the run has changed since."""
-    found = load_audit(store.run_dir)
-    state = store.seal, sum(map(store.count, store.scenario.labels))
-    return found if found and (found.seal, found.slots) == state else None

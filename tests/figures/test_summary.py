@@ -8,7 +8,7 @@ import silnr
 from harness import SMALL, run_locally
 from orchestrator.figures.catalogue import FIGURES, key_label
 from orchestrator.figures.styles import style
-from orchestrator.store import summary
+from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.studies.rows import COLUMNS
 from schemas.errors import InputError

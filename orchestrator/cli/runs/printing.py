@@ -4,12 +4,12 @@ import os
 import shlex
 from pathlib import Path
 
-from orchestrator.audit.report import Audit, Check
 from orchestrator.cli.display import paragraph, printable, table
 from orchestrator.figures.conditions import conditions
 from orchestrator.figures.table import extent, notes, tables
+from orchestrator.results.run import Results
+from orchestrator.store.audits import Audit, Check
 from orchestrator.store.reader import Store
-from orchestrator.store.results import Results
 
 
 def short_path(path: Path) -> str:
@@ -32,8 +32,8 @@ def print_results(results: Results) -> None:
         paragraph(note)
     if scenario.sweep:
         paragraph(f"This run skipped the scenario's [sweep] of {', '.join(scenario.sweep)}: `silnr sweep` runs that.")
-    isolation, folder = results.isolation, short_path(results.run_dir)
-    print(f"Isolation was {'' if isolation.verified else 'not '}verified: {isolation.detail}.")
+    paragraph(str(results.isolation))
+    folder = short_path(results.run_dir)
     if results.status == "finished":
         print(f"Saved in {folder}. To check it: silnr audit {folder}")
     else:

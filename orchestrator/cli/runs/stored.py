@@ -28,7 +28,10 @@ def audit(
 ) -> None:
     """Check that each scheme of a run used only what it may. This imports the run's custom schemes."""
     from orchestrator.audit import auditor
+    from orchestrator.cli.display import paragraph
     from orchestrator.cli.runs.printing import print_audit
+    from orchestrator.store.isolation import isolation_status
+    from orchestrator.store.reader import Store
 
     with contextlib.redirect_stdout(sys.stderr):
         found = auditor.audit(run_dir, sample)
@@ -37,6 +40,8 @@ def audit(
         print(found.model_dump_json(indent=2))
     else:
         print_audit(found)
+        with contextlib.suppress(InputError), Store(run_dir) as store:  # the audit has named any damage
+            paragraph(str(isolation_status(store, found)))
     raise Exit(0 if found.passed else 1)
 
 
@@ -54,7 +59,7 @@ def export(
     force: Annotated[bool, Option("--force", help="Overwrite --out.")] = False,
 ) -> None:
     """Write a run's rates, channels and precoders as CSV, NPZ or MAT."""
-    from orchestrator.store.export import Export
+    from orchestrator.results.export import Export
     from orchestrator.store.folders import replacing
     from orchestrator.store.reader import Store
     from schemas.schemes import label, split

@@ -3,7 +3,8 @@
 from typing import Any, Literal
 
 from orchestrator.figures.schemes import SchemeSummary
-from orchestrator.store.records import Engine, Isolation, Record, Status
+from orchestrator.store.isolation import IsolationStatus
+from orchestrator.store.records import Engine, Record, Status
 from orchestrator.web.models import ScenarioKeys
 
 
@@ -18,7 +19,7 @@ class RunInfo(Record):
     total_slots: int
     progress: dict[str, int]
     """The slots stored for each scheme, in the order in which they run."""
-    isolation: Isolation
+    isolation: IsolationStatus
 
 
 class Style(Record):

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Header, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from orchestrator.figures.schemes import SchemeSummary
-from orchestrator.store.export import Export, Format
+from orchestrator.results.export import Export, Format
 from orchestrator.store.folders import slug
 from orchestrator.store.records import Event, Topology
 from orchestrator.web import frames, limits, stream, views

@@ -5,10 +5,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from orchestrator.audit.report import Audit, load_audit
 from orchestrator.deploy.hosting import check_possible
 from orchestrator.engines import control
 from orchestrator.engines.faults import FaultPlan
+from orchestrator.store.audits import Audit, load_audit
+from orchestrator.store.isolation import current_audit
 from orchestrator.store.reader import Store
 from orchestrator.web import labels, settings, views
 from orchestrator.web.models import ScenarioKeys, requests
@@ -106,7 +107,7 @@ def inject_fault(place: Place, run_id: str, fault: Fault) -> None:
 def get_audit(place: Place, run_id: str) -> Audit | None:
     """The last audit of the run, or null if there has been none since the run last changed."""
     with place.open(run_id) as store:
-        return views.current_audit(store)
+        return current_audit(store)
 
 
 @router.post("/{run_id}/audit")

@@ -1,12 +1,12 @@
-// What the probe of the broker and the audit found.
+// A run's isolation status, and the checks of its last audit.
 
-import { badge, byId, html, note } from "../dom.js";
+import { badge, byId, html, note, show } from "../dom.js";
 
-const CHECKS = { probe: "Probe", backhaul: "Backhaul", replay: "Replay", non_interference: "Non-interference", shared_inputs: "Shared inputs" };
-const TONES = { local: "good", "over the air": "good", failed: "bad" };
+const CHECKS = { probe: "Broker test", backhaul: "Backhaul", replay: "Replay", non_interference: "Non-interference", shared_inputs: "Shared inputs" };
+const TONES = { verified: "good", local: "good", "over the air": "good", failed: "bad" };
 
-export function showProbe({ verified, detail }) {
-  byId("probe").textContent = `${verified ? "Verified" : "Not verified"}: ${detail}`;
+export function showIsolation({ status, detail }) {
+  show(byId("isolation"), badge(status, TONES[status]), ` ${detail}`);
 }
 
 export function showAudit(audit, busy) {
@@ -17,7 +17,7 @@ export function showAudit(audit, busy) {
   }
   const check = (label, { passed, detail }) => note(`${passed === null ? "–" : passed ? "✓" : "✗"} ${label}: ${detail}`);
   const verdicts = Object.entries(audit.schemes).map(([name, found]) =>
-    html("details", found.verdict === "failed" || name === "silnr" ? { open: "" } : {},
+    html("details", found.verdict === "failed" ? { open: "" } : {},
       html("summary", {}, `${name} `, badge(found.verdict, TONES[found.verdict])),
       Object.entries(CHECKS).map(([key, label]) => (found[key] ? check(label, found[key]) : null))));
   byId("verdicts").replaceChildren(

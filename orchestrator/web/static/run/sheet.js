@@ -3,7 +3,7 @@
 import { looksOf } from "../charts/colours.js";
 import { byId, html, schemeName, showOptions, showStatus } from "../dom.js";
 import { plural, when } from "../format.js";
-import { showProbe } from "./isolation.js";
+import { showIsolation } from "./isolation.js";
 import { NetworkMap } from "./map.js";
 import { showRates } from "./rates.js";
 
@@ -28,7 +28,7 @@ export class Sheet {
     const dated = byId("runs").hidden ? [when(run.created)] : []; // the list of runs has it otherwise
     byId("conditions").textContent = [...run.conditions, ...struck, run.place, ...dated].join(" · ");
     showStatus(byId("status"), run.status);
-    showProbe(run.isolation);
+    showIsolation(run.isolation);
     this.#showSchemes(run, frame.scheme, looks);
 
     byId("run").classList.toggle("several", frame.maps.length > 1);

@@ -146,6 +146,7 @@ export class RunView extends View {
       found = await post(`${this.path}/audit`);
     } finally {
       if (!this.closed) showAudit(found, false);
+      this.refresh(); // the isolation status includes the audit
     }
   }
 }

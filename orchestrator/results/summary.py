@@ -1,17 +1,15 @@
 """The figures of stored runs."""
 
-import json
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from orchestrator.figures import comparisons
+from orchestrator.figures import comparisons, totals
 from orchestrator.figures.comparisons import Comparison
 from orchestrator.figures.conditions import other_channels
 from orchestrator.figures.schemes import SchemeSummary, summarise, user_rates
 from orchestrator.figures.series import Missing, Series, between
-from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
@@ -74,9 +72,8 @@ def mean_rates(store: Store, scheme: str, edges: Sequence[int], per_user: bool) 
 
 
 def _missing(store: Store, scheme: str, start: int, stop: int) -> Missing:
-    query = "SELECT number, missed FROM slots WHERE scheme = ? AND number >= ? AND number < ? AND missed != '[]'"
-    rows = store.connection.execute(query, (scheme, start, stop))
-    return {number: frozenset(station for station, _ in json.loads(missed)) for number, missed in rows}
+    misses = store.misses_between(scheme, start, stop)
+    return {number: frozenset(station for station, _ in missed) for number, missed in misses.items()}
 
 
 def _report_bits(store: Store, scheme: str) -> int:

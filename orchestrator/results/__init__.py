@@ -1,0 +1,1 @@
+"""A finished or running run as users read it: the `Results` object, exports and training data."""
