@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.figures import comparisons, totals
+from orchestrator.figures import comparisons
 from orchestrator.figures.comparisons import Figures, Share
 from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series, between, drop_spans, drops_begun
+from orchestrator.store import totals
 from orchestrator.store.totals import Column, LinkColumn
 from schemas.arrays import Real
 from schemas.schemes import Scope

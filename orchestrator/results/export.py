@@ -6,7 +6,6 @@ from typing import IO, Any, Literal, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_server.networks import links_of
 from channel_server.resolve import pre_log
 from orchestrator.store import sources, training
 from orchestrator.store.reader import Store
@@ -143,7 +142,7 @@ class Export:
         axes = (topology.bands, self._users, topology.user_antennas) if self._wide else (self._users,)
         channels = [np.empty((len(self._slots), *axes, s.antennas), np.complex128) for s in topology.stations]
         for drop, numbers in self._by_drop():
-            _, links = links_of(scenario, drop)
+            _, links = scenario.links(drop)
             for number in numbers:
                 for h, rows in zip(
                     channels, links.rows(number % self._length + scenario.csit_delay_slots), strict=True

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from channel_server.networks import layout_of
 from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.engines.faults import FaultPlan
@@ -23,7 +22,7 @@ def admit_run(request: NewRun, data: DataFolder) -> Scenario:
     if scenario.faults and request.engine == "local":
         raise InputError("faults need real processes: use the mqtt engine")
     scenario = _checked(scenario, data)
-    FaultPlan(scenario, [station.name for station in layout_of(scenario, 0).stations])
+    FaultPlan(scenario, [station.name for station in scenario.layout(0).stations])
     return scenario
 
 

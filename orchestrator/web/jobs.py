@@ -70,7 +70,7 @@ class Jobs:
 
     def run(self, scenario: Scenario, folder: Path, how: How) -> None:
         """Start a run, or resume the one in `folder`, and return once its store says so."""
-        stations, earlier = len(scenario.network.outline(scenario).stations), _starts(folder)
+        stations, earlier = len(scenario.network.outline(scenario.sampling).stations), _starts(folder)
         small = stations * len(scenario.schemes) <= limits.SIDE_BY_SIDE_PROCESSES
         together = how.side_by_side and how.engine == "mqtt" and small and len(scenario.schemes) > 1
         arguments = [f"--engine={how.engine}"]

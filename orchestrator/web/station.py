@@ -7,7 +7,6 @@ import numpy as np
 from fastapi import HTTPException
 
 from channel_server.control import Result
-from channel_server.networks import links_of
 from channel_server.networks.geometry import Propagation
 from channel_server.networks.tr38901.antennas import Departure
 from channel_server.networks.tr38901.network import ThreeGppNetwork
@@ -101,7 +100,7 @@ def _angles_deg(
         with contextlib.suppress(InputError, IndexError, ValueError):  # the file may have gone or changed
             # Ageing would have to be replayed from the drop's first slot.
             if scenario.speed_kmh is None or slot <= _AGEING_SLOTS:
-                layout, links = links_of(scenario, topology.drop)
+                layout, links = scenario.links(topology.drop)
                 rows = links.rows(slot)[station].reshape(layout.bands, layout.users, layout.user_antennas, -1)
                 matches = (np.abs(rows[:, :, 0] @ probes.conj().T) ** 2).sum(axis=0)
                 return "strongest", _by_user(_PATTERN_DEG[matches.argmax(axis=1)])

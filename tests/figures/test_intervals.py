@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from channel_server.networks import links_of
 from harness import complex_normal, run_locally
 from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series
@@ -86,7 +85,7 @@ def test_moving_rays_give_an_interval_over_drops_only():
     def samples(drops, seed):
         settings = {"network.fading": "rays", "speed_kmh": 200, "slots": 120 // drops, "drops": drops, "seed": seed}
         scenario = load(ONE_USER, settings)
-        drawn = (links_of(scenario, drop)[1] for drop in range(drops))
+        drawn = (scenario.links(drop)[1] for drop in range(drops))
         rows = np.array([links.rows(slot)[0] for links in drawn for slot in range(scenario.slots)])
         return Samples([series_of(scenario, np.log2(1 + 10 * (np.abs(rows) ** 2).sum(axis=2)))])
 
