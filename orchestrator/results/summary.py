@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from orchestrator.figures import comparisons, totals
+from orchestrator.figures import comparisons
 from orchestrator.figures.comparisons import Comparison
 from orchestrator.figures.conditions import other_channels
 from orchestrator.figures.schemes import SchemeSummary, summarise, user_rates
 from orchestrator.figures.series import Missing, Series, between
+from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from schemas.arrays import Real
 from schemas.errors import InputError, suggest
