@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bs_agent.precoders.csit import Batch
+from schemas.arrays import without_tensor
 from schemas.errors import InputError
 
 
@@ -78,7 +79,7 @@ class Arguments:
 
 def _numbers(name: str, value: ArrayLike, dtype: type) -> NDArray[Any]:
     try:
-        array: NDArray[Any] = np.asarray(value, dtype)
+        array: NDArray[Any] = np.asarray(without_tensor(value), dtype)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not an array of numbers") from None
     return array

@@ -26,6 +26,16 @@ def digest(*parts: bytes | NDArray[Any] | None) -> bytes:
     return state.digest()[:DIGEST_BYTES]
 
 
+def without_tensor(value: Any) -> Any:
+    """Return a PyTorch tensor as a numpy array, and anything else as it is.
+
+    numpy refuses a tensor that has gradients, that is lazily conjugated, or that lies on a GPU.
+    """
+    if not hasattr(value, "resolve_conj"):
+        return value
+    return (value.float() if "bfloat" in str(value.dtype) else value).numpy(force=True)
+
+
 def _decoder(dtype: str, axes: int) -> PlainValidator:
     def decode(value: Any) -> NDArray[Any]:
         match value:

@@ -14,7 +14,7 @@ from bs_agent.schemes.importing import their_traceback
 from bs_agent.schemes.local_csit import LocalCsit, Peer
 from bs_agent.schemes.problem import Problem
 from bs_agent.schemes.record import REQUIRED, Scheme, SchemeError, bind
-from schemas.arrays import ELEMENT_TYPES, Complex
+from schemas.arrays import ELEMENT_TYPES, Complex, without_tensor
 from schemas.errors import InputError
 from schemas.precoder import flaw
 from schemas.schemes import Traits
@@ -132,7 +132,7 @@ def _peers(problem: Problem, band: int) -> dict[int, Peer]:
 
 def _numbers(value: Any) -> NDArray[Any] | None:
     try:
-        array = np.array(value, order="C")
+        array = np.array(without_tensor(value), order="C")
     except (ValueError, TypeError, RuntimeError):
         return None
     return array if array.dtype.kind in "biufc" else None

@@ -8,7 +8,7 @@ import numpy as np
 from bs_agent.schemes.problem import State
 from bs_agent.schemes.record import SchemeError
 from schemas import limits
-from schemas.arrays import ELEMENT_TYPES, from_typed, typed
+from schemas.arrays import ELEMENT_TYPES, from_typed, typed, without_tensor
 from schemas.envelope import MalformedError
 
 _ARRAY, _SCALAR = 1, 2
@@ -38,6 +38,7 @@ def unpack(packed: bytes | None, bands: int) -> list[State]:
 
 
 def _pack_numbers(value: Any) -> msgpack.ExtType:
+    value = without_tensor(value)
     if (
         isinstance(value, np.ndarray | np.generic | complex)
         and (array := np.asarray(value)).dtype.name in ELEMENT_TYPES
