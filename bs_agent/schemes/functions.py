@@ -80,8 +80,9 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
     defaults = (summarise.defaults if summarise else {}) | precode.defaults
     if cooperates != ("peers" in defaults) and defaults.get("peers", REQUIRED) is REQUIRED:
         raise InputError(f"scheme {name}: a cooperative scheme takes `peers`, and is marked @silnr.cooperative")
-    # A `state` with a default of its own is a parameter.
-    stateful = defaults.get("state", 0) is REQUIRED
+    # `state` is an ordinary parameter only if it has been given a value, or if its default cannot be a state.
+    state = defaults.get("state", 0)
+    stateful = state is REQUIRED or ("state" not in given and (state is None or isinstance(state, dict)))
     supplied = ["state"] * stateful + ["peers"] * cooperates
     defaults = {key: default for key, default in defaults.items() if key not in supplied}
     # A scenario's keys are in lower case, and those that set a parameter too.
@@ -92,7 +93,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
     def solve(problem: Problem) -> Solutions:
         csit, matrices = problem.csit, []
         for band in range(len(csit)):
-            inputs: dict[str, Any] = {"state": problem.states[band]} if stateful else {}
+            inputs: dict[str, Any] = {"state": problem.states[band]} if stateful and problem.states else {}
             if cooperates:
                 inputs["peers"] = _peers(problem, band)
             returned = precode(LocalCsit.of(problem, csit, band, problem.seat.position), given, **inputs)
@@ -106,7 +107,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
                 summarise(
                     LocalCsit.of(problem, problem.csit, band, problem.seat.position),
                     given,
-                    **({"state": problem.states[band]} if stateful else {}),
+                    **({"state": problem.states[band]} if stateful and problem.states else {}),
                 )
             )
             for band in range(len(problem.csit))

@@ -9,6 +9,7 @@ import numpy as np
 
 from bs_agent import schemes
 from channel_server.air import Air
+from channel_server.scenario import Scenario
 from orchestrator.audit import integrity
 from orchestrator.audit.drop import DropAudit
 from orchestrator.audit.findings import Findings
@@ -59,10 +60,20 @@ def _spread(sample: int | None, kept: range) -> range | set[int]:
     return {kept[i] for i in np.linspace(0, len(kept) - 1, min(sample, len(kept)), dtype=int)}
 
 
+def _with_traits_from_code(stored: Scenario) -> Scenario:
+    """Take each scheme's traits from its code, because the store could understate them.
+
+    A scheme that ran without a state is replayed without one: earlier versions gave none to `state=None`.
+    """
+    traits = with_traits(stored, import_code=True).traits
+    for label, found in traits.items():
+        traits[label] = found.model_copy(update={"stateful": found.stateful and stored.traits_of(label).stateful})
+    return stored.model_copy(update={"traits": traits})
+
+
 def _walk(store: Store, found: dict[str, Findings]) -> None:
     with sources.as_it_ran(store.manifest, store.run_dir) as stored:
-        # A scheme's scope is taken from its code, and not on the store's word.
-        scenario, length = with_traits(stored, import_code=True), stored.slots_a_drop
+        scenario, length = _with_traits_from_code(stored), stored.slots_a_drop
         for drop in range(-(-max(findings.count for findings in found.values()) // length)):
             air = None
             for scheme, findings in found.items():

@@ -1,6 +1,7 @@
 """A network's stations in this process: for the local engine, for resuming, and for the audit."""
 
 from collections.abc import Container, Sequence
+from dataclasses import replace
 
 from bs_agent import quantiser, schemes
 from bs_agent.batching import answer_jointly, answer_side_by_side
@@ -18,7 +19,8 @@ Inputs = Sequence[Sequence[Csit]]
 
 def new_station(air: Air, scheme: str, index: int) -> Station:
     """Return a station that has been told what the channel server would tell it."""
-    station = Station(air.setup(RUN, scheme, index), schemes.load(air.scenario.source_of(scheme)))
+    record = replace(schemes.load(air.scenario.source_of(scheme)), traits=air.scenario.traits_of(scheme))
+    station = Station(air.setup(RUN, scheme, index), record)
     station.errors.set_own(air.knowledge(scheme).errors(index))
     return station
 
