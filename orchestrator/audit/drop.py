@@ -8,7 +8,8 @@ import numpy as np
 
 from bs_agent.schemes import SchemeError
 from channel_server.air import Air, Slot
-from orchestrator.audit import interference, replay
+from orchestrator.audit import determinism, interference, replay
+from orchestrator.audit.determinism import NotDeterministicError
 from orchestrator.audit.findings import Findings
 from orchestrator.audit.integrity import TamperedError
 from orchestrator.engines import stations
@@ -16,7 +17,7 @@ from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.history import History, down_in
 from orchestrator.store.reader import StoredSlot
 from schemas.arrays import DIGEST_BYTES
-from schemas.messages import Precoder, Relay
+from schemas.messages import Csit, Precoder, Relay
 from schemas.topics import station_login
 
 _BLOCK_SLOTS = 32
@@ -47,6 +48,8 @@ class DropAudit:
                     self._replay(chosen)
                 if chosen and self._findings.traits.cooperative and "replay" not in self._findings.failures:
                     self._replay_alone(chosen)
+        except NotDeterministicError as error:
+            self._findings.randomness = f"the scheme is not deterministic: {error}. {determinism.ADVICE}"
         except SchemeError as error:
             self._findings.failures.setdefault(self._check, f"it does not run on its own inputs: {error}")
 
@@ -58,8 +61,10 @@ class DropAudit:
         if stored.number in (0, findings.count - 1) and "non_interference" not in findings.failures:
             findings.redrawn += 1
             if (s := interference.first_influenced(self._air, grant)) is not None:
+                csit = Slot(self._air, grant).inputs[s]
+                self._test_determinism(s, stored.number, csit, Relay.empty(csit) if backhaul else None)
                 findings.failures["non_interference"] = (
-                    f"{station_login(s)}'s answer in slot {stored.number} moves "
+                    f"{station_login(s)}'s answer in slot {stored.number} changes "
                     "when only other stations' channels are redrawn"
                 )
         is_chosen = stored.number in findings.chosen
@@ -125,7 +130,13 @@ class DropAudit:
         kept = result.states[s] if result.states else None
         return replay.follows(self._stations[s], one.slot.inputs[s], relay, answer, result.precoders[s], kept)
 
+    def _test_determinism(self, s: int, number: int, csit: Csit, relay: Relay | None) -> None:
+        """Rule out randomness, before a difference is blamed on information that the station should not have."""
+        if not self._findings.traits.built_in and not determinism.is_deterministic(self._air, s, csit, relay):
+            raise NotDeterministicError(f"{station_login(s)} gives different answers to one input in slot {number}")
+
     def _fail(self, check: str, s: int, one: _Chosen, source: str) -> None:
+        self._test_determinism(s, one.stored.number, one.slot.inputs[s], one.relays[s] if one.relays else None)
         what = "precoder or state" if self._findings.traits.stateful else "precoder"
         self._findings.failures[check] = (
             f"{station_login(s)}'s {what} in slot {one.stored.number} does not follow from {source}"

@@ -23,6 +23,8 @@ class Findings:
     backhaul_bytes: int = 0
     failures: dict[str, str] = field(default_factory=dict)
     """By the name of the check."""
+    randomness: str | None = None
+    """What showed that the scheme is not deterministic. The checks that recompute its answers then prove nothing."""
 
     def verdict(self, store: Store, scheme: str) -> SchemeAudit:
         failures, traits, isolation = self.failures, self.traits, store.manifest.isolation
@@ -32,6 +34,10 @@ class Findings:
             failures[name] += f". Version {min(writers)} made this run, and its solver may differ: audit with that"
 
         def check(name: str, detail: str) -> Check:
+            if self.randomness and name == "replay":
+                return Check(passed=False, detail=self.randomness)
+            if self.randomness and name != "backhaul":
+                return Check(passed=None, detail="this cannot be tested, because the scheme is not deterministic")
             return Check(passed=name not in failures, detail=failures.get(name, detail))
 
         heard = " and the reports that they heard" if traits.reporting else " and states" * traits.stateful
@@ -45,7 +51,7 @@ class Findings:
         failed = "shared_inputs" in failures if traits.cooperative else failures or isolation.leaks
         return SchemeAudit(
             verdict="failed"
-            if failed
+            if failed or self.randomness
             else "not local"
             if traits.cooperative
             else "over the air"

@@ -114,3 +114,31 @@ def test_csit_smuggled_through_a_file_into_the_state_fails_the_audit(engine):
     cheat = found.schemes["cheat.py:f"]
     assert (found.passed, cheat.verdict) == (False, "failed")
     assert [check.passed for check in (cheat.backhaul, cheat.replay, cheat.non_interference)] == [True, False, False]
+
+
+@pytest.mark.parametrize("default", ["None", "{}"])
+def test_a_state_with_an_empty_default_is_a_state(default):
+    Path("count.py").write_text(
+        BEAM + f"def f(csit, state={default}):\n"
+        "    state['calls'] = state.get('calls', 0) + 1\n"
+        "    return beam(csit.own, state['calls'] / 100)\n"
+    )
+    results = run_locally(SMALL, {"slots": 3}, schemes=["count.py:f"])
+    np.testing.assert_allclose(100 * np.linalg.norm(results.precoders("count.py:f", 0), axis=(1, 2)) ** 2, [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f(csit): return beam(csit.own, np.random.rand())",
+        "POWER = np.random.rand()\ndef f(csit): return beam(csit.own, POWER)",
+        "def f(csit): return beam(csit.own * (np.random.rand(*csit.own.shape) > 0.2))",
+        "import silnr\n@silnr.cooperative\ndef f(csit, peers): return beam(csit.own, np.random.rand())",
+    ],
+    ids=["unseeded", "at import", "dropout", "cooperative"],
+)
+def test_the_audit_calls_a_random_scheme_not_deterministic_and_blames_no_other_station(source):
+    Path("dice.py").write_text(BEAM + source)
+    found = api.audit(run_locally(SMALL, {"slots": 3}, schemes=["dice.py:f"]).run_dir).schemes["dice.py:f"]
+    assert (found.verdict, found.replay.passed, found.non_interference.passed) == ("failed", False, None)
+    assert "not deterministic" in found.replay.detail
