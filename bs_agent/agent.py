@@ -16,7 +16,7 @@ from mqtt_link.login import Login
 from mqtt_link.service import Service
 from schemas import topics
 from schemas.envelope import DropMessage
-from schemas.errors import InputError
+from schemas.errors import InputError, shortage
 from schemas.messages import (
     BACKHAUL_COVARIANCE,
     Covariance,
@@ -69,11 +69,7 @@ class Agent(Service):
                 for csit, answer in zip(slots, await self._solve(station, slots, relays), strict=True):
                     self._saboteur.send(csit, answer)
             except Exception as error:
-                text = (
-                    str(error)
-                    if isinstance(error, schemes.SchemeError)
-                    else f"{self.link.name}: {traceback.format_exc()}"
-                )
+                text = self._describe(error)
                 self.link.send(Failure(run=station.setup.run, text=text))
             for csit in slots if station is self._station else ():
                 self._backlog.pop(csit.slot, None)
@@ -93,6 +89,12 @@ class Agent(Service):
         elif topic.kind == Need.kind and (station := self._station_for(Need.decode(payload))) and station.errors:
             for chunk in covariance_chunks(station.setup, station.errors[station.me.login]):
                 self.link.send(chunk, BACKHAUL_COVARIANCE)
+
+    def _describe(self, error: Exception) -> str:
+        """Return the text that tells the user why this station cannot go on."""
+        if isinstance(error, schemes.SchemeError) and not shortage(error):
+            return str(error)
+        return f"{self.link.name}: {shortage(error) or traceback.format_exc()}"
 
     def _take_setup(self, setup: Setup) -> None:
         if not self._station or self._station.setup.run != setup.run:

@@ -17,7 +17,7 @@ from mqtt_link.login import Login
 from mqtt_link.service import Service
 from schemas import topics
 from schemas.envelope import MalformedError, Message
-from schemas.errors import InputError
+from schemas.errors import InputError, shortage
 from schemas.messages import Failure, Need, Precoder, covariance_chunks
 from schemas.traffic import Tally
 
@@ -87,7 +87,7 @@ class ChannelServer(Service):
         try:
             yield
         except Exception as error:
-            text = str(error) if isinstance(error, InputError) else traceback.format_exc()
+            text = shortage(error) or (str(error) if isinstance(error, InputError) else traceback.format_exc())
             self.link.send(Failure(run=grant.run, text=f"channel server: {text}"))
 
     async def _begin_drop(self, plan: Plan, grant: Grant) -> None:

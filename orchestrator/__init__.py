@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 from schemas.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from orchestrator.results.run import Results, open_run
     from orchestrator.runner import run
-    from orchestrator.store.results import Results, open_run
 
 __all__ = ["InputError", "Results", "RunError", "open_run", "run"]
 
 # Imported on first use, so that `silnr --help` loads no numerical library.
-_HOMES = {"run": "runner", "Results": "store.results", "open_run": "store.results"}
+_HOMES = {"run": "runner", "Results": "results.run", "open_run": "results.run"}
 
 
 def __getattr__(name: str) -> Any:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from bs_agent.schemes.functions import cooperative
     from bs_agent.schemes.local_csit import Peer
     from orchestrator.figures.comparisons import Comparison
-    from orchestrator.store.results import Results, open_run
-    from orchestrator.store.training import Inputs
+    from orchestrator.results.run import Results, open_run
+    from orchestrator.results.training import Inputs
     from orchestrator.studies.folder import open_sweep
     from orchestrator.studies.results import SweepResults
     from silnr.running import audit, run
@@ -38,8 +38,8 @@ _HOMES = {
     "bs_agent": ("LocalCsit", "Optimality", "Precoding", "check_optimality", "precode"),
     "bs_agent.schemes.functions": ("cooperative",),
     "bs_agent.schemes.local_csit": ("Peer",),
-    "orchestrator.store.results": ("Results", "open_run"),
-    "orchestrator.store.training": ("Inputs",),
+    "orchestrator.results.run": ("Results", "open_run"),
+    "orchestrator.results.training": ("Inputs",),
     "orchestrator.figures.comparisons": ("Comparison",),
     "orchestrator.studies.folder": ("open_sweep",),
     "orchestrator.studies.results": ("SweepResults",),

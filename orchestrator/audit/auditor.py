@@ -14,10 +14,10 @@ from orchestrator.audit import integrity
 from orchestrator.audit.drop import DropAudit
 from orchestrator.audit.findings import Findings
 from orchestrator.audit.integrity import TamperedError
-from orchestrator.audit.report import FILE, Audit, Check
 from orchestrator.engines import local
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import sources
+from orchestrator.store.audits import FILE, Audit, Check
 from orchestrator.store.folders import replacing
 from orchestrator.store.reader import Store
 from schemas.errors import InputError

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-from orchestrator.audit.report import Check, SchemeAudit
+from orchestrator.store.audits import Check, SchemeAudit
 from orchestrator.store.reader import Store
 from schemas.schemes import Traits
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orchestrator.audit.report import Check
 from orchestrator.store import thinning, totals
+from orchestrator.store.audits import Check
 from orchestrator.store.reader import Store
 from orchestrator.store.totals import Column
 from schemas.arrays import digest

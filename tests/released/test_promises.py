@@ -13,7 +13,7 @@ import pytest
 import orchestrator
 from harness import SMALL_ARGUMENTS, misses, run_locally, silnr, wait_for
 from orchestrator.audit.auditor import audit
-from orchestrator.audit.report import load_audit
+from orchestrator.store.audits import load_audit
 from orchestrator.store.reader import Store
 from orchestrator.web import labels
 

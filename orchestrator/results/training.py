@@ -1,0 +1,200 @@
+"""Training pairs: what each station saw, beside what it sent. The inputs are drawn again, as for the audit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_agent.schemes import BUILT_IN
+from bs_agent.schemes.problem import Problem
+from bs_agent.station import Station
+from channel_server.air import Air, Slot
+from channel_server.control import Result
+from orchestrator.engines.history import History
+from orchestrator.engines.local import one_blas_thread
+from orchestrator.engines.stations import RUN
+from orchestrator.store import sources
+from orchestrator.store.reader import Store
+from schemas import limits
+from schemas.arrays import Complex, Flags, Integers, Real
+from schemas.errors import InputError, suggest
+
+_FOR_PRECODE = ("own", "others", "own_errors", "other_errors", "weights")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Inputs(Mapping[str, Any]):
+    """One station's inputs, whitened as its scheme had them. An item is one band of one slot.
+
+    As a mapping it holds the arguments of `precode`, so ``precode(**inputs)`` solves them all again.
+    """
+
+    own: Complex
+    """(items, K, N)"""
+    others: Complex
+    """(items, U, N)"""
+    own_errors: Complex | None
+    """(items, K, N, N), or None under perfect CSIT."""
+    other_errors: Complex | None
+    weights: Real
+    """(items, K)"""
+    levels: Real
+    """(items, K + U), over the station's power. A raw estimate is a whitened one times the root of its level."""
+    prices: Real | None
+    """(items, K + U), under a scheme with reports. A drop's first slot has zeros."""
+    interference: Real | None
+    """(items, K), likewise."""
+    drop: Integers
+    slot: Integers
+    band: Integers
+    missed: Flags
+    """Where the station had no valid precoder in time, so that the stored one is not its answer."""
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_FOR_PRECODE)
+
+    def __len__(self) -> int:
+        return len(_FOR_PRECODE)
+
+    def __repr__(self) -> str:
+        shapes = (f"{f.name}={getattr(getattr(self, f.name), 'shape', None)}" for f in fields(self))
+        return f"Inputs({', '.join(shapes)})"
+
+
+class _Seen(NamedTuple):
+    number: int
+    result: Result
+    problems: dict[int, Problem]
+    levels: dict[int, Real]
+
+
+def precoders(run_dir: Path, scheme: str, station: int | str, drop: int | None = None) -> Complex:
+    """Return (items, N, K): what a station sent, in the order of `inputs`."""
+    with Store(run_dir) as store:
+        s, numbers = _station(store, station), _numbers(store, scheme, drop)
+        antennas, results = store.topology(0).stations[s].antennas, store.slots(scheme, numbers.start, numbers.stop)
+        sent = [one.result.precoders[s] for one in results if one.result.precoders]
+    return _joined([f.reshape(len(f) // antennas, antennas, f.shape[1]) for f in sent])
+
+
+def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = None) -> Inputs:
+    """Return what a station saw, in each slot whose precoders are kept."""
+    with Store(run_dir) as store:
+        s = _station(store, station)
+        seen = [one for one in _seen(store, scheme, _numbers(store, scheme, drop), [s]) if one.result.precoders]
+    problems = [one.problems[s] for one in seen]
+    rows, weights = _joined([p.csit.rows for p in problems]), _joined([p.csit.weights for p in problems])
+    k, bands, errors = weights.shape[1], len(problems[0].csit), problems[0].csit.errors
+    if errors is not None and all(p.csit.errors is errors for p in problems):
+        errors = np.broadcast_to(errors, (len(rows), *errors.shape))
+    elif errors is not None:
+        if len(rows) * errors.nbytes > limits.IN_MEMORY_BYTES:
+            raise InputError(
+                f"its covariances would take {len(rows) * errors.nbytes:,} bytes: ask for one drop at a time"
+            )
+        errors = np.array([p.csit.errors for p in problems for _ in range(bands)])
+    reported = any(p.prices is not None for p in problems)
+    return Inputs(
+        own=rows[:, :k],
+        others=rows[:, k:],
+        own_errors=None if errors is None else errors[:, :k],
+        other_errors=None if errors is None else errors[:, k:],
+        weights=weights,
+        levels=np.repeat([one.levels[s] for one in seen], bands, axis=0),
+        prices=_joined([_reports(p)[0] for p in problems]) if reported else None,
+        interference=_joined([_reports(p)[1] for p in problems]) if reported else None,
+        drop=np.repeat([one.result.drop for one in seen], bands),
+        slot=np.repeat([one.result.slot for one in seen], bands),
+        band=np.tile(np.arange(bands), len(seen)),
+        missed=np.repeat([s in dict(one.result.missed) for one in seen], bands),
+    )
+
+
+def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> dict[str, NDArray[Any]]:
+    """Return every station's inputs for an export. Where sizes differ between schemes or drops, zeros fill up."""
+    parts: dict[str, dict[tuple[int, int], NDArray[Any]]] = {}
+    size, first_drop = 0, numbers.start // store.scenario.slots_a_drop
+    for index, scheme in enumerate(schemes):
+        for number, result, problems, levels in _seen(store, scheme, numbers, range(store.stations)):
+            for s, problem in problems.items():
+                csit, (prices, interference) = problem.csit, _reports(problem)
+                bands = slice(None) if len(csit) > 1 else 0
+                a_slot = {"estimates": csit.rows[bands], "weights": csit.weights[0]}
+                if store.scenario.traits_of(scheme).reporting:
+                    a_slot |= {"prices": prices[bands], "interference": interference[bands]}
+                a_drop = {"errors": csit.errors, "levels": levels[s], "sizes": np.array([csit.users, len(levels[s])])}
+                for place, group in ((number - numbers.start, a_slot), (result.drop - first_drop, a_drop)):
+                    for name, array in group.items():
+                        if array is not None and (index, place) not in parts.setdefault(f"{name}_{s}", {}):
+                            parts[f"{name}_{s}"][index, place] = array
+                            size += array.nbytes
+            if size > limit:
+                raise InputError(
+                    f"the inputs would take over the limit of {limit:,} bytes: choose fewer slots or schemes"
+                )
+    return {name: _padded(pieces, len(schemes)) for name, pieces in parts.items()}
+
+
+def _seen(store: Store, scheme: str, numbers: range, wanted: Sequence[int]) -> Iterator[_Seen]:
+    scenario = sources.locate(store.manifest, store.run_dir)
+    with one_blas_thread():
+        for stored in store.slots(scheme, numbers.start - numbers.start % scenario.slots_a_drop, numbers.stop):
+            result = stored.result
+            if result.slot == 0:
+                air = Air(scenario, result.drop)
+                history = History(scenario, air.layout, RUN, scheme, result.drop)
+                # Whitening is the same under every scheme, so the user's code is not needed.
+                stations = {s: Station(air.setup(RUN, scheme, s), BUILT_IN["mrt"]) for s in wanted}
+                for s, station in stations.items():
+                    station.errors.set_own(air.knowledge(scheme).errors(s))
+                levels = {s: station.setup.levels / station.me.power for s, station in stations.items()}
+            if stored.number in numbers:
+                csit = Slot(air, history.grant(result.slot)).inputs
+                yield _Seen(stored.number, result, {s: stations[s].problem([csit[s]]) for s in wanted}, levels)
+            history.record(result)
+
+
+def _reports(problem: Problem) -> tuple[Real, Real]:
+    if problem.prices is None or problem.interference is None:
+        return np.zeros(problem.csit.rows.shape[:2]), np.zeros_like(problem.csit.weights)
+    return problem.prices, problem.interference
+
+
+def _station(store: Store, station: int | str) -> int:
+    stations = store.topology(0).stations
+    for names in ([s.login for s in stations], [s.name for s in stations], [str(s) for s in range(len(stations))]):
+        if str(station) in names:
+            return names.index(str(station))
+    raise InputError(f"no station '{station}'. They are 0 to {len(stations) - 1}.")
+
+
+def _numbers(store: Store, scheme: str, drop: int | None) -> range:
+    stored = [name for name in store.scenario.labels if store.count(name)]
+    if scheme not in stored:
+        raise InputError(f"the run has no slots of '{scheme}'. {suggest(scheme, stored)}")
+    numbers, length = range(store.count(scheme)), store.scenario.slots_a_drop
+    if drop is not None and not (numbers := numbers[drop * length : (drop + 1) * length] if drop >= 0 else range(0)):
+        raise InputError(f"{scheme} has no slots of drop {drop}")
+    return numbers
+
+
+def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    if not parts:
+        raise InputError("the run has kept no precoders of that drop")
+    if len({part.shape for part in parts}) > 1:
+        raise InputError("the station's users differ in number from drop to drop: ask for one drop at a time")
+    return np.concatenate(parts)
+
+
+def _padded(pieces: Mapping[tuple[int, int], NDArray[Any]], schemes: int) -> NDArray[Any]:
+    shape = np.max([piece.shape for piece in pieces.values()], axis=0)
+    whole = np.zeros((schemes, max(place for _, place in pieces) + 1, *shape), next(iter(pieces.values())).dtype)
+    for at, piece in pieces.items():
+        whole[at][tuple(slice(size) for size in piece.shape)] = piece
+    return whole
