@@ -49,11 +49,23 @@ class Links(Protocol):
     def covariance(self, station: int, users: Integers) -> Complex:
         """Return (len(users), N, N): R = E[h h^H]."""
 
-    def rows(self, slot: int) -> list[Complex]:
-        """Return each station's (bands * users * user antennas, N) rows h^H."""
+    def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
+        """Return each station's (bands * users * user antennas, N) rows h^H in a slot.
+
+        `users` is a sorted array of users, not of streams. Their rows equal the same rows of the full result, bit for
+        bit, and no result depends on earlier calls. A slot may be negative, except in a file of sampled channels.
+        """
 
     def correlation(self, lag: int) -> Complex | float:
         """Return E[h(t)^H h(t + lag)] / E[|h|^2] for a lag in slots: one number, or (stations, streams)."""
+
+    def assumed_correlation(self, lag: int) -> complex:
+        """Return the one `correlation` that stations assume for every link when they predict, for a lag >= 0."""
+
+
+def mean_correlation(correlations: Complex, gains: Real) -> complex:
+    """Return the mean of (stations, streams) correlation coefficients, over the links whose gain is not zero."""
+    return complex(correlations[gains > 0].mean()) if gains.any() else 0j
 
 
 class NetworkModel(Section):

@@ -9,7 +9,8 @@ import numpy as np
 from channel_server.files.formats.variable import BLOCK_BYTES, check_fits_in_memory
 from channel_server.files.source import Source
 from channel_server.files.tensor import Selection
-from channel_server.networks.rays import Rays, phasor
+from channel_server.networks.rays import Rays
+from channel_server.networks.time_basis import phasor
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Integers, Real
 from schemas.errors import InputError

@@ -9,6 +9,7 @@ import numpy as np
 from channel_server.files.catalogue import naming
 from channel_server.files.drop import Drop
 from channel_server.files.formats.variable import check_fits_in_memory
+from channel_server.model import mean_correlation
 from channel_server.networks import sounding
 from schemas.arrays import Complex, Integers, Real
 
@@ -21,9 +22,12 @@ class FileLinks:
         self._correlations: dict[int, Complex] = {}
         self.slots = drop.slots
 
-    def rows(self, slot: int) -> list[Complex]:
+    def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
+        if not 0 <= slot < self.slots:
+            raise IndexError(f"the file has slots 0 to {self.slots - 1}, not {slot}")
+        part = slice(None) if users is None else users
         with naming(self._drop.source.keys.path):
-            return [self._turned(rows).reshape(-1, rows.shape[-1]) for rows in self._drop.at(slot)]
+            return [self._turned(rows)[:, part].reshape(-1, rows.shape[-1]) for rows in self._drop.at(slot)]
 
     @cached_property
     def gains(self) -> Real:
@@ -54,6 +58,9 @@ class FileLinks:
             scale = np.sqrt(sums[1].real) * np.sqrt(sums[2].real)
             self._correlations[lag] = sums[0] / np.where(scale > 0, scale, 1)
         return self._correlations[lag]
+
+    def assumed_correlation(self, lag: int) -> complex:
+        return mean_correlation(self.correlation(lag), self.gains)
 
     @cached_property
     def _mean_outer_products(self) -> list[Complex]:

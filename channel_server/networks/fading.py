@@ -10,27 +10,40 @@ from schemas.arrays import Complex, Integers, Real
 
 LIGHT_M_S = 299_792_458.0
 _EIGENVALUE_FLOOR = 1e-10
+_KEPT_SLOTS = 3
+"""Recent slots from which the ageing recursion can continue. Callers alternate between pilots and transmissions."""
 
 
-def doppler_hz(speed_kmh: float, carrier_mhz: float) -> float:
-    return speed_kmh / 3.6 * carrier_mhz * 1e6 / LIGHT_M_S
+def doppler_hz(speed_kmh: float | None, carrier_mhz: float) -> float | None:
+    """Return the maximum Doppler shift, or None if there is no speed and slots are independent."""
+    return None if speed_kmh is None else speed_kmh / 3.6 * carrier_mhz * 1e6 / LIGHT_M_S
+
+
+def jakes_correlation(max_doppler_hz: float, lag_s: float) -> float:
+    """Return J0(2 pi f_D lag): the correlation in time under Jakes' Doppler spectrum."""
+    from scipy.special import j0
+
+    return float(j0(2 * np.pi * max_doppler_hz * lag_s))
 
 
 def slot_correlation(speed_kmh: float | None, carrier_mhz: float, slot_ms: float) -> float | None:
-    """Return rho = J0(2 pi f_doppler T_slot), or None for independent slots."""
-    if speed_kmh is None:
+    """Return rho = J0(2 pi f_D T_slot), or None for independent slots."""
+    if (max_doppler_hz := doppler_hz(speed_kmh, carrier_mhz)) is None:
         return None
     from scipy.special import j0
 
-    return float(j0(2 * np.pi * doppler_hz(speed_kmh, carrier_mhz) * slot_ms / 1000))
+    return float(j0(2 * np.pi * max_doppler_hz * slot_ms / 1000))
 
 
 class WhiteLinks:
-    """I.i.d. CN(0, 1) links. With a `rho`, h_t = rho h_(t-1) + sqrt(1 - rho^2) times a fresh draw."""
+    """I.i.d. CN(0, 1) links. With a `rho` they age to first order: h_t = rho h_(t-1) + sqrt(1 - rho^2) w_t.
+
+    The process is the same in reversed time, so the slots before slot 0 follow from slot 0 by the same recursion.
+    """
 
     def __init__(self, layout: Layout, seed: int, drop: int, rho: float | None) -> None:
         self._layout, self._seed, self._drop, self._rho = layout, seed, drop, rho
-        self._latest: tuple[int, list[Complex]] | None = None
+        self._recent: dict[int, list[Complex]] = {}
 
     @property
     def gains(self) -> Real:
@@ -39,18 +52,26 @@ class WhiteLinks:
     def covariance(self, station: int, users: Integers) -> Complex:
         return np.tile(np.eye(self._layout.stations[station].antennas, dtype=np.complex128), (len(users), 1, 1))
 
-    def rows(self, slot: int) -> list[Complex]:
-        if self._rho is None:
-            return self._fresh(slot)
-        reached, rows = self._latest if self._latest and self._latest[0] <= slot else (0, self._fresh(0))
-        for t in range(reached + 1, slot + 1):
-            innovation = zip(rows, self._fresh(t), strict=True)
-            rows = [self._rho * old + (1 - self._rho**2) ** 0.5 * new for old, new in innovation]
-        self._latest = slot, rows
-        return rows
+    def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
+        rows = self._fresh(slot) if self._rho is None else self._aged(slot, self._rho)
+        return rows if users is None else [of_station[users] for of_station in rows]
 
     def correlation(self, lag: int) -> float:
         return (self._rho or 0.0) ** lag
+
+    def assumed_correlation(self, lag: int) -> complex:
+        return self.correlation(lag)
+
+    def _aged(self, slot: int, rho: float) -> list[Complex]:
+        """Run the recursion to `slot`, from the nearest recent slot between it and slot 0."""
+        recent, step = self._recent, 1 if slot >= 0 else -1
+        start = max((t for t in recent if 0 <= step * t <= step * slot), key=abs, default=0)
+        rows = recent.get(start) or self._fresh(0)
+        for t in range(start + step, slot + step, step):
+            rows = [rho * old + (1 - rho**2) ** 0.5 * new for old, new in zip(rows, self._fresh(t), strict=True)]
+        others = [(t, kept) for t, kept in recent.items() if t != slot]
+        self._recent = dict([*others, (slot, rows)][-_KEPT_SLOTS:])
+        return rows
 
     def _fresh(self, slot: int) -> list[Complex]:
         users = len(self._layout.cell)
@@ -84,15 +105,18 @@ class CorrelatedLinks:
         covariance *= _toeplitz(self._taper[station][users])
         return covariance
 
-    def rows(self, slot: int) -> list[Complex]:
-        rows = []
-        for z, root, steering in zip(self._white.rows(slot), self._roots, self._steering, strict=True):
-            coloured = root @ z.view(np.float64).reshape(*z.shape, 2)
-            rows.append(steering.conj() * coloured.view(np.complex128)[..., 0])
+    def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
+        rows, part = [], slice(None) if users is None else users
+        for z, root, steering in zip(self._white.rows(slot, users), self._roots, self._steering, strict=True):
+            coloured = root[part] @ z.view(np.float64).reshape(*z.shape, 2)
+            rows.append(steering[part].conj() * coloured.view(np.complex128)[..., 0])
         return rows
 
     def correlation(self, lag: int) -> float:
         return self._white.correlation(lag)
+
+    def assumed_correlation(self, lag: int) -> complex:
+        return self.correlation(lag)
 
     def coloured(self, station: int, white: Complex) -> Complex:
         """Give each user's (N, draws) white rows that user's covariance."""

@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from channel_server.layout import Layout
 from channel_server.model import Links, NetworkModel, Sampling
 from channel_server.networks.fading import doppler_hz
-from channel_server.networks.rays import Grid, RayLinks, Rays, phasor
+from channel_server.networks.rays import Grid, RayLinks, Rays, block_bytes
 from channel_server.networks.sounding import UserAntennas, check_streams
+from channel_server.networks.time_basis import phasor
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex
 from schemas.errors import InputError
@@ -59,7 +60,8 @@ class Scattering(NetworkModel):
         if self.fading != "rays":
             return 0
         sizes = [(station.antennas, _rays_a_tap(layout, station.antennas)) for station in layout.stations]
-        return layout.users * _TAPS * sum(8 * each * (n + layout.user_antennas + 1) for n, each in sizes)
+        rays = layout.users * _TAPS * sum(8 * each * (n + layout.user_antennas + 1) for n, each in sizes)
+        return rays + block_bytes(layout)
 
     def with_radio(self, sampling: Sampling, layout: Layout) -> Layout:
         """Give a layout of single-antenna users on one band the scenario's bands, antennas and streams."""
@@ -67,12 +69,14 @@ class Scattering(NetworkModel):
 
     def ray_links(self, sampling: Sampling, drop: int, layout: Layout, colour: Colour) -> Links:
         spread_s = 1e-9 * (_DELAY_SPREAD_NS if self.delay_spread_ns is None else self.delay_spread_ns)
-        fastest_hz = None if sampling.speed_kmh is None else doppler_hz(sampling.speed_kmh, self.carrier_mhz)
+        max_doppler_hz = doppler_hz(sampling.speed_kmh, self.carrier_mhz)
         rays = (
-            _rays(layout, s, colour, spread_s, fastest_hz, generator(sampling.seed, Stream.RAYS, drop, station=s))
+            _rays(layout, s, colour, spread_s, max_doppler_hz, generator(sampling.seed, Stream.RAYS, drop, station=s))
             for s in range(len(layout.stations))
         )
-        return RayLinks(layout, rays, Grid.of(sampling), sampling.seed, drop, sounded=True)
+        return RayLinks(
+            layout, rays, Grid.of(sampling), sampling.seed, drop, sounded=True, jakes_doppler_hz=max_doppler_hz
+        )
 
 
 def _rays_a_tap(layout: Layout, antennas: int) -> int:
@@ -81,7 +85,12 @@ def _rays_a_tap(layout: Layout, antennas: int) -> int:
 
 
 def _rays(
-    layout: Layout, station: int, colour: Colour, spread_s: float, fastest_hz: float | None, rng: np.random.Generator
+    layout: Layout,
+    station: int,
+    colour: Colour,
+    spread_s: float,
+    max_doppler_hz: float | None,
+    rng: np.random.Generator,
 ) -> Rays:
     """Draw one station's rays.
 
@@ -104,5 +113,5 @@ def _rays(
         coupling.reshape(users, -1, 1, _TAPS, each).transpose(0, 3, 1, 2, 4).astype(np.complex64, order="C"),
         steering.reshape(users, -1, _TAPS, each).swapaxes(1, 2).astype(np.complex64, order="C"),
         delays_s,
-        None if fastest_hz is None else fastest_hz * np.cos(arrivals),
+        None if max_doppler_hz is None else max_doppler_hz * np.cos(arrivals),
     )

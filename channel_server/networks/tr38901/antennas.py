@@ -8,7 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from channel_server.networks.rays import phasor
+from channel_server.networks.time_basis import phasor
 from schemas import limits
 from schemas.arrays import Complex, Real
 from schemas.section import NUMBER, Antennas, Section

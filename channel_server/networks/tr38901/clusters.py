@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_server.networks.rays import Rays, phasor
+from channel_server.networks.rays import Rays
+from channel_server.networks.time_basis import phasor
 from channel_server.networks.tr38901.antennas import Departure, Panel, user_fields
 from schemas.arrays import Complex, Real
 

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from channel_server.networks.fading import LIGHT_M_S
-from channel_server.networks.rays import Rays, phasor
+from channel_server.networks.rays import Rays
 from channel_server.networks.sounding import UserAntennas
+from channel_server.networks.time_basis import phasor
 from channel_server.networks.tr38901.antennas import Panel
 from channel_server.networks.tr38901.clusters import Clusters, SiteRays, Users
 from channel_server.randomness import Stream, generator

@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 from channel_server.carrier import BAND_MHZ
 from channel_server.layout import Layout, Site, linear
 from channel_server.model import Links, NetworkModel, Sampling
-from channel_server.networks.rays import Grid, RayLinks
+from channel_server.networks.fading import doppler_hz
+from channel_server.networks.rays import Grid, RayLinks, block_bytes
 from channel_server.networks.sounding import UserAntennas, check_streams
 from channel_server.networks.tr38901 import drawing
 from channel_server.networks.tr38901.clusters import Clusters
@@ -69,7 +70,7 @@ class ThreeGppNetwork(Setting, NetworkModel):
         a_ray = 8 * (self.user_antennas * panel.polarizations + panel.rows * panel.columns + 1)
         rays = layout.users * (len(layout.stations) + 12) * _RAYS_A_LINK * a_ray
         # Sionna correlates seven parameters between all pairs of users, for each site.
-        return max(rays, 2**29 + 300 * self.sites * layout.users**2)
+        return max(rays + block_bytes(layout), 2**29 + 300 * self.sites * layout.users**2)
 
     def drawn(self, sampling: Sampling) -> Self:
         at_hand = {Path(path).name: path for path in self.draws if Path(path).is_file()}
@@ -87,7 +88,8 @@ class ThreeGppNetwork(Setting, NetworkModel):
     def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
         drawn = read(Path(self.draws[drop]), PLACES + Clusters._fields)
         layout, rays = self._layout(sampling, drawn), sectors(self, drawn, sampling.seed, drop, sampling.speed_kmh)
-        return layout, RayLinks(layout, rays, Grid.of(sampling), sampling.seed, drop)
+        max_doppler_hz = doppler_hz(sampling.speed_kmh, self.carrier_mhz)
+        return layout, RayLinks(layout, rays, Grid.of(sampling), sampling.seed, drop, jakes_doppler_hz=max_doppler_hz)
 
     def files(self) -> list[Path]:
         return list(map(Path, self.draws))
