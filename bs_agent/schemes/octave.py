@@ -1,6 +1,6 @@
-"""A scheme written in MATLAB's language: a function file, served by one long-lived Octave a station.
+"""Runs a scheme that is written in MATLAB's language. Each station has one long-lived Octave process.
 
-`silnr_serve.m` is the other end. A message is named arrays, flattened into one vector of doubles.
+`silnr_serve.m` is the Octave side. A message is a set of named arrays, flattened into one vector of doubles.
 """
 
 import contextlib
@@ -23,6 +23,8 @@ from bs_agent.schemes.record import SchemeError
 from schemas.errors import InputError
 
 _HEADER = re.compile(r"^\s*function\s+\[?([^=\n\]]*)\]?\s*=\s*\w+\s*\(([^)]*)\)", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)^[ \t]*[%#]\}[ \t]*$|[%#].*|\.\.\..*\n", re.MULTILINE)
+"""A block comment, a line comment, or a line continuation."""
 _REAL, _COMPLEX, _TEXT, _LOGICAL = range(4)
 
 _running: dict[tuple[Path, int], "_Octave"] = {}
@@ -30,10 +32,10 @@ _lock = threading.Lock()
 
 
 def function(path: Path) -> Function:
-    """Return a Python function with the file's arguments: the CSIT, perhaps `state`, and parameters."""
+    """Return a Python function with the file's arguments: the CSIT, an optional `state`, and parameters."""
     if not path.is_file():
         raise InputError(f"scheme {path.name}: no such file: {path}")
-    header = _HEADER.search(re.sub(r"\.\.\..*\n", " ", path.read_text("utf-8-sig", errors="replace")))
+    header = _HEADER.search(_COMMENT.sub(" ", path.read_text("utf-8-sig", errors="replace")))
     outputs, arguments = (re.findall(r"\w+|~", part) for part in header.groups()) if header else ([], [])
     if not outputs or not arguments or not path.stem.isidentifier():
         raise InputError(f"scheme {path.name}: not a function file that starts as in: function F = my_precoder(csit)")
@@ -47,7 +49,7 @@ def function(path: Path) -> Function:
         request = {f"csit.{key}": value for key, value in _as_in_matlab(csit).items()}
         request |= {f"state.{key}": value for key, value in (state or {}).items()}
         request |= {f"given.{key}": value for key, value in given.items() if key != "state"}
-        # Those left out at the end stay undefined, for `nargin` to find.
+        # Trailing arguments that are not given stay undefined, so that `nargin` works.
         count = max((arguments.index(key) + 1 for key in given), default=0)
         with _lock:
             reply = _octave_for(path, csit.station).ask(call, request | {"arguments": " ".join(arguments[:count])})
@@ -69,7 +71,7 @@ def function(path: Path) -> Function:
 
 
 def release() -> None:
-    """End this process's Octaves. They also end by themselves when it does."""
+    """End the Octave processes that this process started. They also end by themselves when this process does."""
     with _lock:
         while _running:
             _running.popitem()[1].close()
@@ -88,52 +90,60 @@ def _octave_for(path: Path, station: int) -> "_Octave":
 
 
 def _as_in_matlab(csit: LocalCsit) -> dict[str, Any]:
-    """A stack of matrices has its pages last there."""
-    pages = {key: np.moveaxis(value, 0, 2) for key, value in vars(csit).items() if np.ndim(value) == 3}
-    return vars(csit) | pages | {"weights": csit.weights[:, None]}
+    """Return every field of the CSIT in MATLAB's layout: (K, N, N) becomes (N, N, K), and (K,) becomes a column."""
+
+    def converted(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value
+        return value[:, None] if value.ndim == 1 else np.moveaxis(value, 0, -1) if value.ndim > 2 else value
+
+    return {name: converted(value) for name, value in vars(csit).items()}
 
 
 class _Octave:
+    """One Octave process, with a pipe for requests and a pipe for replies."""
+
     def __init__(self, path: Path) -> None:
         self._name, self._caller = path.stem, None
-        replies, theirs = os.pipe()
+        (octave_reads, requests), (replies, octave_writes) = os.pipe(), os.pipe()
         command = [_program(), "--norc", "--quiet", "--no-history", "--path", str(Path(__file__).parent)]
         self._process = subprocess.Popen(
-            [*command, "--eval", f"silnr_serve({theirs})"],
-            stdin=subprocess.PIPE,
-            stdout=2,  # what it prints must not end up in a command's JSON
+            [*command, "--eval", f"silnr_serve({octave_reads}, {octave_writes})"],
+            stdin=subprocess.DEVNULL,  # `keyboard` and `input` must not wait, or read a request
+            stdout=2,  # what the scheme prints must not end up in a command's JSON output
             cwd=path.parent,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-            pass_fds=[theirs],
+            pass_fds=[octave_reads, octave_writes],
         )
-        os.close(theirs)
-        self._replies = os.fdopen(replies, "rb")
+        os.close(octave_reads)
+        os.close(octave_writes)
+        self._requests, self._replies = os.fdopen(requests, "wb"), os.fdopen(replies, "rb")
 
     @property
     def has_ended(self) -> bool:
         return self._process.poll() is not None
 
     def ask(self, caller: Any, request: Mapping[str, Any]) -> dict[str, Any]:
-        """Call the function. A new `caller` is a new drop, for which its globals are cleared."""
-        assert self._process.stdin
+        """Call the function. A new `caller` means a new drop, so globals and persistent variables are cleared."""
         numbers = np.concatenate([*_encoded({**request, "function": self._name, "fresh": caller is not self._caller})])
         self._caller = caller
         try:
-            self._process.stdin.write(np.append(len(numbers), numbers).tobytes())
-            self._process.stdin.flush()
+            self._requests.write(np.append(len(numbers), numbers).tobytes())
+            self._requests.flush()
             (count,) = np.frombuffer(self._replies.read(8))
             return dict(_decoded(np.frombuffer(self._replies.read(8 * int(count)))))
-        except BaseException as error:  # half a conversation cannot be taken up again
+        except BaseException as error:  # after half a message, the pipes cannot be used again
             self.close()
             raise (
-                SchemeError("Octave ended in the middle of it") if isinstance(error, OSError | ValueError) else error
+                SchemeError("Octave ended during the call") if isinstance(error, OSError | ValueError) else error
             ) from None
 
     def close(self) -> None:
         self._process.kill()
+        self._process.wait()
         self._replies.close()
-        with contextlib.suppress(OSError, ValueError):
-            self._process.communicate()
+        with contextlib.suppress(OSError):
+            self._requests.close()
 
 
 def _encoded(values: Mapping[str, Any]) -> Iterator[NDArray[Any]]:

@@ -1,26 +1,32 @@
-function silnr_serve(descriptor)
-  % Calls a scheme's function for each request on stdin, until stdin closes. octave.py is the other end.
+function silnr_serve(request_descriptor, reply_descriptor)
+  % Calls a scheme's function once for each request, until the request pipe closes. octave.py is the other end.
+  % The local functions start with silnr_, because a local function would hide a user's file of the same name.
   mlock();
   crash_dumps_octave_core(false);
-  replies = fopen(sprintf('/dev/fd/%d', descriptor), 'w');
+  warning('off', 'Octave:shadowed-function');
+  addpath(fullfile(fileparts(mfilename('fullpath')), 'octave_overrides'));
   while true
-    count = fread(stdin, 1, 'double');
+    % The pipes are closed while the user's function runs, so its `fclose all` cannot break them.
+    pipe = fopen(sprintf('/dev/fd/%d', request_descriptor), 'r');
+    count = fread(pipe, 1, 'double');
     if isempty(count)
       return;
     end
-    request = decoded(fread(stdin, count, 'double'));
+    request = silnr_decode(fread(pipe, count, 'double'));
+    fclose(pipe);
     try
-      reply = answer(request);
+      reply = silnr_call(request);
     catch failure
-      reply = encoded('error', described(failure));
+      reply = silnr_encode('error', silnr_describe(failure));
     end
     fflush(stdout);
-    fwrite(replies, [numel(reply); reply], 'double');
-    fflush(replies);
+    pipe = fopen(sprintf('/dev/fd/%d', reply_descriptor), 'w');
+    fwrite(pipe, [numel(reply); reply], 'double');
+    fclose(pipe);
   end
 end
 
-function reply = answer(request)
+function reply = silnr_call(request)
   if request.fresh
     clear -functions;
     clear -global;
@@ -38,28 +44,31 @@ function reply = answer(request)
     F = feval(request.function, request.csit, values{:});
   end
   if ~isstruct(state) || ~isscalar(state)
-    error('its state must be one struct');
+    error('state must be a single struct');
   end
-  reply = encoded('f', F);
+  reply = silnr_encode('f', F);
   for field = fieldnames(state)'
-    reply = [reply; encoded(['state.' field{1}], state.(field{1}))];
+    reply = [reply; silnr_encode(['state.' field{1}], state.(field{1}))];
   end
 end
 
-function text = described(failure)
+function text = silnr_describe(failure)
   text = failure.message;
+  folder = fileparts(mfilename('fullpath'));
   for frame = failure.stack(:)'
     [~, name, suffix] = fileparts(frame.file);
-    if ~strcmp(name, mfilename()) && frame.line > 0
+    is_ours = strncmp(frame.file, folder, numel(folder));
+    if ~is_ours && frame.line > 0
       text = sprintf('%s\n  in %s%s, line %d', text, name, suffix, frame.line);
     end
   end
 end
 
-function numbers = encoded(name, value)
+function numbers = silnr_encode(name, value)
   if ~(isnumeric(value) || islogical(value) || ischar(value))
-    error('%s is a %s, where only arrays of numbers can go', name, class(value));
+    error('%s is a %s, but it must be an array of numbers', name, class(value));
   end
+  % Each array is: name length, name, kind, number of axes, shape, real parts, and any imaginary parts.
   kind = iscomplex(value) + 2 * ischar(value) + 3 * islogical(value);
   entries = double(full(value(:)));
   numbers = [numel(name); double(name(:)); kind; ndims(value); size(value)'; real(entries)];
@@ -68,7 +77,7 @@ function numbers = encoded(name, value)
   end
 end
 
-function request = decoded(numbers)
+function request = silnr_decode(numbers)
   request = struct('state', struct(), 'given', struct());
   at = 0;
   while at < numel(numbers)

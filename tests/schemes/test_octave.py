@@ -1,5 +1,6 @@
 """Function files, served by a real Octave."""
 
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -78,3 +79,38 @@ def test_a_script_or_a_missing_octave_is_bad_input():
     assert "not a function file" in silnr("run", "two-cell", "--scheme=script.m", code=2).stderr
     example = f"--scheme={ROOT}/examples/my_precoder.m"
     assert "apt install octave" in silnr("run", "two-cell", example, code=2, env=os.environ | {"PATH": ""}).stderr
+
+
+MRT = "F = csit.own' / norm(csit.own, 'fro');"
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "body"),
+    [
+        ("mine", "% MRT, RZF, ...\n", ""),
+        ("mine", "%{\nfunction F = old(csit, state)\n%}\n", ""),
+        ("answer", "", ""),
+        ("mine", "", "fclose all;"),
+        ("mine", "", "dbstop if error; pause(0);"),
+    ],
+)
+def test_ordinary_matlab_habits_do_no_harm(name, head, body):
+    Path(f"{name}.m").write_text(f"{head}function F = {name}(csit)\n{body}\n{MRT}\nend")
+    results = run_locally(SMALL, {"slots": 2}, schemes=[f"{name}.m"])
+    np.testing.assert_allclose(np.linalg.norm(results.precoders(f"{name}.m", 0), axis=(1, 2)), [1, 1])
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("body", ["keyboard", "pause", "input('gain? ')"])
+def test_waiting_for_a_key_is_an_error_with_its_line(body):
+    Path("mine.m").write_text(f"function F = mine(csit)\n{body};\n{MRT}\nend")
+    with pytest.raises(api.RunError, match=r"mine\.m, line 2"):
+        run_locally(SMALL, schemes=["mine.m"])
+
+
+def test_every_field_of_the_csit_reaches_octave():
+    names = " ".join(field.name for field in dataclasses.fields(api.LocalCsit))
+    checks = f"assert(all(isfield(csit, strsplit('{names}')))); assert(size(csit.weights), [2 1]);"
+    checks += "assert(size(csit.own_errors), [6 6 2]); assert(csit.cluster, [0 1 2]);"
+    Path("mine.m").write_text(f"function F = mine(csit)\n{checks}\n{MRT}\nend")
+    assert run_locally(SMALL, {"slots": 1, "csit": "mmse"}, schemes=["mine.m"]).status == "finished"
