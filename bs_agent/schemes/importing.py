@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import importlib.util
-import pickle
 import sys
 import threading
 import traceback
@@ -13,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, cast
 
+from bs_agent.schemes import pickled
 from schemas.errors import InputError, suggest
 from schemas.schemes import FUNCTION_SUFFIX, Reference
 
@@ -43,6 +43,8 @@ class Code:
         try:
             with self:
                 found = self._import()
+        except pickled.OtherPythonError:
+            raise
         except (Exception, SystemExit) as error:
             raise InputError(f"scheme {title} cannot be imported:\n{their_traceback(error)}{self._hidden()}") from None
         if not callable(function := found.get(name := self._reference.name)):
@@ -89,7 +91,7 @@ class Code:
             spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
             return {self._reference.name: reduce(getattr, attribute.strip().split("."), module)}
         if self._path.suffix == FUNCTION_SUFFIX:
-            return {"": pickle.loads(self._path.read_bytes())}
+            return {"": pickled.load(self._path)}
         module = ModuleType(f"_silnr_scheme_{hashlib.sha256(bytes(self._path)).hexdigest()[:12]}")
         module.__file__ = str(self._path)
         sys.modules[module.__name__] = self._own[module.__name__] = module

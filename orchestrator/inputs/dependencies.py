@@ -11,7 +11,6 @@ import importlib.util
 import os
 import pickletools
 import re
-import site
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,13 +20,15 @@ from pathlib import Path
 from typing import Any
 
 from bs_agent import schemes
+from bs_agent.schemes import pickled
 from bs_agent.schemes.importing import OUR_PACKAGES
+from orchestrator.inputs.libraries import is_installed
 from schemas.schemes import FUNCTION_SUFFIX, parse
 
 _MOST_FILES = 1000
 """For one name. A folder with more is not a scheme's data."""
 _PLACEHOLDER = re.compile(r"\{[^}]*\}|%[-+0-9.]*[a-z]|\*")
-_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", sys.prefix + "/lib", sys.base_prefix + "/lib")
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 
 _watching = threading.local()
 
@@ -52,6 +53,8 @@ def files_of(scheme: str) -> list[Path]:
         named = []
     # Modules are found by reading the code: one from elsewhere is opened only the first time that a process imports it.
     found |= dict.fromkeys(path for path in opened if path.suffix not in (".py", ".pyc") and _is_data(path))
+    if own.suffix == FUNCTION_SUFFIX and pickled.description_path(own).exists():
+        found[pickled.description_path(own)] = None
     return [own, *sorted(set(found) - {own})]
 
 
@@ -132,12 +135,11 @@ def _data(homes: Sequence[Path], texts: Iterable[str]) -> Iterator[Path]:
 
 
 def _is_data(path: Path) -> bool:
-    elsewhere: tuple[str | Path, ...] = (
-        *_SYSTEM,
-        site.getusersitepackages(),
-        *(Path.home() / name for name in (".cache", ".config")),
-    )
-    return os.path.isfile(path) and path.suffix != ".log" and not any(map(path.is_relative_to, elsewhere))  # noqa: PTH113
+    """Whether a file can be a scheme's data: it belongs neither to the system, nor to a cache, nor to a library."""
+    elsewhere: tuple[str | Path, ...] = (*_SYSTEM, *(Path.home() / name for name in (".cache", ".config")))
+    if not os.path.isfile(path) or path.suffix == ".log":  # noqa: PTH113  (a name that is too long must not raise)
+        return False
+    return not any(map(path.is_relative_to, elsewhere)) and not is_installed(path)
 
 
 @contextlib.contextmanager

@@ -7,9 +7,7 @@ import hashlib
 import io
 import re
 import shutil
-import site
 import sys
-import sysconfig
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,8 +18,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bs_agent.schemes import pickled
 from bs_agent.schemes.importing import OUR_PACKAGES
 from channel_server.scenario import Scenario
+from orchestrator.inputs.libraries import is_installed
 from orchestrator.inputs.scenario import Source, load
 from schemas.errors import InputError
 from schemas.schemes import FUNCTION_SUFFIX, Reference, label, literal
@@ -51,7 +51,17 @@ def from_python(
     listed = overrides.pop("schemes", scenario.get("schemes") if isinstance(scenario, Mapping) else None)
     if (chosen := listed if schemes is None else schemes) is not None:
         overrides = {"schemes": chosen if isinstance(chosen, str) else _as_text(chosen)} | overrides
-    return load({"name": "channels"} if scenario is None else scenario, overrides, merge=True)
+    source = {"name": "channels"} if scenario is None else scenario
+    return load(_with_fault_labels(source), _with_fault_labels(overrides), merge=True)
+
+
+def _with_fault_labels(value: Any, key: str = "") -> Any:
+    """Return scenario keys in which each function that is given as a fault's `scheme` is replaced by its label."""
+    if isinstance(value, Mapping):
+        return {name: _with_fault_labels(item, f"{key}.{name}".lower()) for name, item in value.items()}
+    if isinstance(value, list | tuple) and key == ".faults":
+        return [_with_fault_labels(fault, key) for fault in value]
+    return label_of(value) if callable(value) and re.fullmatch(r"\.faults\b.*\.scheme", key) else value
 
 
 def label_of(scheme: AnyScheme) -> str:
@@ -78,7 +88,7 @@ def _as_text(schemes: Callable[..., Any] | Iterable[AnyScheme]) -> list[str]:
 
 def _frozen(function: Callable[..., Any]) -> str:
     """Write a function to a file with all that it refers to, bar installed packages, and return it as a scheme."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     function, name, parameters = _taken_apart(function)
     theirs = [module for key, module in list(sys.modules.items()) if _is_users_own(key, module)]
@@ -86,7 +96,7 @@ def _frozen(function: Callable[..., Any]) -> str:
     try:
         for module in theirs:
             cloudpickle.register_pickle_by_value(module)
-        contents = cloudpickle.dumps(function)
+        contents, description = pickled.dumps(function)
     except Exception as error:  # whatever it refers to may refuse in its own way
         raise InputError(
             f"scheme {name} cannot be copied to the stations: {error}. "
@@ -95,7 +105,9 @@ def _frozen(function: Callable[..., Any]) -> str:
     finally:
         for module in theirs:
             cloudpickle.unregister_pickle_by_value(module)
-    return str(Reference(str(_written(name + FUNCTION_SUFFIX, contents)), "", parameters))
+    path = _written(name + FUNCTION_SUFFIX, contents)
+    pickled.description_path(path).write_bytes(description)
+    return str(Reference(str(path), "", parameters))
 
 
 def _taken_apart(function: Callable[..., Any]) -> tuple[Callable[..., Any], str, dict[str, Any]]:
@@ -126,8 +138,7 @@ def _is_users_own(name: str, module: ModuleType) -> bool:
         or not isinstance(file, str)
     ):
         return False
-    installed = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-    return file.endswith(".py") and not file.startswith(installed) and "site-packages" not in file
+    return file.endswith(".py") and not is_installed(Path(file))
 
 
 def _channel_file(channels: Channels) -> Path:
