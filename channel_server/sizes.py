@@ -1,18 +1,15 @@
 """Refuses a network that is too large for a message or for this machine, before anything is allocated."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from channel_server.layout import Layout
+from channel_server.memory import memory_bytes
 from channel_server.scenario import Scenario
 from schemas import limits
 from schemas.errors import InputError
 
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
-_SLOTS_IN_HAND = 3
-"""Beside those between a pilot and its transmission: the one being drawn, and the work of scoring one."""
+_WORKING_SLOTS = 3
+"""The slots of channels in memory, apart from those of the CSIT delay: one being drawn, and two to compute rates."""
 
 
 def check_size(scenario: Scenario, layout: Layout) -> None:
@@ -25,33 +22,24 @@ def check_size(scenario: Scenario, layout: Layout) -> None:
     if scenario.network.has_geometry and not scenario.network.held_bytes(layout):
         covariance_bytes += 8 * len(layout.cell) * (antennas**2).sum()
     fewer_bands = ". Lower carrier.bands, or the antennas or users" * (layout.bands > 1)
-    for what, size, limit, mend in (
+    for what, size, limit, advice in (
         ("users in one cluster", known.max(), limits.CLUSTER_USERS, ", counting each stream" * (layout.streams > 1)),
         ("precoder entries", layout.bands * (antennas * own).sum(), limits.PRECODER_ENTRIES, fewer_bands),
         ("bytes of CSIT a slot", 16 * layout.bands * (antennas * known).max(), limits.MESSAGE_BYTES, fewer_bands),
         ("bytes of covariance matrices", covariance_bytes, limits.COVARIANCE_BYTES, ""),
     ):
         if size > limit:
-            raise InputError(f"network: {size:,} {what} is over the limit of {limit:,}{mend}")
+            raise InputError(f"network: {size:,} {what} is over the limit of {limit:,}{advice}")
 
     extent = "network.rings" if hasattr(scenario.network, "rings") else "the stations"
     needs = {
         f"the rays: lower {extent}, or the users or antennas": scenario.network.held_bytes(layout),
         "the covariances: lower the antennas": covariance_bytes,
-        "the slots in hand: lower carrier.bands or csit_delay_slots": layout.slot_bytes
-        * (scenario.csit_delay_slots + _SLOTS_IN_HAND),
+        "the channels of the current slots: lower carrier.bands or csit_delay_slots": layout.slot_bytes
+        * (scenario.csit_delay_slots + _WORKING_SLOTS),
     }
     if (total := sum(needs.values())) > (memory := memory_bytes()):
         raise InputError(
-            f"network: it needs about {total / 1e9:,.1f} GB of memory, and this machine has {memory / 1e9:,.1f} GB. "
-            f"Most goes to {max(needs, key=needs.__getitem__)}."
+            f"network: it needs about {total / 1e9:,.1f} GB of memory, and only {memory / 1e9:,.1f} GB is available "
+            f"on this machine, within its cgroup and ulimit. Most goes to {max(needs, key=needs.__getitem__)}."
         )
-
-
-def memory_bytes() -> int:
-    """Return the machine's memory, or its container's if that is less."""
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    try:
-        return min(physical, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return physical

@@ -20,12 +20,12 @@ from orchestrator.engines.faults import FaultPlan
 from orchestrator.engines.local import run_locally
 from orchestrator.engines.mqtt import engine as mqtt
 from orchestrator.inputs.scenario import Source, load
+from orchestrator.results.run import Results, open_run
 from orchestrator.store import database, opening, sources
 from orchestrator.store.folders import RUNS, make_folder
 from orchestrator.store.recorder import Progress, Recorder
 from orchestrator.store.records import Engine, Isolation, Start
-from orchestrator.store.results import Results, open_run
-from schemas.errors import InputError, RunError
+from schemas.errors import InputError, RunError, reporting_shortage, shortage
 
 _IN_ONE_PROCESS = Isolation(verified=False, detail="the local engine has no broker to enforce it")
 
@@ -58,6 +58,7 @@ def run(
 class Run:
     """Checks everything when it is made, and writes nothing until the broker has passed its probe."""
 
+    @reporting_shortage()
     def __init__(
         self,
         scenario: Scenario,
@@ -90,6 +91,7 @@ class Run:
         )
         self._control: Control | None = None
 
+    @reporting_shortage()
     def execute(self, progress: Progress | None = None, on_start: Callable[[Path], None] | None = None) -> Results:
         if self._engine == "local":
             with self._recording(_IN_ONE_PROCESS, [], progress, on_start) as (run_dir, recorder, control):
@@ -155,7 +157,7 @@ class Run:
                 except sqlite3.OperationalError as error:
                     raise RunError(f"{run_dir}: the store cannot be written: {error}") from None
                 except Exception as error:
-                    recorder.finish("failed", str(error))
+                    recorder.finish("failed", shortage(error) or str(error))
                     raise
                 else:
                     recorder.finish("finished")

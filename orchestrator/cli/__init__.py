@@ -11,7 +11,7 @@ import typer
 from orchestrator.cli import deploy, studies
 from orchestrator.cli.runs import report, start, stored
 from orchestrator.cli.scenarios import files, names
-from schemas.errors import InputError, RunError
+from schemas.errors import InputError, RunError, shortage
 
 app = typer.Typer(
     help="How much of multi-cell cooperation's gain can a base station get with no backhaul? "
@@ -74,7 +74,11 @@ def main(advise_flags: bool = True) -> None:
     signal.signal(signal.SIGTERM, _as_interrupt)
     try:
         app(prog_name="silnr")
-    except (InputError, RunError, OSError) as error:
+    except Exception as error:
+        if message := shortage(error):
+            sys.exit(f"error: {message}")
+        if not isinstance(error, InputError | RunError | OSError):
+            raise
         text = error.command_line if advise_flags and isinstance(error, InputError) else error
         print(f"error: {text}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

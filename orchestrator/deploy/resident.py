@@ -10,10 +10,10 @@ from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.deploy.fleet import Fleet, without_signals
 from orchestrator.engines.mqtt.session import OutageError
+from orchestrator.results.run import Results, open_run
 from orchestrator.runner import Run
 from orchestrator.store import database, sources
 from orchestrator.store.folders import stable_name
-from orchestrator.store.results import Results, open_run
 from schemas.errors import InputError, RunError
 
 _TRY_AGAIN_S = 5.0
