@@ -1,4 +1,4 @@
-"""Sweeping a scenario over a grid."""
+"""`silnr.sweep`: runs a scenario over a grid of values."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,6 +11,7 @@ from orchestrator.studies import grid as grids
 from orchestrator.studies.pools import open_pool
 from orchestrator.studies.results import SweepResults
 from orchestrator.studies.sweep import Sweep
+from schemas.errors import reporting_shortage
 
 
 def sweep(
@@ -26,14 +27,14 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> SweepResults:
-    """Run a scenario over a grid of values, in the local engine. The same call again resumes it.
+    """Run a scenario over a grid of values, and write its table and plot. The same call again resumes it.
 
     Args:
         scenario, schemes, overrides, channels: as for `run`.
         vary: dotted keys and their values, such as ``{"network.snr_db": [0, 10]}``. By default, the scenario's `sweep`.
         baseline: the scheme that differences and ratios are taken from. By default `silnr`, or else the first.
         out: the sweep's folder. By default, one under ``sweeps``.
-        fresh: compute every part again, even where nothing that it is known to depend on has changed.
+        fresh: compute every part again, and reuse none from an earlier call.
         workers: the number of processes. By default, one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
 
@@ -46,4 +47,7 @@ def sweep(
         loaded, loaded.sweep if vary is None else grids.from_python(vary), label_of(baseline) if baseline else None
     )
     with open_pool(workers, scheduler) as pool:
-        return study.execute(Path(out) if out else None, pool, fresh=fresh)
+        results = study.execute(Path(out) if out else None, pool, fresh=fresh)
+    with reporting_shortage():
+        results.plot().save(results.folder / "sweep")
+    return results

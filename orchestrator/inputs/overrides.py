@@ -1,5 +1,6 @@
 """Changes to a scenario's table: to a key, to the keys of a nested table, or to a scheme's parameter."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,12 @@ from schemas.errors import InputError
 
 def override(table: Table, key: str, value: Any, merge: bool) -> None:
     if _set_parameter(table, key.strip(), value):
+        return
+    if every_fault := re.fullmatch(r"faults\.([a-z_]+)", key.strip().lower()):
+        if not (faults := table.get("faults")) or not isinstance(faults, list):
+            raise InputError(f"{key} sets that key in every fault, but the scenario has no faults")
+        for index in range(len(faults)):
+            documents.assign(table, f"faults.{index}.{every_fault[1]}", value)
         return
     # A network of another kind has other keys, and the keys of a sweep are dotted already.
     present = _at(table, key) if merge and key != "sweep" else None

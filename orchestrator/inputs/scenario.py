@@ -111,7 +111,7 @@ def description(name: str) -> str:
 
 def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
     if isinstance(source, Scenario):
-        return source.model_dump(mode="json", exclude_none=True, exclude=_unset_drops(source)), None
+        return source.model_dump(mode="json", exclude_none=True, exclude=unset_drops(source)), None
     if isinstance(source, Mapping):
         return documents.normalise(dict(source)), None
     name = os.fspath(source)
@@ -127,7 +127,7 @@ def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
     return {"name": path.stem[:100]} | documents.read_document(path), path
 
 
-def _unset_drops(scenario: Scenario) -> set[str]:
+def unset_drops(scenario: Scenario) -> set[str]:
     """A channel file runs all its drops unless their number has been set."""
     return {"drops"} - scenario.model_fields_set
 

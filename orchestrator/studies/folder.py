@@ -20,6 +20,8 @@ from schemas.errors import InputError
 
 FORMAT = 2
 _DEFINITION, _RESULTS, _PARTIAL, _EARLIER = "sweep.json", "results.csv", "partial.csv", "earlier-results.csv"
+_SCENARIO = "scenario.json"
+"""The scenario as it was given, with the grid as its `sweep` table. `silnr sweep` on this file repeats the sweep."""
 
 
 class Definition(BaseModel):
@@ -69,8 +71,8 @@ def open_sweep(folder: str | os.PathLike[str]) -> SweepResults:
 
 
 @contextmanager
-def claimed(folder: Path, definition: Definition) -> Iterator[None]:
-    """Hold a folder for a sweep, or return to it. One that holds another sweep is refused."""
+def claimed(folder: Path, definition: Definition, scenario_json: str) -> Iterator[None]:
+    """Lock a folder for a new or resumed sweep, and write the sweep's definition. Refuse another sweep's folder."""
     lock = database.lock(folder)
     try:
         results = folder / _RESULTS
@@ -81,12 +83,14 @@ def claimed(folder: Path, definition: Definition) -> Iterator[None]:
                 raise InputError(f"{text} folder", command_line=f"{text} --out")
             if stored.points != definition.points and results.exists():
                 results.replace(folder / _EARLIER)
-        elif taken := [path for path in (results, folder / _PARTIAL) if path.exists()]:
+        elif taken := [path for path in (results, folder / _PARTIAL, folder / _SCENARIO) if path.exists()]:
             text = f"{taken[0]} would be overwritten: choose another"
             raise InputError(f"{text} folder", command_line=f"{text} --out")
         write_rows(folder, [])
         with replacing(folder / _DEFINITION) as file:
             file.write(definition.model_dump_json(indent=1).encode())
+        with replacing(folder / _SCENARIO) as file:
+            file.write(scenario_json.encode())
         yield
     finally:
         os.close(lock)

@@ -14,9 +14,10 @@ import numpy as np
 
 from channel_server.scenario import Scenario
 from orchestrator import prepare
+from orchestrator.engines.faults import FaultPlan
 from orchestrator.figures.comparisons import default_baseline
 from orchestrator.inputs.lineup import with_traits
-from orchestrator.inputs.scenario import load
+from orchestrator.inputs.scenario import load, unset_drops
 from orchestrator.store.folders import make_folder, replacing, stable_name
 from orchestrator.studies import folder as folders
 from orchestrator.studies import grid as grids
@@ -27,7 +28,7 @@ from orchestrator.studies.rows import Row
 from orchestrator.studies.tabulate import series_names, tabulate
 from orchestrator.studies.tasks import Pool, Task
 from schemas import schemes
-from schemas.errors import InputError, suggest
+from schemas.errors import InputError, reporting_shortage, suggest
 
 Progress = Callable[[int, int], None]
 """Is told how many parts are done, of how many."""
@@ -47,16 +48,19 @@ class _GridPoint:
 class Sweep:
     """A grid of scenarios, whose parts are kept in a folder under names that change with all that they depend on."""
 
+    @reporting_shortage()
     def __init__(self, scenario: Scenario, grid: grids.Grid, baseline: str | None = None) -> None:
         """Check every point, before any is run."""
-        if scenario.faults:
-            text = "a sweep has no processes to strike with faults"
-            raise InputError(f"{text}: set faults to []", command_line=f"{text}: add --set faults=[]")
         self.grid, self._name = grid, scenario.name
+        self._scenario_json = scenario.model_copy(update={"sweep": dict(grid)}).model_dump_json(
+            indent=2, exclude_none=True, exclude={"traits", *unset_drops(scenario)}
+        )
         self._points = []
         for values in grids.points(grid):
             try:
                 checked = prepare.choose_step(prepare.check(load(scenario, values)))
+                if checked.faults:
+                    _check_faults(checked)
             except InputError as error:
                 where = ", ".join(f"{key}={grids.as_text(value)}" for key, value in values.items())
                 raise InputError(f"at {where}: {error}", f"at {where}: {error.command_line}") from None
@@ -69,6 +73,7 @@ class Sweep:
             raise InputError(f"the baseline {baseline} is not one of the schemes. {suggest(name, places)}")
         self._baseline = places[name]
 
+    @reporting_shortage()
     def execute(
         self, out: Path | None, pool: Pool, progress: Progress | None = None, fresh: bool = False
     ) -> SweepResults:
@@ -83,7 +88,7 @@ class Sweep:
             baseline=self._series[self._baseline],
         )
         finished: dict[int, list[Row]] = {}
-        with folders.claimed(folder, definition):
+        with folders.claimed(folder, definition, self._scenario_json):
             due = 0.0
             try:
                 for index, rows in self._finish_points(folder, pool, progress, fresh):
@@ -146,6 +151,13 @@ class Sweep:
             lacking[index] -= 1
             if not lacking[index]:
                 yield rows(index)
+
+
+def _check_faults(scenario: Scenario) -> None:
+    """Raise `InputError` if the `mqtt` engine cannot run a point with its faults."""
+    if names := [name for name in scenario.labels if scenario.traits_of(name).scope == "network-wide"]:
+        raise InputError(f"faults need station processes, and {names[0]} cannot run in those: leave out that scheme")
+    FaultPlan(scenario, [station.name for station in scenario.layout(0).stations])
 
 
 def _in_order(finished: Mapping[int, list[Row]]) -> list[Row]:

@@ -1,6 +1,7 @@
 """Sweeps: on one worker, on several, interrupted, and on a Dask cluster that loses a worker."""
 
 import csv
+import os
 import shutil
 import signal
 import sys
@@ -11,7 +12,8 @@ from distributed import Client
 from scipy import stats
 
 import harness
-from harness import REFERENCE, ROOT, SMALL_ARGUMENTS, run_locally, silnr, wait_for
+import silnr as api
+from harness import REFERENCE, ROOT, SMALL, SMALL_ARGUMENTS, run_locally, silnr, wait_for
 from orchestrator.deploy.brokers import free_port
 from orchestrator.inputs.scenario import load
 from orchestrator.studies import grid
@@ -101,3 +103,45 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(spawn):
     sweep.finish()
     silnr(*arguments, "--workers=1", "--out=here")
     assert rows("dask") == rows("here")
+
+
+def test_a_sweep_over_a_faults_probability_gives_the_rates_of_runs_with_that_fault():
+    lossy = SMALL | {"drops": 2, "slots": 6, "schemes": ["mrt", "zf"], "deadline": {"seconds": 0.05}}
+    lossy["faults"] = [{"kind": "drop", "station": station, "slots": 12} for station in (0, 1)]
+    swept = api.sweep(lossy, vary={"faults.probability": [0, 0.5]}, workers=2)
+    clean, half = swept.to_frame().query("scheme == 'zf'").sum_se
+    run = api.run(lossy, overrides={"faults.0.probability": 0.5, "faults.1.probability": 0.5})
+    assert clean == pytest.approx(run_locally(lossy, {"faults": []}).schemes["zf"].sum_se, rel=1e-12)
+    assert half == pytest.approx(run.schemes["zf"].sum_se, rel=1e-12)
+    assert half < 0.95 * clean
+
+
+@pytest.mark.parametrize(
+    ("faults", "vary", "complaint"),
+    [
+        ([], {"faults.probability": [0.1]}, "has no faults"),
+        ([{"kind": "drop"}], {"faults.0.slot": [0, 99]}, r"faults\.0\.slot=99.*past the last slot"),
+    ],
+)
+def test_a_bad_fault_is_refused_before_any_point_runs(faults, vary, complaint):
+    with pytest.raises(api.InputError, match=complaint):
+        api.sweep(SMALL | {"faults": faults}, vary=vary)
+    assert not Path("sweeps").exists()
+
+
+def test_a_sweep_from_python_writes_its_plot_and_a_scenario_that_repeats_it():
+    swept = api.sweep(SMALL, schemes=["mrt"], vary={"network.snr_db": [0, 10]}, workers=1)
+    assert (swept.folder / "sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert (swept.folder / "sweep.pdf").read_bytes().startswith(b"%PDF")
+    assert api.sweep(swept.folder / "scenario.json", workers=1, out="again").rows == swept.rows
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_the_workers_start_prints_no_traceback(spawn):
+    sweep = spawn.silnr(*SWEEP, "--scheme=mrt", "--set=slots=50000", "--workers=2", start_new_session=True)
+    wait_for(lambda: sum("LokyProcess" in " ".join(child.cmdline()) for child in sweep.process.children()) == 2)
+    children = sweep.process.children()
+    os.killpg(sweep.process.pid, signal.SIGINT)  # as a terminal does
+    sweep.finish(130)
+    wait_for(lambda: all(map(harness.is_gone, children)))
+    assert "Traceback" not in sweep.output
