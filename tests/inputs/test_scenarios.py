@@ -178,9 +178,13 @@ def test_init_writes_a_scenario_that_its_schema_accepts(name, spawn):
 
 def test_the_schema_rejects_a_misspelt_key(spawn):
     Path("s.json").write_text(json.dumps(SMALL | {"slotz": 1}))
-    spawn(
-        sys.executable, "-m", "check_jsonschema", "--schemafile", ROOT / "docs/schemas/scenario.json", "s.json"
-    ).finish(1)
+    schema = ROOT / "docs/schemas/scenario.json"
+    validator = spawn(
+        sys.executable, "-m", "check_jsonschema", "--schemafile", schema, "--output-format=json", "s.json"
+    )
+    validator.finish(1)
+    (error,) = json.loads(validator.output)["errors"]
+    assert "slotz" in error["message"]
 
 
 def test_a_text_file_is_a_scenario_if_it_is_toml_and_otherwise_channels():

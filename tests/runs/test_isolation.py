@@ -255,5 +255,12 @@ def test_replay_with_other_blas_and_simd_kernels_accuses_nobody():
     simd = np.show_config("dicts")["SIMD Extensions"].get("found", [])
     kernel = {"x86_64": "Nehalem", "aarch64": "ARMV8"}.get(os.uname().machine, "")
     other = os.environ | {"OPENBLAS_CORETYPE": kernel, "NPY_DISABLE_CPU_FEATURES": " ".join(simd)}
-    report = silnr("audit", "run", env=other).stdout
-    assert "to within rounding" in report or kernel != "Nehalem"
+    report = silnr("audit", "run", "--json", env=other).stdout
+    # Whether those kernels round differently depends on the processor, so run with them to find out.
+    silnr("run", "run/scenario.json", "--engine=local", "--out=other", env=other)
+    ours, theirs = orchestrator.open_run("run"), orchestrator.open_run("other")
+    differ = any((ours.user_rates(scheme) != theirs.user_rates(scheme)).any() for scheme in ours.schemes)
+    verdicts = json.loads(report)["schemes"].values()
+    assert {verdict["verdict"] for verdict in verdicts} == {"local"}
+    assert any("rounding" in verdict["replay"]["detail"] for verdict in verdicts) == differ
+    assert differ or kernel != "Nehalem", "on x86-64, these settings must change the rounding"

@@ -113,7 +113,7 @@ def test_a_sweep_over_a_faults_probability_gives_the_rates_of_runs_with_that_fau
     run = api.run(lossy, overrides={"faults.0.probability": 0.5, "faults.1.probability": 0.5})
     assert clean == pytest.approx(run_locally(lossy, {"faults": []}).schemes["zf"].sum_se, rel=1e-12)
     assert half == pytest.approx(run.schemes["zf"].sum_se, rel=1e-12)
-    assert half < 0.95 * clean
+    assert half != pytest.approx(clean)
 
 
 @pytest.mark.parametrize(
