@@ -1,8 +1,10 @@
 # Written by `silnr compose`: change the scenario and write it again.
 services:
   logins:
-    build: .
+    image: localhost/silnr-emulator:checkout
+    pull_policy: build
     command: [silnr, logins, --stations=2, --out=/logins, '--broker=mqtt://broker:1883', --listen=0.0.0.0, --owner=1000]
+    build: {context: .}
     user: 0:0
     network_mode: none
     restart: 'no'
@@ -28,7 +30,8 @@ services:
     networks: [channel, bs-0, bs-1]
     volumes: ['login-broker:/logins/broker:ro']
   orchestrator:
-    build: .
+    image: localhost/silnr-emulator:checkout
+    pull_policy: never
     command: [silnr, orchestrator, two-cell, --stations=2, '--broker=mqtt://broker:1883', --logins=/logins, --runs=/runs,
       --pace=10, --host=0.0.0.0, --port=8000, --token-file=/logins/orchestrator/token]
     user: 1000:1000
@@ -49,7 +52,8 @@ services:
     volumes: ['login-orchestrator:/logins/orchestrator:ro', 'runs:/runs']
     ports: ['127.0.0.1:8000:8000']
   channel:
-    build: .
+    image: localhost/silnr-emulator:checkout
+    pull_policy: never
     command: [silnr, channel, --login=/logins/channel/login.json, --health-file=/tmp/alive]
     user: 1000:1000
     init: true
@@ -68,7 +72,8 @@ services:
     networks: [channel]
     volumes: ['login-channel:/logins/channel:ro']
   bs-0:
-    build: .
+    image: localhost/silnr-emulator:checkout
+    pull_policy: never
     command: [silnr, agent, --login=/logins/bs-0/login.json, --health-file=/tmp/alive]
     user: 1000:1000
     init: true
@@ -87,7 +92,8 @@ services:
     networks: [bs-0]
     volumes: ['login-bs-0:/logins/bs-0:ro']
   bs-1:
-    build: .
+    image: localhost/silnr-emulator:checkout
+    pull_policy: never
     command: [silnr, agent, --login=/logins/bs-1/login.json, --health-file=/tmp/alive]
     user: 1000:1000
     init: true

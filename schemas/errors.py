@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+IN_COMPOSE = "SILNR_IN_COMPOSE"
+"""An environment variable that is set in the orchestrator's container, where advice to run pip would not help."""
+
 _DISK_ERRORS = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "the disk quota is used up",

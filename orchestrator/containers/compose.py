@@ -1,9 +1,10 @@
-"""The docker-compose file of a scenario."""
+"""Writes the Docker Compose file of a scenario."""
 
+import hashlib
 import ipaddress
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -24,18 +25,39 @@ _LOGINS = "/logins"
 Service = dict[str, Any]
 
 
+class Image(NamedTuple):
+    """The one image of all the services except the broker."""
+
+    context: str
+    """The checkout with the Dockerfile, relative to the compose file."""
+    requirements: str
+    """Extra packages to install, as the text of a pip requirements file."""
+
+    @property
+    def name(self) -> str:
+        """The prefix `localhost` keeps Docker from fetching another image of this name from a public registry."""
+        tag = hashlib.sha256(self.requirements.encode()).hexdigest()[:12] if self.requirements else "checkout"
+        return f"localhost/silnr-emulator:{tag}"
+
+    @property
+    def build(self) -> Service:
+        """The keys of the one service that builds the image. With this policy, every `up` builds the checkout."""
+        arguments = {"args": {"REQUIREMENTS": self.requirements}} if self.requirements else {}
+        return {"build": {"context": self.context, **arguments}, "pull_policy": "build"}
+
+
 class _Dumper(yaml.SafeDumper):
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
 
 def compose_file(
-    scenario: Scenario, stations: int, arguments: Sequence[str], inputs: Sequence[Path], context: str, subnet: str
+    scenario: Scenario, stations: int, arguments: Sequence[str], inputs: Sequence[Path], image: Image, subnet: str
 ) -> str:
     """Return the file's text.
 
-    `arguments` tell the orchestrator the scenario, and `inputs` are the files that it reads to load it.
-    Files are mounted read-only at their own paths, and a station gets only those of custom schemes.
+    `arguments` give the scenario on the orchestrator's command line, and `inputs` are the scenario's text files.
+    Files are mounted read-only at their own paths, and a station gets only the files of custom schemes.
     """
     names = [topics.CHANNEL, *map(topics.station_login, range(stations))]
     custom = custom_schemes(scenario)
@@ -43,14 +65,14 @@ def compose_file(
     code = [path for path in files_of(scenario) if path not in data]
 
     services = {
-        "logins": _logins(stations, [BROKER, topics.ORCHESTRATOR, *names], context),
+        "logins": _logins(stations, [BROKER, topics.ORCHESTRATOR, *names], image),
         BROKER: _broker(names),
-        topics.ORCHESTRATOR: _orchestrator(stations, arguments, [*inputs, *code, *data], context),
-        topics.CHANNEL: _process(topics.CHANNEL, ["channel"], data, context),
+        topics.ORCHESTRATOR: _orchestrator(stations, arguments, [*inputs, *code, *data], image),
+        topics.CHANNEL: _process(topics.CHANNEL, ["channel"], data, image),
     }
     agent = ["agent", *(f"--scheme={scheme}" for scheme in custom), "--skip-broken"] if custom else ["agent"]
     for name in names[1:]:
-        services[name] = _process(name, agent, code, context)
+        services[name] = _process(name, agent, code, image)
 
     networks: dict[str, Any] = {"dashboard": {}}
     for name, block in zip(names, _subnets(subnet, len(names)), strict=True):
@@ -61,15 +83,15 @@ def compose_file(
     return HEADER + body
 
 
-def _base(context: str, command: list[str]) -> Service:
-    # With no `image`, each service tags the one cached build as its own, and nothing is pulled by name.
-    return {"build": context, "command": ["silnr", *command]}
+def _base(image: Image, command: list[str]) -> Service:
+    return {"image": image.name, "pull_policy": "never", "command": ["silnr", *command]}
 
 
-def _logins(stations: int, owners: list[str], context: str) -> Service:
-    """The one service that runs as root, to hand each fresh volume to its user. It has no network."""
+def _logins(stations: int, owners: list[str], image: Image) -> Service:
+    """Return the service that writes the passwords. It alone runs as root, to set the owner of each new volume."""
     command = ["logins", f"--stations={stations}", f"--out={_LOGINS}", f"--broker={_BROKER_URL}"]
-    return _base(context, [*command, "--listen=0.0.0.0", f"--owner={_USER}"]) | {
+    return _base(image, [*command, "--listen=0.0.0.0", f"--owner={_USER}"]) | {
+        **image.build,
         "user": "0:0",
         "network_mode": "none",
         "restart": "no",
@@ -78,12 +100,13 @@ def _logins(stations: int, owners: list[str], context: str) -> Service:
 
 
 def _confined(name: str, files: Sequence[Path], networks: list[str], health: list[str]) -> Service:
+    """Return the keys that limit a service to its own login, files and networks. `health` is its health check."""
     mounts = [{"type": "bind", "source": str(f), "target": str(f), "read_only": True} for f in dict.fromkeys(files)]
     after = {"logins": "service_completed_successfully"} | ({} if name == BROKER else {BROKER: "service_healthy"})
     # Paths among the arguments, and those that a scheme opens, are relative to the working folder.
     return ({"working_dir": str(Path.cwd())} if files else {}) | {
         "user": f"{_USER}:{_USER}",
-        "init": True,  # a process that is number 1 cannot be killed from inside, as a `kill` fault does
+        "init": True,  # with process id 1, a station could not kill itself for a `kill` fault
         "restart": "unless-stopped",
         "cap_drop": ["ALL"],
         "security_opt": ["no-new-privileges:true"],
@@ -102,19 +125,19 @@ def _broker(networks: list[str]) -> Service:
     } | _confined(BROKER, [], networks, ["CMD", "nc", "-z", "127.0.0.1", "1883"])
 
 
-def _process(name: str, command: list[str], files: Sequence[Path], context: str) -> Service:
+def _process(name: str, command: list[str], files: Sequence[Path], image: Image) -> Service:
     command = [*command, f"--login={_LOGINS}/{name}/{LOGIN_FILE}", f"--health-file={_ALIVE}"]
     health = ["CMD-SHELL", f"find {_ALIVE} -mmin -1 | grep -q ."]
-    return _base(context, command) | _confined(name, files, [name], health)
+    return _base(image, command) | _confined(name, files, [name], health)
 
 
-def _orchestrator(stations: int, arguments: Sequence[str], files: Sequence[Path], context: str) -> Service:
+def _orchestrator(stations: int, arguments: Sequence[str], files: Sequence[Path], image: Image) -> Service:
     name = topics.ORCHESTRATOR
     command = ["orchestrator", *arguments, f"--stations={stations}", f"--broker={_BROKER_URL}", f"--logins={_LOGINS}"]
     command += ["--runs=/runs", "--pace=10"]
     command += ["--host=0.0.0.0", f"--port={_PORT}", f"--token-file={_LOGINS}/{name}/{TOKEN_FILE}"]
     fetch = f"import urllib.request; urllib.request.urlopen('http://127.0.0.1:{_PORT}/healthz')"
-    service = _base(context, command) | _confined(
+    service = _base(image, command) | _confined(
         name, files, [topics.CHANNEL, "dashboard"], ["CMD", "python", "-c", fetch]
     )
     return service | {"volumes": [*service["volumes"], "runs:/runs"], "ports": [f"127.0.0.1:{_PORT}:{_PORT}"]}
@@ -130,7 +153,7 @@ def _subnets(pool: str, count: int) -> list[str]:
 
 
 def _escaped(value: Any) -> Any:
-    """Compose expands ``$NAME`` anywhere in the file."""
+    """Double each ``$``, because Compose expands ``$NAME`` anywhere in the file."""
     if isinstance(value, dict):
         return {key: _escaped(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""Stations and a channel server that others keep running, as compose does, and which runs can use them."""
+"""The station and channel-server containers that Compose keeps running, and which runs can use them."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,32 +12,35 @@ from schemas.faults import SERVICE_FAULTS
 from schemas.topics import station_login
 
 _NEED_A_SIGNAL = ("freeze", "restart-broker")
+"""The faults for which the orchestrator sends a POSIX signal, which cannot reach another container."""
 
 
 class Placement(NamedTuple):
+    """Where a run that was started from the dashboard executes."""
+
     arguments: list[str]
-    """What to add to ``silnr run``. With none, the run starts processes of its own."""
+    """The options to add to ``silnr run``. With none, the run starts its own processes."""
     note: str
-    """Where it runs, and why."""
+    """A sentence for the dashboard, which says where the run executes and why."""
 
 
-class Fleet:
-    """The standing processes of one broker. They serve one run at a time."""
+class RunningServices:
+    """The long-running stations and channel server on one broker. They serve one run at a time."""
 
     def __init__(self, hosting: Hosting, stations: int) -> None:
         self.hosting, self.stations = hosting, stations
         self.channel_files: set[Path] = set()
         """The files that the channel server can read."""
         self.problem: str | None = None
-        """What keeps the fleet's own scenario from running as it is written."""
+        """Why the compose file's own scenario cannot run as it is written. The dashboard shows this."""
         self._is_busy: Callable[[], bool] = lambda: False
 
     def occupy(self, is_running: Callable[[], bool]) -> None:
-        """Keep other runs off the fleet for as long as `is_running` holds."""
+        """Reserve the services for as long as `is_running` returns True."""
         self._is_busy = is_running
 
     def place(self, scenario: Scenario, stations: int, own_processes: bool = False) -> Placement:
-        """Return where a run is to go. One with `own_processes` is side by side, or in the local engine."""
+        """Choose where a run executes. `own_processes` is true for a side-by-side run, and for the local engine."""
         if why := self._why_not(scenario, stations, own_processes):
             return Placement([], f"Runs inside the orchestrator's container, because {why}.")
         return Placement(self.hosting.flags, "Runs on the stations' containers.")
@@ -54,7 +57,7 @@ class Fleet:
         return "another run is using the stations' containers" if self._is_busy() else None
 
 
-def without_signals(scenario: Scenario, layout: Layout) -> tuple[Scenario, str | None]:
+def without_unsupported_faults(scenario: Scenario, layout: Layout) -> tuple[Scenario, str | None]:
     """Return a scenario without the faults that cannot reach another container, and a note that names them."""
     kept, left_out = [], []
     for _, fault, station in FaultPlan(scenario, [site.name for site in layout.stations]).spans:
@@ -62,9 +65,9 @@ def without_signals(scenario: Scenario, layout: Layout) -> tuple[Scenario, str |
             left_out.append(f"{fault.kind} at slot {fault.slot}")
         elif fault.kind in SERVICE_FAULTS:
             kept.append(fault)
-        else:  # a station that is drawn depends on the faults before it
+        else:  # a randomly drawn station depends on the fault's position in the list, so write the station down
             kept.append(fault.model_copy(update={"station": station_login(station)}))
     if not left_out:
         return scenario, None
-    note = f"Left out, since no signal reaches another container: {', '.join(left_out)}."
+    note = f"These faults are left out, because they cannot act on another container: {', '.join(left_out)}."
     return scenario.model_copy(update={"faults": kept}), note

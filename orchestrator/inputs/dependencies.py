@@ -46,7 +46,9 @@ def files_of(scheme: str) -> list[Path]:
     while waiting:
         code = waiting.pop()
         modules, texts = _mentions(code)
-        for path in (*_modules(own.parent, code, modules), *_data(homes, [*texts, *named])):
+        # A library that is installed beside the scheme is not the user's, unless the scheme itself is installed.
+        imported = [path for path in _modules(own.parent, code, modules) if is_installed(own) or not is_installed(path)]
+        for path in (*imported, *_data(homes, [*texts, *named])):
             if path not in found and path.suffix in (".py", ".m"):
                 waiting.append(path)
             found[path] = None

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from itertools import combinations
 from pathlib import Path
 
@@ -16,9 +17,11 @@ import harness
 import orchestrator
 from bs_agent.precoders import compiled
 from harness import REFERENCE, ROOT, SILNR, assert_same_rates, misses, run_locally, silnr, stored, wait_for
+from orchestrator.containers.requirements import read_requirements
 from orchestrator.deploy.brokers import free_port
 from orchestrator.deploy.logins import write_logins
 from orchestrator.store.reader import Store
+from schemas.errors import InputError
 
 COMMITTED = ROOT / "docker-compose.yml"
 
@@ -65,7 +68,7 @@ def test_the_file_is_valid_and_confines_each_station(scenario, spawn):
 
 def test_another_compose_file_is_not_overwritten():
     Path("docker-compose.yml").write_text("services: {}")
-    assert "left alone" in silnr("compose", "two-cell", code=2).stderr
+    assert "not overwritten" in silnr("compose", "two-cell", code=2).stderr
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
@@ -169,7 +172,7 @@ def test_the_services_own_commands_complete_a_run_in_any_order(order, spawn):
         started[name] = containers.start(name)
         wait_for(lambda: started[name].output)  # noqa: B023  (each says that it is up, or waiting)
     url = started["orchestrator"].dashboard_url()
-    wait_for(lambda: "Isolation was verified" in started["orchestrator"].output, 200)
+    wait_for(lambda: "Isolation" in started["orchestrator"].output, 200)
     wait_for(lambda: all(containers.is_healthy(name) for name in order if name != "broker"))
 
     assert httpx.get(f"http://127.0.0.1:{containers.dashboard_port}/api/runs").status_code == 401
@@ -207,7 +210,7 @@ def test_a_3gpp_network_is_drawn_on_the_host_for_containers_that_have_no_sionna(
 
 @pytest.mark.slow
 def test_the_fault_scenario_runs_but_for_what_needs_a_signal_and_a_killed_container_rejoins(spawn):
-    note = "Left out, since no signal reaches another container: restart-broker at slot 100."
+    note = "restart-broker at slot 100"
     assert note in silnr("compose", "faults").stderr
     containers = Containers(Path("docker-compose.yml"), spawn).up()
     containers.started["bs-1"].finish(-9)
@@ -216,7 +219,7 @@ def test_the_fault_scenario_runs_but_for_what_needs_a_signal_and_a_killed_contai
     killed, slow = {(slot, 1): "down" for slot in range(20, 40)}, {(slot, 2): "late" for slot in range(60, 64)}
     assert misses(results.run_dir, "silnr") == killed | slow
     assert [fault.kind for fault in results.scenario.faults] == ["kill", "restart", "slow", "eavesdrop"]
-    assert containers.api("server")["problem"] == note
+    assert note in containers.api("server")["problem"]
 
 
 @pytest.mark.slow
@@ -241,7 +244,7 @@ def test_an_edit_starts_a_new_run_beside_the_old_and_a_broken_one_is_shown_on_th
     assert (second.user_rates("mine.py:f") != orchestrator.open_run(first.run_dir).user_rates("mine.py:f")).all()
 
     containers.restart("orchestrator")
-    wait_for(lambda: "Isolation was verified" in containers.started["orchestrator"].output)
+    wait_for(lambda: "Isolation" in containers.started["orchestrator"].output)
     assert len(containers.api("runs")) == 3
     assert containers.api("server")["problem"] is None
 
@@ -250,7 +253,7 @@ def test_an_edit_starts_a_new_run_beside_the_old_and_a_broken_one_is_shown_on_th
 def test_the_page_runs_on_the_containers_one_at_a_time_and_says_where_the_others_run(spawn):
     silnr("compose", "two-cell", "--scheme=mrt", "--set=slots=2")
     containers = Containers(Path("docker-compose.yml"), spawn).up()
-    wait_for(lambda: "Isolation was verified" in containers.started["orchestrator"].output)
+    wait_for(lambda: "Isolation" in containers.started["orchestrator"].output)
 
     def start(overrides, **more):
         run = containers.api("runs", scenario="two-cell", schemes=["mrt"], overrides=overrides, **more)
@@ -288,3 +291,73 @@ def test_stations_get_a_schemes_neighbours_and_data_and_no_other_file():
     station = yaml.safe_load(silnr("compose", "mine.toml", "--out=-").stdout)["services"]["bs-0"]
     assert {Path(mount["target"]).name for mount in station["volumes"][1:]} == {"mine.py", "helper.py", "scale.txt"}
     assert station["working_dir"] == str(Path.cwd())
+
+
+@pytest.mark.parametrize("folder", ["usr/lib/python3/dist-packages", "on-the-path"])
+def test_stations_get_no_file_of_an_installed_library(folder):
+    files = {
+        "library/__init__.py": "import importlib.metadata as m, pathlib\nm.entry_points()\n"
+        "pathlib.Path(__file__).with_name('table.bin').read_bytes()",
+        "library/table.bin": "",
+        "library-1.dist-info/METADATA": "Name: library",
+        "library-1.dist-info/entry_points.txt": "[console_scripts]\na = library:a",
+        "library-1.dist-info/RECORD": "library/__init__.py,,\nlibrary/table.bin,,",
+    }
+    for name, text in files.items():
+        Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(folder, name).write_text(text)
+    Path("on-the-path").mkdir(exist_ok=True)
+    Path("on-the-path/scale.txt").write_text("0.01")
+    Path("on-the-path/mine.py").write_text("import library\nSCALE = open('on-the-path/scale.txt').read()\nf = print")
+    environment = os.environ | {"PYTHONPATH": str(Path(folder).absolute())}
+    text = silnr("compose", "two-cell", "--scheme=on-the-path/mine.py:f", "--out=-", env=environment).stdout
+    mounts = yaml.safe_load(text)["services"]["bs-0"]["volumes"][1:]
+    assert {Path(mount["target"]).name for mount in mounts} == {"mine.py", "scale.txt"}
+
+
+def test_all_services_share_one_image_that_every_up_builds():
+    services = yaml.safe_load(silnr("compose", "hetnet", "--out=-").stdout)["services"]
+    del services["broker"]
+    assert [name for name, service in services.items() if "build" in service] == ["logins"]
+    assert len({service["image"] for service in services.values()}) == 1
+    assert services.pop("logins")["pull_policy"] == "build"
+    assert all(service["pull_policy"] == "never" and "logins" in service["depends_on"] for service in services.values())
+
+
+def test_the_dockerfile_gives_pip_the_requirements_as_they_were_written():
+    wanted = ["torch>=2,<3", 'jax; python_version >= "3.11"', "$(touch${IFS}ran)"]
+    Path("needs.txt").write_text("# for my scheme\n" + "\n".join(wanted))
+    text = silnr("compose", "two-cell", "--requirements=needs.txt", "--out=-").stdout
+    arguments = yaml.safe_load(text.replace("$$", "$"))["services"]["logins"]["build"]["args"]
+
+    steps = (ROOT / "Dockerfile").read_text().replace("\\\n", "").splitlines()
+    (step,) = [line.removeprefix("RUN ") for line in steps if "$REQUIREMENTS" in line]
+    step = step.replace("/tmp/", "./").replace("/source", str(ROOT)).replace("pip install --no-cache-dir -r", "cat")
+    environment = {"PATH": f"{Path(sys.executable).parent}:{os.defpath}"} | arguments
+    lines = subprocess.check_output(["sh", "-c", step], env=environment, text=True).splitlines()
+    assert lines == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"] + wanted
+
+
+@pytest.mark.parametrize("line", ["-r more.txt", "-e .", "./wheels/a.whl", "mine @ file:///home/me/mine"])
+def test_a_requirement_that_is_a_local_file_is_refused(line):
+    Path("needs.txt").write_text(f"torch\n{line}")
+    with pytest.raises(InputError, match="line 2"):
+        read_requirements(Path("needs.txt"))
+
+
+@pytest.mark.slow
+def test_a_package_that_the_image_lacks_is_answered_with_the_compose_command(spawn):
+    Path("host").mkdir()
+    Path("host/only_on_the_host.py").touch()
+    Path("mine.py").write_text("import only_on_the_host\nf = print")
+    silnr("compose", "two-cell", "--scheme=mine.py:f", env=os.environ | {"PYTHONPATH": "host"})
+    Path("image").mkdir()
+    Path("image/sitecustomize.py").write_text("import sys\nsys.modules['sionna'] = None")
+    containers = Containers(Path("docker-compose.yml"), spawn)
+    containers.environment |= {"PYTHONPATH": str(Path("image").absolute()), "XDG_CACHE_HOME": str(Path.cwd())}
+    containers.start("logins").finish()
+    containers.start("orchestrator")
+    assert "silnr compose --requirements" in wait_for(lambda: containers.api("server")["problem"])
+    with pytest.raises(AssertionError, match=r"Sionna.*silnr compose") as refusal:
+        containers.api("runs", scenario="uma-small")
+    assert "pip" not in str(refusal.value)

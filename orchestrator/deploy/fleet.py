@@ -1,0 +1,5 @@
+"""The former name of `RunningServices`."""
+
+from orchestrator.containers.services import RunningServices
+
+Fleet = RunningServices
