@@ -11,7 +11,9 @@ import numpy as np
 
 from channel_server.control import Grant, Miss, Result
 from channel_server.estimation.knowledge import Knowledge
-from channel_server.reception import rates, reports, scheduler
+from channel_server.feedback import Feedback
+from channel_server.reception import rates, transport_blocks
+from channel_server.reports import pricing
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
 from schemas import limits
@@ -95,7 +97,7 @@ class Air:
             bands=layout.bands,
         )
 
-    def csit(self, grant: Grant, station: int, rows: Complex, heard: reports.Reports | None) -> Csit:
+    def csit(self, grant: Grant, station: int, rows: Complex, heard: pricing.Reports | None) -> Csit:
         """Return a station's inputs for a slot. `rows` are its own true channels: no others come in here."""
         knowledge, own, noise = self.knowledge(grant.scheme), self.layout.own[station], self.layout.noise_mw
         prices = interference = None
@@ -146,23 +148,29 @@ class Slot:
         if self._reporting:
             mean_rates = None if grant.mean_rates is None else np.repeat(grant.mean_rates, air.layout.streams)
             weights = fair_weights(len(air.layout.cell), air.weights, mean_rates)
-            self._reports = reports.broadcast(self._reporting, grant.slot, grant.feedback, weights)
+            self._reports = pricing.broadcast(self._reporting, grant.slot, grant.feedback.price_means, weights)
         self.inputs = [air.csit(grant, station, rows, self._reports) for station, rows in enumerate(self.rows)]
 
-    def score(self, precoders: Sequence[Complex]) -> tuple[Real, dict[str, Real]]:
+    def score(self, precoders: Sequence[Complex]) -> tuple[Real, Feedback]:
         """Return each user's true rate in bit/s/Hz, and the feedback that the users carry into the next slot."""
-        air, layout, grant, feedback = self.air, self.air.layout, self.grant, {}
+        air, layout, grant, means = self.air, self.air.layout, self.grant, None
         reception = rates.Reception(layout, self._at_transmission, precoders)
         if self._reporting:
-            feedback = reports.averaged(self._reporting, grant.slot, grant.feedback, reception.powers, layout.noise_mw)
-            feedback |= reports.remembered(self._reports)
+            before = grant.feedback.price_means
+            means = pricing.averaged(
+                self._reporting, grant.slot, before, reception.powers, layout.noise_mw, self._reports
+            )
         share = pre_log(air.scenario.pilots) / layout.bands
         if air.scenario.rates == "shannon":
-            return rates.by_user(layout, np.log1p(reception.sinr())).sum(axis=1) * (share / math.log(2)), feedback
+            return rates.by_user(layout, np.log1p(reception.sinr())).sum(axis=1) * (share / math.log(2)), Feedback(
+                price_means=means
+            )
         errors = map(air.knowledge(grant.scheme).errors, range(len(precoders)))
-        views = [scheduler.View(csit.rows, e, f) for csit, e, f in zip(self.inputs, errors, precoders, strict=True)]
-        bits, adapted = scheduler.serve(air.scenario, layout, air.links, grant, views, reception)
-        return share * bits, feedback | adapted
+        views = [
+            transport_blocks.View(csit.rows, e, f) for csit, e, f in zip(self.inputs, errors, precoders, strict=True)
+        ]
+        bits, adapted = transport_blocks.serve(air.scenario, layout, air.links, grant, views, reception)
+        return share * bits, Feedback(price_means=means, link=adapted)
 
     def close(self, answers: Mapping[int, Precoder]) -> Result:
         """Check the answers, stand in for those that are missing or invalid, and score the slot."""

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from channel_server.feedback import Feedback
 from channel_server.scenario import Scenario
 from schemas.arrays import Matrix, Vector
 from schemas.envelope import Message, SlotMessage
@@ -38,7 +39,7 @@ class Grant(SlotMessage):
     mean_rates: Vector | None = None
     previous: list[Matrix] | None = None
     """Each station's last precoder, to hold or to start from."""
-    feedback: dict[str, Vector] = Field(default_factory=dict)
+    feedback: Feedback = Feedback()
     states: list[bytes] = Field(default_factory=list)
     """Both as the last slot's result left them."""
 
@@ -55,8 +56,8 @@ class Result(SlotMessage):
     missed: list[tuple[int, Miss]]
     inputs: bytes
     """The digest of what each station was sent, one after the other."""
-    feedback: dict[str, Vector] = Field(default_factory=dict)
-    """What the users have measured and keep, by name."""
+    feedback: Feedback = Feedback()
+    """What the users have measured and keep."""
     states: list[bytes] = Field(default_factory=list)
     """What each station remembers under a stateful scheme. One that missed the slot keeps what it had."""
     report_bits: int = 0

@@ -8,12 +8,26 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_server.reception.mcs import Table
-from schemas.arrays import Flags, Integers, Real
+from schemas.arrays import Flags, Integers, Real, Vector
+from schemas.envelope import Fields
 
 _LOSS_STEP_DB = 1.0
 _SUCCESS_STEP_DB = 1 / 9
 """The two steps balance at 10% block errors."""
 NO_BLOCK = -1
+
+
+class LinkState(Fields):
+    """What link adaptation did in a slot, and what it keeps for the next slot."""
+
+    mcs: Vector
+    """(users,): the index of the modulation and coding scheme (MCS) of each user's block, or -1 for no block."""
+    lost: Vector
+    """(users,): 1 where the block was not decoded."""
+    offset_db: Vector
+    """(users,): the offset of outer-loop link adaptation (OLLA) for the next slot, in dB."""
+    interference_dbm: Vector
+    """(streams,): the running mean of the noise and other stations' power that is left after the user's combiner."""
 
 
 class Blocks(NamedTuple):

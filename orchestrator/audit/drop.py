@@ -5,6 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from bs_agent.schemes import SchemeError
 from channel_server.air import Air, Slot
@@ -84,11 +85,7 @@ class DropAudit:
         if not is_chosen:
             return None
         rates, feedback = slot.score(result.precoders)
-        pairs = [
-            (rates, result.rates),
-            *((value, result.feedback.get(key, value[:0])) for key, value in feedback.items()),
-        ]
-        if not all(a.shape == b.shape and np.allclose(a, b, 1e-6, 1e-6) for a, b in pairs):
+        if not _agree(rates, result.rates) or not _agree(feedback, result.feedback):
             raise TamperedError(f"the rates in slot {stored.number} of {self._scheme} do not follow from its precoders")
         return _Chosen(stored, slot, relays, self._certain)
 
@@ -141,3 +138,12 @@ class DropAudit:
         self._findings.failures[check] = (
             f"{station_login(s)}'s {what} in slot {one.stored.number} does not follow from {source}"
         )
+
+
+def _agree(computed: object, stored: object) -> bool:
+    """Whether the store holds every value that was computed again, to within rounding."""
+    if isinstance(computed, BaseModel):
+        return all(value is None or _agree(value, getattr(stored, name, None)) for name, value in computed)
+    if isinstance(computed, np.ndarray) and isinstance(stored, np.ndarray):
+        return computed.shape == stored.shape and np.allclose(computed, stored, 1e-6, 1e-6)
+    return type(computed) is type(stored) and computed == stored

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
-
+from channel_server import fairness
 from channel_server.air import Air, Slot
 from channel_server.control import Grant, Result
+from channel_server.feedback import Feedback
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from orchestrator.engines.backhaul import Backhaul
 from orchestrator.engines.stations import exchange, new_stations
 from orchestrator.store.thinning import needs_previous
-from schemas.arrays import Complex, Real
+from schemas.arrays import Complex
 from schemas.messages import Mischief
 
 
@@ -23,10 +23,10 @@ class History:
         self.backhaul = (
             Backhaul(scenario, layout, run, scheme, drop) if scenario.traits_of(scheme).cooperative else None
         )
-        self._mean_rates = np.ones(layout.users) if scenario.fairness == "proportional" else None
+        self._mean_rates = fairness.first_mean_rates(layout.users) if scenario.fairness == "proportional" else None
         self._needs_precoders = needs_previous(scenario, scheme)
         self._previous: list[Complex] | None = None
-        self._feedback: dict[str, Real] = {}
+        self._feedback = Feedback()
         self._states: list[bytes] = []
 
     def grant(
@@ -52,9 +52,8 @@ class History:
 
     def record(self, result: Result) -> None:
         if self._mean_rates is not None:
-            # A plain mean, with the starting value as one sample, until the window is full.
-            step = 1 / min(result.slot + 2, self.scenario.fairness_window)
-            self._mean_rates = (1 - step) * self._mean_rates + step * result.rates
+            window = self.scenario.fairness_window
+            self._mean_rates = fairness.next_mean_rates(self._mean_rates, result.rates, result.slot, window)
         if self._needs_precoders:
             self._previous = result.precoders or None  # a store may not have kept them
         self._feedback, self._states = result.feedback, result.states

@@ -89,7 +89,9 @@ def test_link_adaptation_settles_at_one_loss_in_ten_and_stays_below_shannon():
     keys = {"carrier": {"bands": 4}, "speed_kmh": 20, "csit_delay_slots": 2, "csit": "mmse"}
     network = {"user_antennas": 2, "streams": 2, "antennas": 12}
     decoded = results_of(air_of(network, rates="nr", **keys), 400)
-    chosen, lost = (np.array([result.feedback[name] for result in decoded[50:]]) for name in ("mcs", "lost"))
+    chosen, lost = (
+        np.array([getattr(result.feedback.link, name) for result in decoded[50:]]) for name in ("mcs", "lost")
+    )
     assert lost.sum() / (chosen >= 0).sum() == pytest.approx(0.1, abs=0.01)
 
     rates, shannon = (

@@ -8,13 +8,13 @@ Each stream reports for itself, along its sounding direction: for all bands toge
 """
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from channel_server.reception.rates import Powers
-from schemas.arrays import Real
+from schemas.arrays import Real, Vector
+from schemas.envelope import Fields
 from schemas.schemes import Reporting
 
 _PRICE_DB = (-120, 40)
@@ -32,26 +32,41 @@ class Reports(NamedTuple):
     """What was broadcast for this slot, by all users together."""
 
 
+class PriceMeans(Fields):
+    """The two running means of each stream, in units of thermal noise. With `per_band` they come band after band."""
+
+    price: Vector
+    log_interference: Vector
+    reported_price: Vector | None = None
+    reported_interference: Vector | None = None
+
+
 def averaged(
-    settings: Reporting, slot: int, before: Mapping[str, Real], powers: Powers, noise: float
-) -> dict[str, Real]:
+    settings: Reporting, slot: int, before: PriceMeans | None, powers: Powers, noise: float, sent: Reports | None
+) -> PriceMeans:
     """Return the users' running means after a slot."""
     wanted, unwanted, outside = (power / noise for power in powers)
-    prices = wanted / ((wanted + unwanted) * unwanted)
-    samples = {"price": prices, "log_interference": np.log(outside)}
-    samples = {key: bands.ravel() if settings.per_band else bands.mean(axis=0) for key, bands in samples.items()}
+    samples = wanted / ((wanted + unwanted) * unwanted), np.log(outside)
+    price, log_interference = (bands.ravel() if settings.per_band else bands.mean(axis=0) for bands in samples)
     step = 1 / min(slot + 1, settings.window)
-    return {key: (1 - step) * before.get(key, sample) + step * sample for key, sample in samples.items()}
+    return PriceMeans(
+        price=(1 - step) * (before.price if before else price) + step * price,
+        log_interference=(1 - step) * (before.log_interference if before else log_interference)
+        + step * log_interference,
+        reported_price=sent.prices if sent else None,
+        reported_interference=sent.interference if sent else None,
+    )
 
 
-def broadcast(settings: Reporting, slot: int, before: Mapping[str, Real], weights: Real) -> Reports | None:
+def broadcast(settings: Reporting, slot: int, before: PriceMeans | None, weights: Real) -> Reports | None:
     """Return the reports in force in a slot. A drop's first has none."""
-    if "price" not in before:
+    if not before:
         return None
     if (slot - 1) % settings.period:
-        return Reports(before["reported_price"], before["reported_interference"], 0)
-    prices = (weights * before["price"].reshape(-1, len(weights))).ravel()
-    interference = np.exp(before["log_interference"])
+        assert before.reported_price is not None and before.reported_interference is not None
+        return Reports(before.reported_price, before.reported_interference, 0)
+    prices = (weights * before.price.reshape(-1, len(weights))).ravel()
+    interference = np.exp(before.log_interference)
     if not settings.step_db:
         return Reports(prices, interference, 2 * 64 * len(prices))
     bits = sum(math.ceil(math.log2((high - low) / settings.step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))
@@ -60,11 +75,6 @@ def broadcast(settings: Reporting, slot: int, before: Mapping[str, Real], weight
         _rounded(interference, _INTERFERENCE_DB, settings.step_db),
         bits * len(prices),
     )
-
-
-def remembered(reports: Reports | None) -> dict[str, Real]:
-    """Return what keeps a report in force until the next."""
-    return {"reported_price": reports.prices, "reported_interference": reports.interference} if reports else {}
 
 
 def _rounded(values: Real, range_db: tuple[int, int], step_db: float) -> Real:

@@ -13,6 +13,7 @@ from channel_server.layout import Layout
 from channel_server.model import Links
 from channel_server.randomness import Stream, generator
 from channel_server.reception import link_adaptation, mcs
+from channel_server.reception.link_adaptation import LinkState
 from channel_server.reception.rates import Reception, by_user
 from channel_server.scenario import Scenario
 from schemas.arrays import Complex, Real
@@ -33,10 +34,10 @@ class View(NamedTuple):
 
 def serve(
     scenario: Scenario, layout: Layout, links: Links, grant: Grant, views: Sequence[View], reception: Reception
-) -> tuple[Real, dict[str, Real]]:
+) -> tuple[Real, LinkState]:
     """Return the bits a symbol that each user decodes over all bands, and the feedback for the next slot."""
-    before = grant.feedback
-    level_db = before["interference_dbm"] if "interference_dbm" in before else _mean_interference_dbm(layout, links)
+    before = grant.feedback.link
+    level_db = before.interference_dbm if before else _mean_interference_dbm(layout, links)
     expected = np.empty((layout.bands, len(layout.cell)))
     for station, own, view in zip(layout.stations, layout.own, views, strict=True):
         if len(own):
@@ -47,16 +48,16 @@ def serve(
         mcs.table(scenario.mcs_table),
         by_user(layout, expected),
         by_user(layout, reception.sinr()),
-        before.get("offset_db", np.zeros(layout.users)),
+        before.offset_db if before else np.zeros(layout.users),
         generator(scenario.seed, Stream.BLOCK_ERRORS, grant.drop, grant.slot).random(layout.users),
     )
     measured_db, step = 10 * np.log10(reception.uncancelled()).mean(axis=0), 1 / min(grant.slot + 1, _WINDOW)
-    return blocks.bits, {
-        "mcs": blocks.mcs.astype(np.float64),
-        "lost": blocks.lost.astype(np.float64),
-        "offset_db": blocks.offsets_db,
-        "interference_dbm": (1 - step) * level_db + step * measured_db,
-    }
+    return blocks.bits, LinkState(
+        mcs=blocks.mcs.astype(np.float64),
+        lost=blocks.lost.astype(np.float64),
+        offset_db=blocks.offsets_db,
+        interference_dbm=(1 - step) * level_db + step * measured_db,
+    )
 
 
 def _expected_powers(view: View, bands: int) -> tuple[Real, Real]:
