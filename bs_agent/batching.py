@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from bs_agent.precoders.csit import Batch
+from bs_agent.schemes.problem import Problem
 from bs_agent.station import Station
+from schemas.inputs import concatenated
 from schemas.messages import Csit, Precoder
 
 
@@ -23,15 +25,7 @@ def answer_side_by_side(stations: Sequence[Station], inputs: Sequence[Sequence[C
         if len(indices) == 1:
             answers[indices[0]] = first.answer(inputs[indices[0]])
             continue
-        problems = [stations[i].problem(inputs[i]) for i in indices]
-        previous = [p.csit.previous for p in problems if p.csit.previous is not None]
-        csit = replace(
-            problems[0].csit,
-            rows=np.concatenate([p.csit.rows for p in problems]),
-            weights=np.concatenate([p.csit.weights for p in problems]),
-            previous=np.concatenate(previous) if previous else None,
-        )
-        stacked = replace(problems[0], csit=csit)
+        stacked = _stacked([stations[i].problem(inputs[i]) for i in indices])
         joined = iter(first.package([slot for i in indices for slot in inputs[i]], stacked, first.solve(stacked)))
         answers.update({i: [next(joined) for _ in inputs[i]] for i in indices})
     return [answers[index] for index in range(len(stations))]
@@ -48,3 +42,19 @@ def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]])
         station.package(inputs[p], problems[p], solved[p]) if p in solved else station.answer(inputs[p])
         for p, station in enumerate(cluster)
     ]
+
+
+def _stacked(problems: Sequence[Problem]) -> Problem:
+    """Join several stations' problems into one batch. Only what this function names is passed on to the scheme."""
+    first, batches = problems[0], [problem.csit for problem in problems]
+    previous = [batch.previous for batch in batches if batch.previous is not None]
+    csit = Batch(
+        rows=np.concatenate([batch.rows for batch in batches]),
+        weights=np.concatenate([batch.weights for batch in batches]),
+        previous=np.concatenate(previous) if previous else None,
+    )
+    stacked = Problem(csit, first.solver, first.seat, first.slot, inputs=concatenated([p.inputs for p in problems]))
+    for name in vars(first).keys() - {"csit", "seat", "inputs"}:
+        if any(getattr(problem, name) != getattr(stacked, name) for problem in problems):
+            raise NotImplementedError(f"Problem.{name} differs between stations, and is not stacked here")
+    return stacked

@@ -8,8 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bs_agent import sharing
 from bs_agent.covariances import Covariances
@@ -21,6 +23,7 @@ from bs_agent.schemes.problem import Arrival, Problem, Seat
 from schemas import topics
 from schemas.arrays import Real
 from schemas.envelope import MalformedError
+from schemas.inputs import DECLARED, UserInputs, given
 from schemas.messages import Csit, Precoder, Relay, Report, Setup, Share
 from schemas.precoder import fair_weights
 
@@ -56,15 +59,15 @@ class Station:
 
     def check(self, csit: Csit) -> None:
         n, k, rows, bands = self.me.antennas, self.me.users, len(self.setup.levels), self.setup.bands
-        reports = bands if self.scheme.traits.reporting and self.scheme.traits.reporting.per_band else 1
-        for array, shape in (
-            (csit.rows, (bands * rows, n)),
-            (csit.mean_rates, (k,)),
-            (csit.previous, (bands * n, k)),
-            (csit.prices, (reports * rows,)),
-            (csit.interference, (reports * k,)),
-        ):
-            if array is not None and (array.shape != shape or not np.isfinite(array).all()):
+        sizes = [(values, DECLARED[name].size(k, rows)) for name, values in given(csit)]
+        allowed: list[tuple[NDArray[Any] | None, list[tuple[int, ...]]]] = [
+            (csit.rows, [(bands * rows, n)]),
+            (csit.mean_rates, [(k,)]),
+            (csit.previous, [(bands * n, k)]),
+            *((values, [(size,), (bands * size,)]) for values, size in sizes),
+        ]
+        for array, shapes in allowed:
+            if array is not None and (array.shape not in shapes or not np.isfinite(array).all()):
                 raise MalformedError("the CSIT does not fit the setup")
 
     def batch(self, slots: Sequence[Csit]) -> Batch:
@@ -82,17 +85,17 @@ class Station:
 
     def problem(self, slots: Sequence[Csit]) -> Problem:
         """Return what it knows of some slots by itself."""
-        prices = [csit.prices for csit in slots if csit.prices is not None]
-        interference = [csit.interference for csit in slots if csit.interference is not None]
-        levels, k = self.setup.levels, self.me.users
+        levels, inputs = self.setup.levels, {}
+        for name, _ in given(slots[0]):
+            size = DECLARED[name].size(self.me.users, len(levels))
+            inputs[name] = DECLARED[name].whitened(self._for_each_band([getattr(c, name) for c in slots], size), levels)
         return Problem(
             self.batch(slots),
             self.solver,
             self.seat,
             slots[0].slot,
             states=state.unpack(slots[0].state, self.setup.bands) if self.scheme.traits.stateful else [],
-            prices=self._for_each_band(prices, len(levels)) * levels if prices else None,
-            interference=self._for_each_band(interference, k) / levels[:k] if interference else None,
+            inputs=UserInputs(**inputs),
         )
 
     def answer(self, slots: Sequence[Csit], relays: Sequence[Relay] = ()) -> list[Precoder]:
@@ -100,7 +103,7 @@ class Station:
         arrived = [self._arrivals(relay) for relay in relays] or [{}] * len(slots)
         alike = defaultdict(list)
         for index, csit in enumerate(slots):
-            kind = csit.previous is None, csit.prices is None, *((p, a.csit is None) for p, a in arrived[index].items())
+            kind = *(value is None for _, value in csit), *((p, a.csit is None) for p, a in arrived[index].items())
             alike[index if self.scheme.batching == "none" else kind].append(index)
 
         answers: dict[int, Precoder] = {}
@@ -161,8 +164,8 @@ class Station:
 
     def _for_each_band(self, vectors: Sequence[Real], size: int) -> Real:
         """Return a row for each band of each slot, from vectors that hold `size` values for all bands, or for each."""
-        given = len(vectors[0]) // size if size else 1
-        return np.repeat(np.array(vectors).reshape(len(vectors) * given, size), self.setup.bands // given, axis=0)
+        sets = len(vectors[0]) // size if size else 1
+        return np.repeat(np.array(vectors).reshape(len(vectors) * sets, size), self.setup.bands // sets, axis=0)
 
     @contextmanager
     def _naming(self, csit: Csit) -> Iterator[None]:

@@ -125,8 +125,7 @@ class Air:
         key = (knowledge := self.knowledge(csit.scheme)), station
         if key not in self._setup_digests:
             self._setup_digests[key] = digest(knowledge.levels[knowledge.users[station]], knowledge.errors(station))
-        inputs = csit.rows, csit.mean_rates, csit.previous, csit.state, csit.prices, csit.interference
-        return digest(self._setup_digests[key], *inputs)
+        return csit.inputs_digest(self._setup_digests[key])
 
     def _estimates(self, knowledge: Knowledge, station: int, slot: int, rows: Complex) -> Complex:
         if slot not in self._kept or rows is not self._kept[slot][station]:

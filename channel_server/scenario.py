@@ -14,7 +14,7 @@ from channel_server.networks.hetnet import HetNet
 from channel_server.networks.iid import IidNetwork
 from channel_server.networks.sites import SitesNetwork
 from channel_server.networks.tr38901.network import ThreeGppNetwork
-from schemas import limits, schemes
+from schemas import inputs, limits, schemes
 from schemas.faults import Fault
 from schemas.schemes import Traits
 from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegative, Positive, Probability, Section
@@ -234,7 +234,7 @@ class Scenario(Section):
                 ("state", traits.stateful),
                 ("arrays", traits.cooperative and not traits.shares_csit),
                 ("outsiders", traits.hearing_db is not None),
-                ("reports", traits.reporting is not None),
+                *((one.ability, one.needs(traits)) for one in inputs.DECLARED.values() if one.ability),
             ):
                 if needed:
                     needs[ability] = f"the scheme {label}"

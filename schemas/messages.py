@@ -7,13 +7,15 @@ the scenario, a position, or (outside the backhaul) a channel that starts at ano
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
+import msgpack
 from pydantic import Field, field_validator
 from pydantic.json_schema import models_json_schema
 
 from schemas import limits
-from schemas.arrays import AnyArray, Complex, Matrices, Matrix, Vector
+from schemas.arrays import AnyArray, Complex, Matrices, Matrix, Vector, digest
 from schemas.envelope import DropMessage, Fields, Message, SlotMessage
 from schemas.faults import MISCHIEF, MischiefKind
+from schemas.inputs import UserInputs
 from schemas.solver import Solver, Step
 
 HEARTBEAT_S = 1.0
@@ -97,7 +99,7 @@ class Mischief(Fields):
     seconds: float = 0.0
 
 
-class Csit(SlotMessage):
+class Csit(SlotMessage, UserInputs):
     """To a station, each slot: its own channel estimates. It is sent again until it is answered."""
 
     kind = "csit"
@@ -109,10 +111,6 @@ class Csit(SlotMessage):
     """(N, K) the station's last precoder, for a warm start."""
     state: bytes | None = None
     """What it last asked to remember in this drop. Needs `state`."""
-    prices: Vector | None = None
-    """(K + U,) the weighted nats that each user reports losing to a mW of interference, or 0. Needs `reports`."""
-    interference: Vector | None = None
-    """(K,) the noise and other stations' power that its own users report, mW; without a report, their levels."""
     mischief: list[Mischief] = Field(default_factory=list)
 
     @field_validator("mischief", mode="before")
@@ -121,6 +119,13 @@ class Csit(SlotMessage):
         if not isinstance(faults, list):
             return faults
         return [fault for fault in faults if not isinstance(fault, dict) or fault.get("kind") in MISCHIEF]
+
+    def inputs_digest(self, setup_digest: bytes) -> bytes:
+        """Return the fingerprint of every field that a precoder may depend on, with that of the drop's setup."""
+        first = ("rows", "mean_rates", "previous", "state")  # stored digests have these before all others
+        ignored = {*first, *SlotMessage.model_fields, "mischief"}
+        values = [*(getattr(self, name) for name in first), *(value for name, value in self if name not in ignored)]
+        return digest(setup_digest, *(msgpack.packb(value) if isinstance(value, list) else value for value in values))
 
 
 class Report(Fields):

@@ -91,10 +91,11 @@ def _priced(
     per_band: bool = False,
 ) -> Solutions:
     """Interference pricing on two slow averages that users broadcast, with no backhaul."""
-    if problem.prices is None or problem.interference is None:
+    prices, interference = problem.inputs.prices, problem.inputs.interference
+    if prices is None or interference is None:
         return silnr.silnr(problem.without_outsiders(), problem.solver)
     start = linear.mc_mmse_start(problem.without_outsiders(), problem.solver)
-    return priced.priced(problem.csit, problem.prices, problem.interference, start, problem.solver)
+    return priced.priced(problem.csit, prices, interference, start, problem.solver)
 
 
 @built_in("coop", "cooperative", _STOPPING, jointly=coop.coop)

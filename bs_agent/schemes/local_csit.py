@@ -6,10 +6,11 @@ from typing import Any, NamedTuple, Self
 from bs_agent.precoders.csit import Batch
 from bs_agent.schemes.problem import Problem
 from schemas.arrays import Complex, Real
+from schemas.inputs import UserInputs, given
 
 
 @dataclass(frozen=True)
-class LocalCsit:
+class LocalCsit(UserInputs):
     """One station's knowledge of one slot and band. It is whitened: noise is 1, and so is the power budget.
 
     Under precoder F, own user k receives ``own[k] @ F @ symbols``.
@@ -57,6 +58,7 @@ class LocalCsit:
             cluster=seat.stations,
             cluster_users=seat.users,
             cluster_antennas=seat.antennas,
+            **{name: values[band].copy() for name, values in given(problem.inputs) if position == seat.position},
         )
 
 

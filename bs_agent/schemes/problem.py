@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent.precoders.csit import Batch, Cluster
-from schemas.arrays import Integers, Real
+from schemas.arrays import Integers
+from schemas.inputs import UserInputs
 from schemas.solver import Solver
 
 State = dict[str, Any]
@@ -57,10 +58,8 @@ class Problem:
     """By position in the cluster."""
     echo: Batch | None = None
     """Its own CSIT as its peers hold it, if that is not `csit`."""
-    prices: Real | None = None
-    """(B, K + U): the weighted nats that each user reports losing to a unit of interference."""
-    interference: Real | None = None
-    """(B, K): the noise and other stations' power that its own users report."""
+    inputs: UserInputs = field(default_factory=UserInputs)
+    """The per-user inputs, each as (B, K) or (B, K + U)."""
 
     def without_outsiders(self) -> Batch:
         """Return its CSIT of the cluster's users alone, as a scheme that hears no others has it."""

@@ -1,7 +1,7 @@
 """Training pairs: what each station saw, beside what it sent. The inputs are drawn again, as for the audit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from orchestrator.store.reader import Store
 from schemas import limits
 from schemas.arrays import Complex, Flags, Integers, Real
 from schemas.errors import InputError, suggest
+from schemas.inputs import DECLARED, given
 
 _FOR_PRECODE = ("own", "others", "own_errors", "other_errors", "weights")
 
@@ -52,6 +53,13 @@ class Inputs(Mapping[str, Any]):
     band: Integers
     missed: Flags
     """Where the station had no valid precoder in time, so that the stored one is not its answer."""
+    per_user: Mapping[str, Real] = field(default_factory=dict)
+    """Every per-user input that the station had, by name. Each is an attribute too."""
+
+    def __getattr__(self, name: str) -> Real | None:
+        if name not in DECLARED:
+            raise AttributeError(name)
+        return self.per_user.get(name)
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -99,7 +107,8 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
                 f"its covariances would take {len(rows) * errors.nbytes:,} bytes: ask for one drop at a time"
             )
         errors = np.array([p.csit.errors for p in problems for _ in range(bands)])
-    reported = any(p.prices is not None for p in problems)
+    names = {name for problem in problems for name, _ in given(problem.inputs)}
+    per_user = {name: _joined([_input(problem, name) for problem in problems]) for name in DECLARED if name in names}
     return Inputs(
         own=rows[:, :k],
         others=rows[:, k:],
@@ -107,12 +116,13 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
         other_errors=None if errors is None else errors[:, k:],
         weights=weights,
         levels=np.repeat([one.levels[s] for one in seen], bands, axis=0),
-        prices=_joined([_reports(p)[0] for p in problems]) if reported else None,
-        interference=_joined([_reports(p)[1] for p in problems]) if reported else None,
+        prices=per_user.get("prices"),
+        interference=per_user.get("interference"),
         drop=np.repeat([one.result.drop for one in seen], bands),
         slot=np.repeat([one.result.slot for one in seen], bands),
         band=np.tile(np.arange(bands), len(seen)),
         missed=np.repeat([s in dict(one.result.missed) for one in seen], bands),
+        per_user=per_user,
     )
 
 
@@ -123,11 +133,12 @@ def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> 
     for index, scheme in enumerate(schemes):
         for number, result, problems, levels in _seen(store, scheme, numbers, range(store.stations)):
             for s, problem in problems.items():
-                csit, (prices, interference) = problem.csit, _reports(problem)
+                csit, traits = problem.csit, store.scenario.traits_of(scheme)
                 bands = slice(None) if len(csit) > 1 else 0
                 a_slot = {"estimates": csit.rows[bands], "weights": csit.weights[0]}
-                if store.scenario.traits_of(scheme).reporting:
-                    a_slot |= {"prices": prices[bands], "interference": interference[bands]}
+                for name, declared in DECLARED.items():
+                    if declared.needs(traits) or getattr(problem.inputs, name) is not None:
+                        a_slot[name] = _input(problem, name)[bands]
                 a_drop = {"errors": csit.errors, "levels": levels[s], "sizes": np.array([csit.users, len(levels[s])])}
                 for place, group in ((number - numbers.start, a_slot), (result.drop - first_drop, a_drop)):
                     for name, array in group.items():
@@ -160,10 +171,11 @@ def _seen(store: Store, scheme: str, numbers: range, wanted: Sequence[int]) -> I
             history.record(result)
 
 
-def _reports(problem: Problem) -> tuple[Real, Real]:
-    if problem.prices is None or problem.interference is None:
-        return np.zeros(problem.csit.rows.shape[:2]), np.zeros_like(problem.csit.weights)
-    return problem.prices, problem.interference
+def _input(problem: Problem, name: str) -> Real:
+    """Return one per-user input of a problem, or zeros in a slot that has none."""
+    values: Real | None = getattr(problem.inputs, name)
+    csit = problem.csit
+    return np.zeros((len(csit), DECLARED[name].size(csit.users, csit.rows.shape[1]))) if values is None else values
 
 
 def _station(store: Store, station: int | str) -> int:

@@ -7,8 +7,13 @@ import pytest
 from scipy import stats
 
 import orchestrator
+from bs_agent import batching
+from bs_agent.precoders.csit import Batch
 from bs_agent.schemes import BUILT_IN
+from bs_agent.schemes.problem import Problem, Seat
 from harness import SMALL, events, ledger, run_locally
+from schemas.inputs import UserInputs
+from schemas.solver import Solver
 
 OVER_MQTT = [name for name, scheme in BUILT_IN.items() if scheme.traits.scope != "network-wide"]
 AGEING = {"speed_kmh": 30, "schemes": ["silnr", "coop"]}
@@ -110,3 +115,14 @@ def test_the_summary_follows_from_the_rates(name):
     assert summary.served == pytest.approx((rates >= 0.01).mean())
     assert summary.cell_se == pytest.approx(results.cell_rates("gpi").mean(axis=0))
     assert summary.share_of_coop == pytest.approx(summary.sum_se / results.schemes["coop"].sum_se)
+
+
+def test_stacking_stations_keeps_each_ones_inputs_and_refuses_a_field_that_it_cannot_stack():
+    def problem(price, **more):
+        csit = Batch(np.ones((1, 2, 3), complex), np.ones((1, 1)))
+        inputs = UserInputs(prices=np.full((1, 2), price))
+        return Problem(csit, Solver(), Seat(0, 0, (0,), (1,), (3,)), inputs=inputs, **more)
+
+    assert batching._stacked([problem(1.0), problem(2.0)]).inputs.prices.tolist() == [[1, 1], [2, 2]]
+    with pytest.raises(NotImplementedError, match="states"):
+        batching._stacked([problem(1.0), problem(2.0, states=[{"mine": 1}])])
