@@ -36,9 +36,9 @@ class SumRate:
 
     may_back_off = False
 
-    def __init__(self, cluster: Cluster, mover: int | None = None) -> None:
-        """With a `mover`, that member alone moves."""
-        self.cluster, self._mover = cluster, mover
+    def __init__(self, cluster: Cluster, only_member: int | None = None) -> None:
+        """With a `only_member`, that member alone moves."""
+        self.cluster, self._only_member = cluster, only_member
         members = cluster.members
         self._own = [places[: csit.users] for csit, places in zip(members, cluster.places, strict=True)]
         self._weights: Real = np.zeros(members[0].rows.shape[:2])
@@ -74,7 +74,7 @@ class SumRate:
     def direction(self, point: ClusterIterate) -> Complex:
         """Sweep the members in turn, each taking one step against what the others now send."""
         parts, heard, wanted = self.split(point.f), point.heard.copy(), point.wanted.copy()
-        for member in range(len(parts)) if self._mover is None else [self._mover]:
+        for member in range(len(parts)) if self._only_member is None else [self._only_member]:
             csit, places, f = self.cluster.members[member], self.cluster.places[member], parts[member]
             received = Reception(
                 csit.rows @ f, heard[:, member].take(places, axis=1), wanted.take(self._own[member], axis=1)
@@ -87,7 +87,7 @@ class SumRate:
         return normalise(f + gpi.direction(csit, f, gpi.plain(csit, f, received, weights)))
 
     def take(self, keep: Flags) -> Self:
-        return type(self)(self.cluster.take(keep), self._mover)
+        return type(self)(self.cluster.take(keep), self._only_member)
 
     def _transmit(self, member: int, f: Complex, heard: Real, wanted: Real) -> None:
         reception = self.cluster.members[member].reception(f)
@@ -122,17 +122,19 @@ class SumRate:
 
 
 def solve_cluster(
-    kind: type[SumRate], cluster: Cluster, starts: Sequence[Complex], solver: Solver, mover: int | None = None
+    kind: type[SumRate], cluster: Cluster, starts: Sequence[Complex], solver: Solver, only_member: int | None = None
 ) -> list[Solutions]:
     """Climb from each member's start, and return each member's part."""
 
     def by_numpy(some: Selection) -> list[Solutions]:
-        problem = kind(cluster.take(some), mover)
+        problem = kind(cluster.take(some), only_member)
         joint = ascend(problem, problem.join([start[some] for start in starts]), solver)
         return [joint._replace(f=part) for part in problem.split(joint.f)]
 
-    members = [compiled.Given(*parts) for parts in zip(cluster.members, starts, cluster.places, strict=True)]
-    return compiled.solve("sum_rate", members, solver, by_numpy, may_back_off=kind.may_back_off, mover=mover)
+    members = [compiled.StationInput(*parts) for parts in zip(cluster.members, starts, cluster.places, strict=True)]
+    return compiled.solve(
+        "sum_rate", members, solver, by_numpy, may_back_off=kind.may_back_off, only_member=only_member
+    )
 
 
 def coop(cluster: Cluster, solver: Solver) -> list[Solutions]:

@@ -1,11 +1,20 @@
-"""Multi-cell MMSE with user selection: drop the user whose removal most raises SILNR's J, until none does."""
+"""`mc-mmse-greedy`: multi-cell MMSE with greedy user selection.
+
+The search starts with all own users that have a channel. In each round it leaves out the user whose removal gives the
+highest SILNR objective J, and it stops when no removal raises J. For the S users that are served,
+
+    f_k = (sum_u (h_u h_u^H + E_u) + S I)^-1 h_k,    u over the served users and the victims
+
+scaled to the power 1 / S. This file solves every candidate from the beginning. The compiled kernel makes the same
+choices much faster, by updating one matrix.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from bs_agent.precoders import compiled, linear
-from bs_agent.precoders.constants import TINY
+from bs_agent.precoders.constants import NO_CHANNEL, TIE, TINY
 from bs_agent.precoders.csit import Batch, Selection, column_dot
 from bs_agent.precoders.silnr import Silnr
 from bs_agent.precoders.solution import Solutions
@@ -16,32 +25,35 @@ _BY_NUMPY = Solver(step="numpy")
 
 
 def mc_mmse_greedy(csit: Batch, solver: Solver = _BY_NUMPY) -> Solutions:
-    """Return precoders with a zero column for each user left out. `iterations` counts those."""
+    """Return (B, N, K) precoders with a zero column for each user left out. `iterations` counts those users."""
 
     def by_numpy(some: Selection) -> list[Solutions]:
         return [Solutions.join([_select(one) for one in csit.take(some).singles()])]
 
-    return compiled.solve("greedy", [compiled.Given(csit)], solver, by_numpy, most_steps=csit.users)[0]
+    return compiled.solve("greedy", [compiled.StationInput(csit)], solver, by_numpy)[0]
 
 
 def _select(csit: Batch) -> Solutions:
-    served = np.ones(csit.users, np.bool_)
+    """Run the search on a batch of one problem. Among equally good removals, the first user is left out."""
+    served = column_dot(csit.own_columns, csit.own_columns).real[0] > NO_CHANNEL
     (f,), (value,) = _serve(csit, served[None])
     while served.sum() > 1:
-        choices = served & ~np.eye(csit.users, dtype=np.bool_)[served]
-        precoders, values = _serve(csit, choices)
-        if values[best := values.argmax()] <= value:
+        candidates = served & ~np.eye(csit.users, dtype=np.bool_)[served]
+        precoders, values = _serve(csit, candidates)
+        best = values.max()
+        if best * (1 - TIE) <= value:
             break
-        served, f, value = choices[best], precoders[best], values[best]
+        choice = np.argmax(values >= best * (1 - TIE))
+        served, f, value = candidates[choice], precoders[choice], best
     return Solutions(f[None], np.array([np.count_nonzero(~served)]), np.ones(1, np.bool_))
 
 
-def _serve(one: Batch, choices: Flags) -> tuple[Complex, Real]:
-    """Return the `mc-mmse` precoder and its J, for each of (C, K) choices of users."""
-    csit = replace(one, rows=one.rows.repeat(len(choices), 0), weights=one.weights.repeat(len(choices), 0))
-    counted = np.ones(csit.rows.shape[:2])
-    counted[:, : csit.users] = choices
-    streams = counted[:, : csit.users].sum(axis=1, keepdims=True)
-    directions = np.ascontiguousarray(linear.solve(csit.gram(counted, ridge=streams), csit.own_columns))
-    f = directions * (choices / np.sqrt(streams * column_dot(directions, directions).real + TINY))[:, None]
+def _serve(one: Batch, candidates: Flags) -> tuple[Complex, Real]:
+    """Return the (C, N, K) precoders and their (C,) objectives in nats, for (C, K) flags of the served users."""
+    csit = replace(one, rows=one.rows.repeat(len(candidates), 0), weights=one.weights.repeat(len(candidates), 0))
+    included = np.ones(csit.rows.shape[:2])
+    included[:, : csit.users] = candidates
+    streams = np.maximum(included[:, : csit.users].sum(axis=1, keepdims=True), 1)
+    directions = np.ascontiguousarray(linear.solve(csit.gram(included, ridge=streams), csit.own_columns))
+    f = directions * (candidates / np.sqrt(streams * column_dot(directions, directions).real + TINY))[:, None]
     return f, Silnr(csit).evaluate(f).value

@@ -43,7 +43,7 @@ def mc_mmse_start(csit: Batch, solver: Solver) -> Complex:
     def by_numpy(some: Selection) -> list[Solutions]:
         return [Solutions.closed_form(mc_mmse(csit.take(some)))]
 
-    return compiled.solve("greedy", [compiled.Given(csit)], solver, by_numpy, most_steps=0)[0].f
+    return compiled.solve("mc_mmse", [compiled.StationInput(csit)], solver, by_numpy)[0].f
 
 
 def mc_mmse_nocov(csit: Batch) -> Complex:

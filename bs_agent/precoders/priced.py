@@ -63,5 +63,5 @@ def priced(csit: Batch, prices: Real, interference: Real, start: Complex, solver
     """Maximise J, for (B, K + U) prices and (B, K) interference. The own users' prices play no part."""
     of_victims = prices * (np.arange(prices.shape[1]) >= csit.users)
     problem = Priced(csit.without_victims(), interference, csit.gram(of_victims))
-    given = compiled.Given(problem.own, start, interference=interference, cost=problem.cost)
+    given = compiled.StationInput(problem.own, start, interference=interference, cost=problem.cost)
     return compiled.solve("priced", [given], solver, lambda some: [ascend(problem.take(some), start[some], solver)])[0]

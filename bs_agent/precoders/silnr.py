@@ -110,7 +110,7 @@ def silnr(csit: Batch, solver: Solver) -> Solutions:
     def by_numpy(some: Selection) -> list[Solutions]:
         return [ascend(Silnr(part := csit.take(some), solver.accelerate), _start(part, solver), solver)]
 
-    return compiled.solve("silnr", [compiled.Given(csit)], solver, by_numpy)[0]
+    return compiled.solve("silnr", [compiled.StationInput(csit)], solver, by_numpy)[0]
 
 
 def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
@@ -123,7 +123,7 @@ def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
     def by_numpy(some: Selection) -> list[Solutions]:
         return [ascend(Silnr(csit.take(some), solver.accelerate), start[some], solver)]
 
-    return compiled.solve("silnr", [compiled.Given(csit, start)], solver, by_numpy)[0]
+    return compiled.solve("silnr", [compiled.StationInput(csit, start)], solver, by_numpy)[0]
 
 
 def has_small_span(csit: Batch) -> bool:

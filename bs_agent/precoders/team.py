@@ -17,5 +17,5 @@ def team(common: Cluster, member: int, fresh: Batch, solver: Solver) -> Solution
     """Return one member's precoder. In `common`, its own CSIT is the copy that its peers hold."""
     plan = coop.coop(common, solver)
     held = replace(common, members=[fresh if m == member else csit for m, csit in enumerate(common.members)])
-    own = coop.solve_cluster(coop.SumRate, held, [part.f for part in plan], solver, mover=member)[member]
+    own = coop.solve_cluster(coop.SumRate, held, [part.f for part in plan], solver, only_member=member)[member]
     return Solutions(own.f, plan[member].iterations + own.iterations, plan[member].converged & own.converged)

@@ -100,7 +100,7 @@ def wmmse_leakage(csit: Batch, solver: Solver) -> Solutions:
         each = zip(own.take(some).singles(), leaks[some], start[some, None], strict=True)
         return [Solutions.join([ascend(CappedWmmse(one, leak, cap), f, solver) for one, leak, f in each])]
 
-    given = compiled.Given(own, start, interference=np.ones(own.weights.shape), cost=leaks)
+    given = compiled.StationInput(own, start, interference=np.ones(own.weights.shape), cost=leaks)
     return compiled.solve("capped", [given], solver, by_numpy, cap=cap)[0]
 
 

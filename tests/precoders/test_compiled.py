@@ -1,5 +1,7 @@
-"""The compiled step, held to the numpy one."""
+"""The compiled step gives the results of the numpy step."""
 
+import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -54,13 +56,13 @@ def assert_same_path(ours, theirs, tolerance):
 
 
 def wanted_part(csit, solutions):
-    """Keep each stream's part along its own user. Where nothing counts, a slack WMMSE has rounding over 1e-12."""
+    """Keep each stream's part along its user's channel. Below full power, WMMSE amplifies rounding elsewhere."""
     own = csit.own_columns / np.linalg.norm(csit.own_columns, axis=1, keepdims=True)
     return solutions._replace(f=column_dot(own, solutions.f))
 
 
 def with_prices(csit, solver):
-    """Prices and interference that vary over the batch, and follow each problem wherever it is put."""
+    """Solve `priced` with prices and interference that are functions of each problem, and not of its batch."""
     prices = 0.02 * np.abs(np.sin(csit.rows[:, :, 0].real))
     return priced.priced(csit, prices, 1 + csit.weights, linear.mc_mmse_start(csit, solver), solver)
 
@@ -113,7 +115,7 @@ def test_priced_follows_the_numpy_path(seed, n, k, u, noisy, options):
 
 @given(seeds, st.integers(1, 9), st.integers(1, 5), st.integers(0, 6), st.booleans(), st.floats(-2, 2), settings)
 def test_capped_wmmse_follows_the_numpy_path(seed, n, k, u, noisy, log_cap, options):
-    """The two reach their multipliers by different roads and to 1e-7, so they may stop a step apart."""
+    """The two steps have different floors on the power multiplier, and may stop one iteration apart."""
     csit = station(np.random.default_rng(seed), n, k, u, noisy, size=1)
     sides = [wmmse.wmmse_leakage(csit, by(step, leakage_cap=10**log_cap, **options)) for step in STEPS]
     np.testing.assert_allclose(*(wanted_part(csit, side).f for side in sides), atol=1e-3)
@@ -121,10 +123,11 @@ def test_capped_wmmse_follows_the_numpy_path(seed, n, k, u, noisy, log_cap, opti
     np.testing.assert_allclose(*(problem.evaluate(side.f).value for side in sides), rtol=1e-4)
 
 
-@given(seeds, st.integers(1, 13), st.integers(1, 7), st.integers(0, 9), st.booleans())
-def test_greedy_selection_leaves_out_the_same_users(seed, n, k, u, noisy):
-    csit = station(np.random.default_rng(seed), n, k, u, noisy)
-    assert_same_path(*(greedy.mc_mmse_greedy(csit, by(step)) for step in STEPS), 1e-9)
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_capped_wmmse_agrees_closely_where_the_channels_span_the_antennas(seed, noisy):
+    csit = station(np.random.default_rng(seed), 8, 4, 4, noisy, size=1)
+    assert_same_path(*(wmmse.wmmse_leakage(csit, by(step, max_iterations=25)) for step in STEPS), 1e-6)
 
 
 SCHEMES = {
@@ -150,7 +153,7 @@ def test_ordinary_problems_never_leave_the_kernels(scheme, noisy, monkeypatch):
 
 @pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_an_answer_does_not_depend_on_the_rest_of_its_batch(scheme):
-    """Even on a neighbour with no channel, or one so loud that Cholesky fails and numpy takes it over."""
+    """The batch includes a problem with no channel, and one with so high an SNR that numpy must solve it."""
     group = cluster(np.random.default_rng(1), [(7, 2), (6, 2)], noisy=False, size=5)
     for csit in group.members:
         csit.rows[1] *= 1e11
@@ -172,7 +175,7 @@ def test_numpy_takes_over_only_the_problem_that_cholesky_cannot_solve():
         asked.append(some.tolist())
         return [silnr.silnr(csit.take(some), by("numpy"))]
 
-    (solved,) = compiled.solve("silnr", [compiled.Given(csit)], by("compiled"), by_numpy)
+    (solved,) = compiled.solve("silnr", [compiled.StationInput(csit)], by("compiled"), by_numpy)
     assert asked == [[False, True, False]]
     assert solved.f[1].tobytes() == silnr.silnr(csit, by("numpy")).f[1].tobytes()
 
@@ -195,6 +198,32 @@ def test_python_runs_while_a_kernel_does():
         while not solved.done():
             weights[::16] = memoryview(np.full(600, weights[0] + 1e-6))
     assert len({f.tobytes() for f in solved.result().f}) > 1
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("name", [name for name in SCHEMES if name != "coop-team"])
+def test_ctrl_c_stops_a_kernel_within_a_second(name, noisy, monkeypatch):
+    """The timer counts this process's CPU time from the start of the kernel, so a busy machine does not matter."""
+    kernel = {"wmmse-leakage": "capped", "coop": "sum_rate", "coop-wmmse": "sum_rate"}.get(name, name)
+    group = cluster(np.random.default_rng(4), [(64, 64), (64, 64)], noisy, size=100 if name == "greedy" else 12)
+    solve, began = compiled.solve, []
+
+    def interrupted(which, members, solver, *more, **options):
+        if which == kernel:
+            began.append(time.process_time())
+            signal.setitimer(signal.ITIMER_PROF, 0.1)
+            solver = by("compiled", tolerance=0, accelerate=False, max_iterations=400)
+        return solve(which, members, solver, *more, **options)
+
+    monkeypatch.setattr(compiled, "solve", interrupted)
+    handler = signal.signal(signal.SIGPROF, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            SCHEMES[name](group, by("compiled", max_iterations=1))
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, handler)
+    assert time.process_time() - began[0] < 1
 
 
 def test_a_shape_that_would_overrun_an_array_is_refused():

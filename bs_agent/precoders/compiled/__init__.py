@@ -1,8 +1,9 @@
-"""The compiled step: the iterative schemes' whole ascents as machine code, for `Solver.step = "compiled"`.
+"""The compiled step: whole solves as machine code, for `Solver.step = "compiled"`. See `docs/compiled.md`.
 
-The numpy code beside this package states the maths, and stands in wherever a kernel gives no answer.
+Other code uses only the four names below. The numpy code in the parent package defines each algorithm, and is used
+wherever a kernel gives no result.
 """
 
-from bs_agent.precoders.compiled.calls import Given, preload, ready, solve
+from bs_agent.precoders.compiled.calls import StationInput, preload, ready, solve
 
-__all__ = ["Given", "preload", "ready", "solve"]
+__all__ = ["StationInput", "preload", "ready", "solve"]

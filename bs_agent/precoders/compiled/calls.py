@@ -1,4 +1,4 @@
-"""Calls a kernel on numpy's arrays."""
+"""Calls a kernel on numpy arrays, and uses the numpy step where the kernel cannot be used."""
 
 import contextlib
 import functools
@@ -29,29 +29,30 @@ _entry: library.Entry | None = None
 _loading = threading.Lock()
 
 
-class Given(NamedTuple):
+class StationInput(NamedTuple):
     """One station's part of a problem."""
 
     csit: Batch
     start: Complex | None = None
+    """(B, N, K): the precoders to start from."""
     places: Integers | None = None
-    """In a cluster: the place of each of its rows among the cluster's users."""
+    """(K + U,): in a cluster, the index among the cluster's users of each CSIT row."""
     interference: Real | None = None
+    """(B, K): n_k for `priced`, and ones for `capped`."""
     cost: Complex | None = None
-    """For `priced`: n_k and C. For `capped`: ones and L."""
+    """(B, N, N): the matrix C for `priced`, and L for `capped`."""
 
 
-class _Workspace(threading.local):
-    """Kept from call to call, since the system takes longer to clear fresh pages than a small solve takes."""
+class _Workspace:
+    """The memory that a kernel works in."""
 
-    address = size = 0
-
-    def grow(self, size: int) -> None:
-        self._memory = np.empty(size, np.uint8)
-        self.address, self.size = self._memory.ctypes.data, size
+    def __init__(self, size: int) -> None:
+        self._memory = np.empty(size + 64, np.uint8)  # the kernel aligns its arrays to 64 bytes
+        self.address, self.size = self._memory.ctypes.data, len(self._memory)
 
 
-_workspace = _Workspace()
+_idle_workspaces: list[_Workspace] = []
+"""Reused from call to call, because the system takes longer to clear new memory than a small solve takes."""
 
 
 @functools.cache
@@ -60,7 +61,9 @@ def ready() -> bool:
     try:
         _load(compile_if_missing=True)
     except library.UnavailableError as error:
-        logging.getLogger("silnr").warning("The solver cannot be compiled here, so numpy stands in: %s", error)
+        logging.getLogger("silnr").warning(
+            "The compiled solver is not available, so the slower numpy solver is used: %s", error
+        )
     return _entry is not None
 
 
@@ -78,37 +81,37 @@ def _load(compile_if_missing: bool) -> None:
 
 def solve(
     kernel: str,
-    members: Sequence[Given],
+    members: Sequence[StationInput],
     solver: Solver,
     by_numpy: Callable[[Selection], list[Solutions]],
     *,
-    most_steps: int | None = None,
     may_back_off: bool = False,
-    mover: int | None = None,
+    only_member: int | None = None,
     cap: float = 0.0,
 ) -> list[Solutions]:
-    """Return each member's solutions, by the step that `solver` names.
+    """Return each member's solutions, computed by `kernel` if `solver.step` is "compiled" and by `by_numpy` if not.
 
-    `by_numpy` does what `kernel` does, for some problems of the batch. It also takes those that Cholesky cannot solve.
+    `by_numpy` solves a selection of the batch with the same algorithm. It also gets the problems that the kernel
+    reports as singular. The keyword arguments are fields of `Job`. Ctrl-C interrupts a kernel as it does Python code.
     """
     if solver.step != "compiled" or not ready():
         return by_numpy(slice(None))
-    size, everyone = members[0].csit.rows.shape[:2]
-    if mover is not None and not 0 <= mover < len(members):
-        raise ValueError(f"there is no member {mover}")
+    size, all_users = members[0].csit.rows.shape[:2]
+    if only_member is not None and not 0 <= only_member < len(members):
+        raise ValueError(f"there is no member {only_member}")
     held: list[NDArray[Any]] = []
     precoders = [np.zeros((size, given.csit.antennas, given.csit.users), np.complex128) for given in members]
-    records = [_record(kernel, given, everyone, f, held) for given, f in zip(members, precoders, strict=True)]
+    records = [_record(kernel, given, all_users, f, held) for given, f in zip(members, precoders, strict=True)]
     outcomes = np.empty((size, 2), np.int64)
     job = Job(
         kernel=KERNELS.index(kernel),
         size=size,
         members=len(members),
         outcomes=outcomes.ctypes.data,
-        max_iterations=min(solver.max_iterations, 2**62) if most_steps is None else most_steps,
+        max_iterations=min(solver.max_iterations, 2**62),
         accelerate=solver.accelerate,
         may_back_off=may_back_off,
-        mover=-1 if mover is None else mover,
+        only_member=-1 if only_member is None else only_member,
         cap=cap,
         tolerance=solver.tolerance,
         epsilon=solver.epsilon or 0.0,
@@ -118,16 +121,16 @@ def solve(
     iterations, endings = outcomes[:, 0], outcomes[:, 1]
     solutions = [Solutions(f, iterations, endings == CONVERGED) for f in precoders]
     if np.count_nonzero(singular := endings == SINGULAR):
-        for member, mended in zip(solutions, by_numpy(singular), strict=True):
-            for column, values in zip(member, mended, strict=True):
+        for member, recomputed in zip(solutions, by_numpy(singular), strict=True):
+            for column, values in zip(member, recomputed, strict=True):
                 column[singular] = values
     return solutions
 
 
-def _record(kernel: str, given: Given, everyone: int, f: Complex, held: list[NDArray[Any]]) -> bytes:
-    """Return a `Member`, and add the arrays that it points to to `held`. A kernel checks no bounds, so this does."""
+def _record(kernel: str, given: StationInput, all_users: int, f: Complex, held: list[NDArray[Any]]) -> bytes:
+    """Return a packed `Member`, and keep its arrays alive in `held`. Check every shape, because the kernels do not."""
     csit, places, (size, n, k) = given.csit, given.places, f.shape
-    if not (n and 0 < k <= everyone) or (places is not None and not 0 <= places.min() <= places.max() < everyone):
+    if not (n and 0 < k <= all_users) or (places is not None and not 0 <= places.min() <= places.max() < all_users):
         raise ValueError("a station's users do not fit its rows")
     if any(getattr(given, name) is None for name in _NEEDED.get(kernel, ())):
         raise ValueError(f"{kernel} needs {', '.join(_NEEDED[kernel])}")
@@ -143,12 +146,12 @@ def _record(kernel: str, given: Given, everyone: int, f: Complex, held: list[NDA
     member = Member(
         antennas=n,
         users=k,
-        everyone=everyone,
-        rows=address(csit.rows, np.complex128, size, everyone, n),
+        all_users=all_users,
+        rows=address(csit.rows, np.complex128, size, all_users, n),
         weights=address(csit.weights, np.float64, size, k),
-        errors=address(csit.errors, np.complex128, everyone, n, n),
+        errors=address(csit.errors, np.complex128, all_users, n, n),
         previous=address(csit.previous, np.complex128, size, n, k),
-        places=address(places, np.int64, everyone),
+        places=address(places, np.int64, all_users),
         start=address(given.start, np.complex128, size, n, k),
         interference=address(given.interference, np.float64, size, k),
         cost=address(given.cost, np.complex128, size, n, n),
@@ -158,12 +161,12 @@ def _record(kernel: str, given: Given, everyone: int, f: Complex, held: list[NDA
 
 
 def _call(job: bytes, members: bytes) -> None:
-    """A kernel that finds the workspace too small says how much it needs, and does nothing else."""
+    """Run a kernel. If the workspace is too small, the kernel only returns the size it needs, and is called again."""
     assert _entry, "the kernels are loaded"
-    needed = 2**16
-    while True:
-        if needed > _workspace.size:
-            _workspace.grow(needed + 64)  # the kernel aligns it
-        needed = _entry(job, members, _workspace.address, _workspace.size)
-        if needed <= _workspace.size:
-            return
+    try:
+        workspace = _idle_workspaces.pop()
+    except IndexError:
+        workspace = _Workspace(2**16)
+    while (needed := _entry(job, members, workspace.address, workspace.size)) > workspace.size:
+        workspace = _Workspace(needed)
+    _idle_workspaces.append(workspace)

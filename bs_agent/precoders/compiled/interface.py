@@ -1,44 +1,48 @@
-"""What Python hands to a kernel. Both sides read these records, whose fields are eight bytes each.
+"""The records that Python passes to a kernel. Every field takes eight bytes.
 
-An array is given as the address of its contiguous data, and one that is absent as 0.
+An array is passed as the address of its contiguous data. An absent array has the address 0.
 """
 
 from typing import NamedTuple
 
-KERNELS = ("greedy", "silnr", "priced", "capped", "sum_rate")
-"""One C function runs them all. It takes a `Job`, its `Member`s and a workspace, and says how much it needs."""
+KERNELS = ("mc_mmse", "greedy", "silnr", "priced", "capped", "sum_rate")
 ENTRY = "solve"
+"""The one C function. It takes a `Job`, the `Member`s and a workspace, and returns the workspace bytes it needs."""
+PYTHON_FUNCTIONS = ("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_CheckSignals")
+"""The functions of Python's C API that the kernels call."""
 
 UNFINISHED, CONVERGED, SINGULAR = range(3)
-"""How a solve ended. `SINGULAR` is a matrix whose ridge a huge SNR has rounded away."""
+"""How a solve ended. `SINGULAR` means that the SNR is too high for the kernel's arithmetic, so numpy must solve it."""
 
 
 class Job(NamedTuple):
+    """Which kernel to run, and the `Solver` settings."""
+
     kernel: int
-    """Its place in `KERNELS`."""
+    """The kernel's index in `KERNELS`."""
     size: int
-    """B: the problems of the batch."""
+    """B: the number of problems in the batch."""
     members: int
     outcomes: int
-    """(B, 2) integers, to be filled: the steps taken, and how the solve ended."""
+    """(B, 2) integers. The kernel writes the number of iterations here, and how each solve ended."""
     max_iterations: int
     accelerate: int
     may_back_off: int
-    mover: int
-    """The one member of a cluster that moves, or -1 for all."""
+    only_member: int
+    """The only member of a cluster that updates its precoder, or -1 for all members."""
     cap: float
-    """On each stream's leakage."""
+    """The limit on each stream's leakage, in units of the noise level."""
     tolerance: float
     epsilon: float
     """0 to stop by `tolerance`."""
 
 
 class Member(NamedTuple):
-    """One station's `Batch`."""
+    """One station's `StationInput`, and the array for its result."""
 
     antennas: int
     users: int
-    everyone: int
+    all_users: int
     """K + U"""
     rows: int
     weights: int
@@ -50,4 +54,4 @@ class Member(NamedTuple):
     interference: int
     cost: int
     f: int
-    """(B, N, K), to be filled."""
+    """(B, N, K): the kernel writes the precoders here."""

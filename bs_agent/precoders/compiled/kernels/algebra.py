@@ -1,6 +1,6 @@
-"""Products and Cholesky solves of small complex matrices, a tile of 4 x 4 at a time.
+"""Products and Cholesky solves of small complex matrices, computed in blocks of 4 x 4 called tiles.
 
-Of a Hermitian matrix, only the tiles on and above the diagonal are kept.
+For a Hermitian matrix, only the tiles on and above the diagonal are stored.
 """
 
 import math
@@ -21,17 +21,25 @@ from bs_agent.precoders.compiled.kernels.lanes import (
 )
 
 Tile = tuple[Quad, Quad, Quad, Quad]
+"""A 4 x 4 block of a matrix, as its four rows."""
 
 
 @inlined
 def power(z: complex) -> float:
+    """Return |z|^2."""
     return z.real * z.real + z.imag * z.imag
 
 
 @inlined
-def _add_multiple(sum_: Quad, z: complex, quad: Quad, turned: Quad) -> Quad:
-    """Return sum_ + z quad if `turned` is i quad, and sum_ + conj(z) quad if it is -i quad."""
-    return fma(spread(z.imag), turned, fma(spread(z.real), quad, sum_))
+def _add_multiple(sum_: Quad, z: complex, quad: Quad, rotated: Quad) -> Quad:
+    """Return sum_ + z quad if `rotated` is i quad, and sum_ + conj(z) quad if it is -i quad."""
+    return fma(spread(z.imag), rotated, fma(spread(z.real), quad, sum_))
+
+
+@inlined
+def plus(sum_: Quad, z: complex, quad: Quad) -> Quad:
+    """Return sum_ + z quad."""
+    return _add_multiple(sum_, z, quad, times_i(quad))
 
 
 @inlined
@@ -58,11 +66,11 @@ def product_tile(a: Matrix, b: Matrix, i: int, j: int, first: int, end: int) -> 
     t0 = t1 = t2 = t3 = spread(0.0)
     for k in range(first, end):
         quad = load(b, k, j)
-        turned = times_i(quad)
-        t0 = _add_multiple(t0, a[i, k], quad, turned)
-        t1 = _add_multiple(t1, a[i + 1, k], quad, turned)
-        t2 = _add_multiple(t2, a[i + 2, k], quad, turned)
-        t3 = _add_multiple(t3, a[i + 3, k], quad, turned)
+        rotated = times_i(quad)
+        t0 = _add_multiple(t0, a[i, k], quad, rotated)
+        t1 = _add_multiple(t1, a[i + 1, k], quad, rotated)
+        t2 = _add_multiple(t2, a[i + 2, k], quad, rotated)
+        t3 = _add_multiple(t3, a[i + 3, k], quad, rotated)
     return t0, t1, t2, t3
 
 
@@ -72,11 +80,11 @@ def adjoint_product_tile(a: Matrix, b: Matrix, i: int, j: int, end: int) -> Tile
     t0 = t1 = t2 = t3 = spread(0.0)
     for k in range(end):
         quad = load(b, k, j)
-        turned = -times_i(quad)
-        t0 = _add_multiple(t0, a[k, i], quad, turned)
-        t1 = _add_multiple(t1, a[k, i + 1], quad, turned)
-        t2 = _add_multiple(t2, a[k, i + 2], quad, turned)
-        t3 = _add_multiple(t3, a[k, i + 3], quad, turned)
+        rotated = -times_i(quad)
+        t0 = _add_multiple(t0, a[k, i], quad, rotated)
+        t1 = _add_multiple(t1, a[k, i + 1], quad, rotated)
+        t2 = _add_multiple(t2, a[k, i + 2], quad, rotated)
+        t3 = _add_multiple(t3, a[k, i + 3], quad, rotated)
     return t0, t1, t2, t3
 
 
@@ -148,6 +156,7 @@ def add_columns(out: Matrix, a: Matrix, factors: Matrix) -> None:
 
 @kernel
 def add_ridge(a: Matrix, ridge: float) -> None:
+    """A <- A + ridge I"""
     for i in range(a.rows):
         a[i, i] += ridge
 
@@ -162,7 +171,10 @@ def mirror(a: Matrix) -> None:
 
 @kernel
 def factorise(a: Matrix) -> bool:
-    """Overwrite A with the upper R of A = R^H R, its diagonal inverted. Return False if A is not positive definite."""
+    """Cholesky: overwrite A with the upper triangular R of A = R^H R. Return False if A is not positive definite.
+
+    The diagonal holds 1 / R_ii, so that the substitutions need no division.
+    """
     for i in range(0, a.rows, 4):
         done, tile = adjoint_product_tile(a, a, i, i, i), load_tile(a, i, i)
         store_tile(a, i, i, (tile[0] - done[0], tile[1] - done[1], tile[2] - done[2], tile[3] - done[3]))
@@ -183,7 +195,7 @@ def factorise(a: Matrix) -> bool:
 
 @kernel
 def _substitute(r: Matrix, b: Matrix, i: int, first: int) -> None:
-    """Take four rows of B, from column `first` on, through forward substitution with R^H."""
+    """Apply forward substitution with R^H to rows i to i + 3 of B, from column `first` on."""
     for j in range(first, b.columns, 4):
         done, tile = adjoint_product_tile(r, b, i, j, i), load_tile(b, i, j)
         y0 = spread(r[i, i].real) * (tile[0] - done[0])

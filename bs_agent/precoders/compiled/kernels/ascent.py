@@ -1,4 +1,4 @@
-"""The loop of `bs_agent.precoders.ascent`, for one problem: step, guard, accelerate, stop."""
+"""The iteration of `bs_agent.precoders.ascent`, for one problem."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -6,14 +6,14 @@ from typing import NamedTuple, TypeVar
 from bs_agent.precoders.compiled.interface import CONVERGED, SINGULAR, UNFINISHED, Job
 from bs_agent.precoders.compiled.kernels.algebra import combine, inner
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, kernel, pointer_to
-from bs_agent.precoders.compiled.kernels.memory import Space, clear, copy, new_matrix
+from bs_agent.precoders.compiled.kernels.memory import Workspace, clear, copy, new_matrix
 from bs_agent.precoders.constants import HALVINGS, LONGEST_STREAK, OVER_RELAXATION
 
 P = TypeVar("P")
 
 
-class Path(NamedTuple):
-    """Where an ascent stands, and room for three more precoders."""
+class Iterates(NamedTuple):
+    """The current precoder, a trial precoder, the step, and the change that the last iteration made."""
 
     f: Matrix
     trial: Matrix
@@ -22,9 +22,9 @@ class Path(NamedTuple):
 
 
 @kernel
-def new_path(space: Space, rows: int, columns: int) -> Path:
+def new_iterates(space: Workspace, rows: int, columns: int) -> Iterates:
     f, trial = new_matrix(space, rows, columns), new_matrix(space, rows, columns)
-    return Path(f, trial, new_matrix(space, rows, columns), new_matrix(space, rows, columns))
+    return Iterates(f, trial, new_matrix(space, rows, columns), new_matrix(space, rows, columns))
 
 
 @kernel
@@ -32,14 +32,15 @@ def ascend(
     evaluate: Callable[[P, Matrix], float],
     direction: Callable[[P, Matrix, Matrix], bool],
     problem: P,
-    path: Path,
+    iterates: Iterates,
     job: Job,
 ) -> tuple[int, int]:
-    """Climb from `path.f`, and return the steps taken and how it ended.
+    """Maximise the objective from `iterates.f`. Return the number of iterations, and how the solve ended.
 
-    `evaluate` makes a precoder feasible and scores it. `direction` finds the step from the one last evaluated.
+    `evaluate` makes a precoder feasible and returns its objective. `direction` computes the step from the precoder that
+    was evaluated last, and returns False if it cannot.
     """
-    f, trial, step, moved = path
+    f, trial, step, moved = iterates
     value, streak, was_slow = evaluate(problem, f), 0, False
     clear(moved)
     for iteration in range(1, job.max_iterations + 1):
@@ -74,5 +75,6 @@ def ascend(
 
 @kernel
 def report(job: Job, index: int, iterations: int, ending: int) -> None:
+    """Record how problem `index` ended, in the caller's `outcomes` array."""
     outcomes = pointer_to(0, job.outcomes)
     outcomes[2 * index], outcomes[2 * index + 1] = iterations, ending

@@ -1,9 +1,9 @@
 """WMMSE with a leakage cap on each stream: `CappedWmmse` of `bs_agent.precoders.wmmse`.
 
-    f_k = (A + mu I + nu_k L)^-1 t_k
+    f_k = (A + mu I + nu_k L)^-1 t_k,    A = sum_u gap_u (h_u h_u^H + E_u),    t_k = beta_k h_k h_k^H f_k
 
-Numpy diagonalises A and L together. Here each nu_k, and mu around them, is found by Newton's method from the last
-step's value, with a Cholesky factorisation for each try.
+The numpy step diagonalises A and L together. Here an outer Newton iteration finds mu and an inner one finds each nu_k.
+Both start from the last step's values, and each trial value costs one Cholesky factorisation.
 """
 
 import math
@@ -11,30 +11,37 @@ from typing import NamedTuple
 
 from bs_agent.precoders.compiled.interface import Job, Member
 from bs_agent.precoders.compiled.kernels import algebra, priced, wmmse
-from bs_agent.precoders.compiled.kernels.ascent import ascend, new_path, report
-from bs_agent.precoders.compiled.kernels.csit import gram, read_errors
+from bs_agent.precoders.compiled.kernels.ascent import ascend, new_iterates, report
+from bs_agent.precoders.compiled.kernels.csit import factorise, gram, read_errors
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
-from bs_agent.precoders.compiled.kernels.memory import Space, clear, fits, item, new_matrix, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.memory import Workspace, clear, fits, item, new_matrix, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.signals import interrupted
 from bs_agent.precoders.constants import SLACK, TINY
 
-_LEAST_PRICE = 1e-7
-"""Of power, as a share of the weights. Below it, rounding in the matrix would show in the leakage."""
+_SMALLEST_MU = 1e-7
+"""As a fraction of the sum of the weights. Below it, Cholesky's rounding errors would show in the leakage.
+
+The numpy step lets mu go lower, so the two steps differ by more than rounding where the power budget is not binding.
+Neither floor may change: stored runs would then fail their audits.
+"""
 
 
 class Capped(NamedTuple):
     cell: priced.Priced
-    """Its cost is L."""
+    """The cell's own users. `cell.cost` holds the leakage matrix L."""
     cap: float
     nu: Pointer[float]
+    """(K,): the multiplier of each stream's leakage cap."""
     drift: Pointer[float]
-    """How each nu_k moves with mu."""
+    """(K,): the derivative of nu_k with respect to mu."""
     column: Matrix
     leaked: Matrix
-    """Room for (N, 4), twice."""
+    """`column` and `leaked` are scratch (N, 4), for f_k and L f_k."""
 
 
 @kernel
 def evaluate(problem: Capped, f: Matrix) -> float:
+    """Scale F down to the leakage caps and the power budget, and return the cell's weighted sum rate in nats."""
     cell, factors = problem.cell, problem.cell.own.factors
     algebra.multiply(cell.splitting.y, cell.cost, f)
     algebra.column_dots(factors, f, cell.splitting.y)
@@ -47,7 +54,10 @@ def evaluate(problem: Capped, f: Matrix) -> float:
 
 @kernel
 def _meet_cap(problem: Capped, k: int, mu: float, f: Matrix) -> float:
-    """Write stream k with its least nu_k. Return -1/2 of its power's slope in mu, or NaN if its matrix is singular."""
+    """Write column k of `f`, with the smallest nu_k that meets the leakage cap.
+
+    Return -1/2 times the derivative of |f_k|^2 with respect to mu, or NaN if the matrix is singular.
+    """
     quadratic, leak, r = problem.cell.quadratic, problem.cell.cost, problem.cell.own.matrix
     column, leaked = problem.column, problem.leaked
     by_power = mixed = by_leak = 0.0
@@ -55,7 +65,7 @@ def _meet_cap(problem: Capped, k: int, mu: float, f: Matrix) -> float:
     for _ in range(60):
         algebra.combine(r, 1.0, quadratic.matrix, problem.nu[k], leak)
         algebra.add_ridge(r, mu)
-        if not algebra.factorise(r):
+        if not factorise(problem.cell.own):
             return math.nan
         clear(column)
         for i in range(f.rows):
@@ -86,17 +96,17 @@ def _meet_cap(problem: Capped, k: int, mu: float, f: Matrix) -> float:
 
 @kernel
 def direction(problem: Capped, f: Matrix, step: Matrix) -> bool:
-    """Find the mu at which the update has unit power, or the least mu if it never has that much."""
+    """Write the WMMSE step to `step`. mu gives the update unit power, or is at its floor if the budget is slack."""
     own, quadratic = problem.cell.own, problem.cell.quadratic
     gram(own, quadratic.matrix, problem.cell.splitting.gap)
-    ceiling = wmmse.aim(own, problem.cell.splitting, quadratic)
+    ceiling = wmmse.set_targets(own, problem.cell.splitting, quadratic)
     clear(step)
     if ceiling < 1e-100:
         return True
     weights = 0.0
     for k in range(own.users):
         weights += own.weights[k]
-    bottom, high = math.log(max(SLACK * ceiling, _LEAST_PRICE * min(weights, ceiling))), math.log(ceiling)
+    bottom, high = math.log(max(SLACK * ceiling, _SMALLEST_MU * min(weights, ceiling))), math.log(ceiling)
     low, x = bottom, min(max(math.log(quadratic.mu[0] or 1.0), bottom), high)
     for _ in range(60):
         mu, fall = math.exp(x), 0.0
@@ -119,18 +129,21 @@ def direction(problem: Capped, f: Matrix, step: Matrix) -> bool:
 
 
 @kernel
-def capped(job: Job, members: Pointer[Member], space: Space) -> None:
+def capped(job: Job, members: Pointer[Member], space: Workspace) -> None:
+    """Solve `wmmse-leakage` for each problem of the batch."""
     member = members[0]
     n, k = member.antennas, member.users
-    cell, path, nu = priced.new_priced(space, member), new_path(space, n, k), new_reals(space, k)
+    cell, iterates, nu = priced.new_priced(space, member), new_iterates(space, n, k), new_reals(space, k)
     problem = Capped(cell, job.cap, nu, new_reals(space, k), new_matrix(space, n, 2), new_matrix(space, n, 2))
     if not fits(space):
         return
     read_errors(cell.own, member)
     for index in range(job.size):
-        priced.take_up(cell, member, index, path.f)
+        if interrupted(space.watch, 0):
+            return
+        priced.read_problem(cell, member, index, iterates.f)
         for stream in range(k):
             nu[stream] = 0.0
-        iterations, ending = ascend(evaluate, direction, problem, path, job)
+        iterations, ending = ascend(evaluate, direction, problem, iterates, job)
         report(job, index, iterations, ending)
-        transfer(item(member.f, index, n, k), path.f)
+        transfer(item(member.f, index, n, k), iterates.f)

@@ -1,16 +1,16 @@
-"""One GPI step: `bs_agent.precoders.gpi` has the equations."""
+"""One step of the generalized power iteration (GPI). `bs_agent.precoders.gpi` has the equations."""
 
 from typing import NamedTuple
 
 from bs_agent.precoders.compiled.kernels import algebra
-from bs_agent.precoders.compiled.kernels.csit import Csit, gram
+from bs_agent.precoders.compiled.kernels.csit import Csit, factorise, gram
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
-from bs_agent.precoders.compiled.kernels.memory import Space, clear, copy, new_matrix, new_reals, new_row
+from bs_agent.precoders.compiled.kernels.memory import Workspace, clear, copy, new_matrix, new_reals, new_row
 from bs_agent.precoders.constants import PIVOT_FLOOR
 
 
 class Splitting(NamedTuple):
-    """A step's weights, and its linear system, whose M is the `matrix` of its `Csit`."""
+    """The fields of `Weights` and `Splitting` in `bs_agent.precoders.gpi`. The matrix M is kept in `Csit.matrix`."""
 
     alpha: Pointer[float]
     beta: Pointer[float]
@@ -18,14 +18,14 @@ class Splitting(NamedTuple):
     kappa: Pointer[float]
     floor: Pointer[float]
     y: Matrix
-    """Room for (N, K)."""
+    """Scratch (N, K)."""
     norms: Matrix
-    """Room for a number for each stream."""
+    """Scratch (1, K): h_i^H M^-1 h_i."""
 
 
 @kernel
-def new_splitting(space: Space, csit: Csit) -> Splitting:
-    k, m = csit.users, csit.everyone
+def new_splitting(space: Workspace, csit: Csit) -> Splitting:
+    k, m = csit.users, csit.all_users
     alpha, beta, gap = new_reals(space, m), new_reals(space, m), new_reals(space, m)
     y = new_matrix(space, csit.own.rows, k)
     return Splitting(alpha, beta, gap, new_reals(space, k), new_reals(space, k), y, new_row(space, k))
@@ -33,12 +33,12 @@ def new_splitting(space: Space, csit: Csit) -> Splitting:
 
 @kernel
 def plain(csit: Csit, splitting: Splitting, f: Matrix, mu: float, step: Matrix) -> bool:
-    """Find the paper's step for the splitting's alpha, beta and gap."""
+    """Write the paper's step to `step`, for the splitting's alpha, beta and gap. Return False if M is singular."""
     lam = 0.0
     for k in range(csit.users):
         lam += splitting.beta[k] * algebra.power(csit.amplitudes[k, k])
         splitting.kappa[k], splitting.floor[k] = splitting.beta[k], PIVOT_FLOOR
-    for u in range(csit.everyone):
+    for u in range(csit.all_users):
         lam -= splitting.gap[u] * csit.heard[u]
     shift = mu + max(lam, 0.0)
     gram(csit, csit.matrix, splitting.alpha)
@@ -52,12 +52,13 @@ def plain(csit: Csit, splitting: Splitting, f: Matrix, mu: float, step: Matrix) 
 
 @kernel
 def direction(csit: Csit, splitting: Splitting, f: Matrix, step: Matrix, has_rest: bool) -> bool:
-    """Overwrite `step`, which holds the rest if there is one, with the step. Return False if M is singular.
+    """Solve the splitting's linear system, and write the step to `step`. Return False if M is singular.
 
-    With M = R^H R and y_i = R^-H h_i, Sherman-Morrison needs only y_i, and so one back substitution does for all.
+    If `has_rest`, then `step` holds the term `rest` of the right side on entry. With M = R^H R and y_i = R^-H h_i, the
+    Sherman-Morrison correction needs only y_i, so one back substitution serves all streams.
     """
     r, y, factors = csit.matrix, splitting.y, csit.factors
-    if not algebra.factorise(r):
+    if not factorise(csit):
         return False
     copy(y, csit.own)
     algebra.forward(r, y)

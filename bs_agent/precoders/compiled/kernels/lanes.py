@@ -1,6 +1,6 @@
 """The kernels' two types: a `Matrix` in memory, and a `Quad` of four complex numbers in vector registers.
 
-LLVM fits a quad to the processor: one AVX-512 register, two of AVX2, or four of NEON. Nothing here checks a bound.
+LLVM fits a quad to the processor: one AVX-512 register, two of AVX2, or four of NEON. No index is checked.
 """
 # mypy: disable-error-code="import-untyped, no-untyped-call"
 
@@ -46,6 +46,7 @@ def kernel(function: F, inline: bool = False) -> F:
 
 
 def inlined(function: F) -> F:
+    """Like `kernel`, but the function is always inlined into its callers."""
     return kernel(function, inline=True)
 
 
@@ -68,7 +69,10 @@ for _field in _FIELDS:
 
 
 def _primitive(signature: Any, name: object = None) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
-    """Make a function that writes LLVM instructions callable from kernels, without its builder, or as an operator."""
+    """Define an operation for the kernels from a function that writes its LLVM instructions.
+
+    Kernels call the function without its first argument, the builder. With `name`, it implements that operator.
+    """
 
     def define(write: Callable[..., Value]) -> Callable[..., Any]:
         key = name or write

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from bs_agent.precoders.compiled.interface import Job, Member
 from bs_agent.precoders.compiled.kernels import algebra, gpi, wmmse
-from bs_agent.precoders.compiled.kernels.ascent import ascend, new_path, report
+from bs_agent.precoders.compiled.kernels.ascent import ascend, new_iterates, report
 from bs_agent.precoders.compiled.kernels.csit import Csit, gram, new_csit, read, read_errors, receive
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel, pointer_to
-from bs_agent.precoders.compiled.kernels.memory import Space, fits, item, new_matrix, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.memory import Workspace, fits, item, new_matrix, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.signals import interrupted
 
 
 class Priced(NamedTuple):
@@ -16,19 +17,21 @@ class Priced(NamedTuple):
     splitting: gpi.Splitting
     quadratic: wmmse.Quadratic
     interference: Pointer[float]
+    """(K,): n_k."""
     cost: Matrix
+    """(N, N): C."""
 
 
 @kernel
-def new_priced(space: Space, member: Member) -> Priced:
+def new_priced(space: Workspace, member: Member) -> Priced:
     own, cost = new_csit(space, member), new_matrix(space, member.antennas, member.antennas)
     splitting, quadratic = gpi.new_splitting(space, own), wmmse.new_quadratic(space, own)
     return Priced(own, splitting, quadratic, new_reals(space, member.users), cost)
 
 
 @kernel
-def take_up(problem: Priced, member: Member, index: int, f: Matrix) -> None:
-    """Read one problem of the batch, and its start."""
+def read_problem(problem: Priced, member: Member, index: int, f: Matrix) -> None:
+    """Copy problem `index` of the batch into `problem`, and its starting precoder into `f`."""
     n, k = member.antennas, member.users
     read(problem.own, member, index)
     for user in range(k):
@@ -40,7 +43,7 @@ def take_up(problem: Priced, member: Member, index: int, f: Matrix) -> None:
 
 @kernel
 def sum_rate(problem: Priced, f: Matrix) -> float:
-    """Bring `f` within the budget, return the own users' weighted nats, and leave their beta and gap."""
+    """Scale F down to the power budget, set beta and gap, and return the own users' weighted sum rate in nats."""
     own, splitting, value = problem.own, problem.splitting, 0.0
     wmmse.within_budget(f)
     receive(own, f)
@@ -55,6 +58,7 @@ def sum_rate(problem: Priced, f: Matrix) -> float:
 
 @kernel
 def evaluate(problem: Priced, f: Matrix) -> float:
+    """Make F feasible, and return J plus the mean weight, in nats."""
     value = sum_rate(problem, f)
     for k in range(problem.own.users):
         value += problem.own.weights[k] / problem.own.users
@@ -64,6 +68,7 @@ def evaluate(problem: Priced, f: Matrix) -> float:
 
 @kernel
 def direction(problem: Priced, f: Matrix, step: Matrix) -> bool:
+    """Write the WMMSE step to `step`. Return False if the matrix is singular."""
     matrix = problem.quadratic.matrix
     gram(problem.own, matrix, problem.splitting.gap)
     algebra.combine(matrix, 1.0, matrix, 1.0, problem.cost)
@@ -74,15 +79,18 @@ def direction(problem: Priced, f: Matrix, step: Matrix) -> bool:
 
 
 @kernel
-def priced(job: Job, members: Pointer[Member], space: Space) -> None:
+def priced(job: Job, members: Pointer[Member], space: Workspace) -> None:
+    """Solve `priced` for each problem of the batch."""
     member = members[0]
     n, k = member.antennas, member.users
-    problem, path = new_priced(space, member), new_path(space, n, k)
+    problem, iterates = new_priced(space, member), new_iterates(space, n, k)
     if not fits(space):
         return
     read_errors(problem.own, member)
     for index in range(job.size):
-        take_up(problem, member, index, path.f)
-        iterations, ending = ascend(evaluate, direction, problem, path, job)
+        if interrupted(space.watch, 0):
+            return
+        read_problem(problem, member, index, iterates.f)
+        iterations, ending = ascend(evaluate, direction, problem, iterates, job)
         report(job, index, iterations, ending)
-        transfer(item(member.f, index, n, k), path.f)
+        transfer(item(member.f, index, n, k), iterates.f)

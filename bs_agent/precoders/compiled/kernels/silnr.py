@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bs_agent.precoders.compiled.interface import SINGULAR, Job, Member
 from bs_agent.precoders.compiled.kernels import algebra, gpi
-from bs_agent.precoders.compiled.kernels.ascent import Path, ascend, new_path, report
+from bs_agent.precoders.compiled.kernels.ascent import Iterates, ascend, new_iterates, report
 from bs_agent.precoders.compiled.kernels.csit import (
     Csit,
     gram,
@@ -17,7 +17,8 @@ from bs_agent.precoders.compiled.kernels.csit import (
     receive,
 )
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
-from bs_agent.precoders.compiled.kernels.memory import Space, copy, fits, item, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.memory import Workspace, copy, fits, item, new_reals, transfer
+from bs_agent.precoders.compiled.kernels.signals import interrupted
 from bs_agent.precoders.constants import LOG_G_CEILING, PIVOT_FLOOR, REVIVAL, RIDGE, TINY
 
 
@@ -26,19 +27,20 @@ class Silnr(NamedTuple):
     splitting: gpi.Splitting
     accelerate: int
     b: Pointer[float]
+    """(K,): b_k, from the last call of `evaluate`."""
     g: Pointer[float]
-    """One number: G."""
+    """One number: G, from the last call of `evaluate`."""
 
 
 @kernel
-def new_silnr(space: Space, member: Member, job: Job) -> Silnr:
+def new_silnr(space: Workspace, member: Member, job: Job) -> Silnr:
     csit, b = new_csit(space, member), new_reals(space, member.users)
     return Silnr(csit, gpi.new_splitting(space, csit), job.accelerate, b, new_reals(space, 1))
 
 
 @kernel
 def leakage(heard: Pointer[float], first: int, end: int, users: int) -> float:
-    """Return G for the victims from `first` to `end`. A logarithm is slow, so one serves as many as it can."""
+    """Return G for the victims in `heard[first:end]`. Logarithms are slow, so factors are multiplied first."""
     logs, product = 0.0, 1.0
     for j in range(first, end):
         product *= 1 + heard[j]
@@ -49,10 +51,11 @@ def leakage(heard: Pointer[float], first: int, end: int, users: int) -> float:
 
 @kernel
 def evaluate(problem: Silnr, f: Matrix) -> float:
+    """Normalise F, and return the objective J in nats."""
     csit, value = problem.csit, 0.0
     normalise(f)
     receive(csit, f)
-    problem.g[0] = leakage(csit.heard, csit.users, csit.everyone, csit.users)
+    problem.g[0] = leakage(csit.heard, csit.users, csit.all_users, csit.users)
     for k in range(csit.users):
         wanted = algebra.power(csit.amplitudes[k, k])
         problem.b[k] = max(csit.heard[k] - wanted, 0.0) + problem.g[0]
@@ -62,8 +65,9 @@ def evaluate(problem: Silnr, f: Matrix) -> float:
 
 @kernel
 def direction(problem: Silnr, f: Matrix, step: Matrix) -> bool:
+    """Write the step from the last evaluated precoder to `step`. Return False if the matrix is singular."""
     csit, splitting, g = problem.csit, problem.splitting, problem.g[0]
-    k, u = csit.users, csit.everyone - csit.users
+    k, u = csit.users, csit.all_users - csit.users
     alphas = betas = gaps = 0.0
     for i in range(k):
         wanted, b = algebra.power(csit.amplitudes[i, i]), problem.b[i]
@@ -92,9 +96,9 @@ def direction(problem: Silnr, f: Matrix, step: Matrix) -> bool:
 
 
 @kernel
-def _prefer_warm(problem: Silnr, path: Path, previous: Matrix) -> None:
-    """Revive `previous` with the fresh start in `path.f`, and start from that instead if it is better."""
-    fresh, warm, phases = path.f, path.trial, problem.csit.factors
+def _choose_warm_start(problem: Silnr, iterates: Iterates, previous: Matrix) -> None:
+    """Mix a little of the fresh start `iterates.f` into `previous`, and start from the mix if its J is higher."""
+    fresh, warm, phases = iterates.f, iterates.trial, problem.csit.factors
     transfer(warm, previous)
     algebra.column_dots(phases, fresh, warm)
     for k in range(problem.csit.users):
@@ -106,23 +110,26 @@ def _prefer_warm(problem: Silnr, path: Path, previous: Matrix) -> None:
 
 
 @kernel
-def silnr(job: Job, members: Pointer[Member], space: Space) -> None:
+def silnr(job: Job, members: Pointer[Member], space: Workspace) -> None:
+    """Solve `silnr` for each problem of the batch."""
     member = members[0]
     n, k = member.antennas, member.users
-    problem, path = new_silnr(space, member, job), new_path(space, n, k)
+    problem, iterates = new_silnr(space, member, job), new_iterates(space, n, k)
     csit = problem.csit
     if not fits(space):
         return
     read_errors(csit, member)
     for index in range(job.size):
+        if interrupted(space.watch, 0):
+            return
         read(csit, member, index)
         if member.start:
-            transfer(path.f, item(member.start, index, n, k))
-        elif not mc_mmse(csit, path.f):
+            transfer(iterates.f, item(member.start, index, n, k))
+        elif not mc_mmse(csit, iterates.f):
             report(job, index, 0, SINGULAR)
             continue
         elif member.previous:
-            _prefer_warm(problem, path, item(member.previous, index, n, k))
-        iterations, ending = ascend(evaluate, direction, problem, path, job)
+            _choose_warm_start(problem, iterates, item(member.previous, index, n, k))
+        iterations, ending = ascend(evaluate, direction, problem, iterates, job)
         report(job, index, iterations, ending)
-        transfer(item(member.f, index, n, k), path.f)
+        transfer(item(member.f, index, n, k), iterates.f)

@@ -4,45 +4,49 @@ import math
 from typing import NamedTuple
 
 from bs_agent.precoders.compiled.kernels import algebra
-from bs_agent.precoders.compiled.kernels.csit import Csit
+from bs_agent.precoders.compiled.kernels.csit import Csit, factorise
 from bs_agent.precoders.compiled.kernels.gpi import Splitting
 from bs_agent.precoders.compiled.kernels.lanes import Matrix, Pointer, kernel
-from bs_agent.precoders.compiled.kernels.memory import Space, clear, copy, new_matrix, new_reals
+from bs_agent.precoders.compiled.kernels.memory import Workspace, clear, copy, new_matrix, new_reals
 from bs_agent.precoders.constants import SLACK, TINY
 
 _CLOSE = 1e-5
-"""From a norm this near to 1, a first-order correction leaves an error of about 1e-10."""
+"""When |F| is this close to 1, a first-order correction leaves an error of about 1e-10."""
 
 
 class Quadratic(NamedTuple):
+    """The linear system of a WMMSE update: (matrix + mu I) F = targets."""
+
     matrix: Matrix
-    """The MSE matrix, without mu."""
+    """(N, N): sum_u gap_u (h_u h_u^H + E_u), without mu."""
     targets: Matrix
+    """(N, K): beta_k h_k h_k^H f_k."""
     mu: Pointer[float]
-    """One number: the last update's, from which the next one's search starts."""
+    """One number: the power multiplier of the last update. The next search starts from this value."""
 
 
 @kernel
-def new_quadratic(space: Space, csit: Csit) -> Quadratic:
+def new_quadratic(space: Workspace, csit: Csit) -> Quadratic:
     n = csit.own.rows
     return Quadratic(new_matrix(space, n, n), new_matrix(space, n, csit.users), new_reals(space, 1))
 
 
 @kernel
 def restart(quadratic: Quadratic) -> None:
-    """Forget the last problem, so that the next one's answer does not depend on it."""
+    """Reset the system, so that a problem's result does not depend on the problem before it."""
     quadratic.mu[0] = 0.0
     clear(quadratic.matrix)
 
 
 @kernel
 def within_budget(f: Matrix) -> None:
+    """Scale F down to unit Frobenius norm if its norm is larger."""
     algebra.scale(f, 1 / math.sqrt(max(algebra.inner(f, f), 1.0)), f)
 
 
 @kernel
-def aim(csit: Csit, splitting: Splitting, quadratic: Quadratic) -> float:
-    """Work out the targets beta_k h_k h_k^H f_k, and return their norm."""
+def set_targets(csit: Csit, splitting: Splitting, quadratic: Quadratic) -> float:
+    """Compute `quadratic.targets`, and return their Frobenius norm."""
     clear(csit.factors)
     for k in range(csit.users):
         csit.factors[0, k] = splitting.beta[k] * csit.amplitudes[k, k]
@@ -62,13 +66,13 @@ def update(csit: Csit, splitting: Splitting, quadratic: Quadratic, f: Matrix) ->
     trace = 0.0
     for i in range(matrix.rows):
         trace += matrix[i, i].real
-    least = SLACK * (trace + aim(csit, splitting, quadratic)) + 1e-100
+    least = SLACK * (trace + set_targets(csit, splitting, quadratic)) + 1e-100
 
     mu = quadratic.mu[0]
     for _ in range(60):
         copy(r, matrix)
         algebra.add_ridge(r, least + mu)
-        if not algebra.factorise(r):
+        if not factorise(csit):
             return False
         copy(f, targets)
         algebra.forward(r, f)
