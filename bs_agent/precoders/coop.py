@@ -13,12 +13,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bs_agent.precoders import compiled, gpi, linear, silnr
+from bs_agent.precoders import compiled, gpi, greedy, linear, silnr
 from bs_agent.precoders.ascent import ascend
+from bs_agent.precoders.constants import TIE
 from bs_agent.precoders.csit import Batch, Cluster, Reception, Selection, normalise, row_sum
 from bs_agent.precoders.solution import Solutions
 from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
+
+_SINR_OF_A_SERVED_USER = 0.01
+"""Below this SINR, a stream counts as switched off."""
 
 
 class ClusterIterate(NamedTuple):
@@ -86,6 +90,20 @@ class SumRate:
     def update(self, csit: Batch, f: Complex, received: Reception, weights: gpi.Weights) -> Complex:
         return normalise(f + gpi.direction(csit, f, gpi.plain(csit, f, received, weights)))
 
+    def without_weak_user(self, point: ClusterIterate, rank: int) -> list[Complex]:
+        """Return each member's precoders with one stream switched off. Rank 0 is the stream that adds least to J.
+
+        Streams that are off already are not counted, and neither is each member's strongest stream. If fewer than
+        `rank` + 1 streams remain, the precoders are unchanged.
+        """
+        sinr = point.wanted / self._unwanted(point.heard, point.wanted)
+        rates = np.where(sinr > _SINR_OF_A_SERVED_USER, self._weights * np.log1p(sinr), np.inf)
+        for own in self._own:
+            rates[np.arange(len(rates)), own[sinr[:, own].argmax(axis=1)]] = np.inf
+        ranks = rates.argsort(axis=1, kind="stable").argsort(axis=1)
+        keep = (ranks != rank) | np.isinf(rates)
+        return [f * keep[:, None, own] for f, own in zip(self.split(point.f), self._own, strict=True)]
+
     def take(self, keep: Flags) -> Self:
         return type(self)(self.cluster.take(keep), self._only_member)
 
@@ -137,13 +155,46 @@ def solve_cluster(
     )
 
 
-def coop(cluster: Cluster, solver: Solver) -> list[Solutions]:
-    """Maximise the cluster's sum rate by GPI, starting from each member's `silnr`."""
-    # A peer's warm start is not shared, and all members must start from the same point to agree.
-    alone = [silnr.silnr(replace(csit, previous=None), solver) for csit in cluster.members]
-    if len(alone) == 1:
-        return alone
-    # What a station gave up alone may be worth serving together.
-    fresh = [linear.mc_mmse_start(csit, solver) for csit in cluster.members]
-    starts = [silnr.revive(s.f, f) for s, f in zip(alone, fresh, strict=True)]
-    return solve_cluster(SumRate, cluster, starts, solver)
+def coop(cluster: Cluster, solver: Solver, starts: int = 1) -> list[Solutions]:
+    """Maximise the cluster's sum rate by GPI, from each member's `silnr` precoder and `starts` - 1 further starts."""
+    # All members must start from the same point to agree, and a member does not know its peers' warm starts.
+    first = [silnr.silnr(replace(csit, previous=None), solver) for csit in cluster.members]
+    if len(first) > 1:
+        first = solve_cluster(SumRate, cluster, _revived(cluster, first, solver), solver)
+    return best_of_starts(SumRate, cluster, first, solver, starts)
+
+
+def best_of_starts(
+    kind: type[SumRate], cluster: Cluster, first: list[Solutions], solver: Solver, starts: int
+) -> list[Solutions]:
+    """Solve from further starts, and keep the solution with the highest J for each problem of the batch.
+
+    J has many local maxima, which differ mainly in the users that they serve. `first` is the solution from start 1.
+    Start 2 is each member's `mc-mmse-greedy` precoder. Start 2 + n is the best solution so far without its n-th
+    weakest user. No start is random, so all members find the same solution. `iterations` is the total of all starts.
+    """
+    best = first
+    for number in range(2, starts + 1):
+        problem = kind(cluster)
+        point = problem.evaluate(problem.join([member.f for member in best]))
+        if number == 2:
+            start = _revived(cluster, [greedy.mc_mmse_greedy(csit, solver) for csit in cluster.members], solver)
+        else:
+            start = problem.without_weak_user(point, rank=number - 3)
+        found = solve_cluster(kind, cluster, start, solver)
+        better = problem.evaluate(problem.join([member.f for member in found])).value * (1 - TIE) > point.value
+        best = [
+            Solutions(
+                np.where(better[:, None, None], new.f, old.f),
+                old.iterations + new.iterations,
+                np.where(better, new.converged, old.converged),
+            )
+            for old, new in zip(best, found, strict=True)
+        ]
+    return best
+
+
+def _revived(cluster: Cluster, local: Sequence[Solutions], solver: Solver) -> list[Complex]:
+    """Give a little power to the users that a member alone left out: the cluster may gain by serving them."""
+    pairs = zip(cluster.members, local, strict=True)
+    return [silnr.revive(solutions.f, linear.mc_mmse_start(csit, solver)) for csit, solutions in pairs]

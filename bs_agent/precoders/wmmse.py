@@ -13,7 +13,7 @@ import numpy as np
 from bs_agent.precoders import compiled, gpi, linear
 from bs_agent.precoders.ascent import ascend
 from bs_agent.precoders.constants import SLACK, TINY
-from bs_agent.precoders.coop import SumRate, solve_cluster
+from bs_agent.precoders.coop import SumRate, best_of_starts, solve_cluster
 from bs_agent.precoders.csit import Batch, Cluster, Reception, Selection, column_dot, energy
 from bs_agent.precoders.silnr import StationIterate
 from bs_agent.precoders.solution import Solutions
@@ -37,11 +37,12 @@ class ClusterWmmse(SumRate):
         return np.array([best_within_budget(*_quadratic(*one)) for one in each])
 
 
-def coop_wmmse(cluster: Cluster, solver: Solver) -> list[Solutions]:
+def coop_wmmse(cluster: Cluster, solver: Solver, starts: int = 1) -> list[Solutions]:
     """Maximise the cluster's sum rate by WMMSE, starting from `mc-mmse`."""
     # At high SNR WMMSE gains little a step long before it has arrived, so it gets a stricter rule.
     solver = solver.model_copy(update={"tolerance": solver.tolerance / 10})
-    return solve_cluster(ClusterWmmse, cluster, [linear.mc_mmse_start(m, solver) for m in cluster.members], solver)
+    first = solve_cluster(ClusterWmmse, cluster, [linear.mc_mmse_start(m, solver) for m in cluster.members], solver)
+    return best_of_starts(ClusterWmmse, cluster, first, solver, starts)
 
 
 @dataclass
