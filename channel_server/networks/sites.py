@@ -1,5 +1,6 @@
 """Stations and users at positions that the scenario gives."""
 
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -15,6 +16,9 @@ from schemas.arrays import Complex, Integers
 from schemas.errors import InputError, suggest
 from schemas.section import ANY_CASE, Antennas, Decibels, Metres, Positive, Section
 from schemas.topics import station_login
+
+_LEAST_PLAUSIBLE_M, _MOST_PLAUSIBLE_M = 3.0, 50_000.0
+"""The usual range of the largest distance from a user to its nearest station."""
 
 
 class StationEntry(Section):
@@ -75,6 +79,34 @@ class SitesNetwork(Propagation):
     def doubts(self, sampling: Sampling) -> Iterator[str]:
         yield from super().doubts(sampling)
         yield from unlikely_numbering(self.layout(sampling, 0), "network")
+        yield from self._unlikely_distances()
+        yield from self._similar_cluster_labels()
+
+    def _unlikely_distances(self) -> Iterator[str]:
+        stations, users = (np.array([complex(s.x_m, s.y_m) for s in sites]) for sites in (self.stations, self.users))
+        nearest_m = np.abs(users - stations[:, None]).min(axis=0)
+        if 0 < nearest_m.max() < _LEAST_PLAUSIBLE_M:
+            yield (
+                f"network: every user is within {nearest_m.max():.2g} m of a station. x_m and y_m should be metres. "
+                "If the positions are degrees, name the columns of the CSV files longitude and latitude."
+            )
+        elif nearest_m.max() > _MOST_PLAUSIBLE_M:
+            yield (
+                f"network.users[{nearest_m.argmax()}] is {nearest_m.max() / 1000:,.0f} km from the nearest station. "
+                "Check the units of the positions, and that no two columns are swapped."
+            )
+
+    def _similar_cluster_labels(self) -> Iterator[str]:
+        spellings: dict[str, list[str]] = {}
+        for label in dict.fromkeys(site.cluster for site in self.stations):
+            # A sign, or a mark between two digits, is part of a number: 1.1 and 11 are different labels.
+            spellings.setdefault(re.sub(r"(?<=\D)[\W_]+|[\W_]+(?!\d)", "", label.casefold()), []).append(label)
+        for labels in (labels for labels in spellings.values() if len(labels) > 1):
+            clusters = len({label.casefold() for label in labels})
+            yield (
+                f"network.stations: the cluster labels {', '.join(map(repr, labels))} differ only in case or "
+                f"punctuation. They are read as {'one cluster' if clusters == 1 else f'{clusters} clusters'}."
+            )
 
     def positions(self, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
         clusters = number_clusters([site.cluster.casefold() for site in self.stations])
