@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from channel_server.files.formats.axis_names import AMBIGUOUS
 from channel_server.files.formats.variable import Variable
 from channel_server.files.reading import Reading
 from schemas.errors import InputError, suggest
@@ -25,25 +26,6 @@ PRESETS = {
     "deepmimo": ["user", "rx_ant", "tx_ant", "subcarrier"],
     "quadriga": ["rx_ant", "tx_ant", "carrier", "snapshot"],
 }
-
-
-_OF_ONE_USER = {
-    1: "antenna",
-    2: "antenna,slot  slot,antenna  user_antenna,antenna",
-    3: "user_antenna,antenna,slot  slot,user_antenna,antenna  slot,station,antenna  user_antenna,antenna,path",
-    4: "user_antenna,antenna,path,slot",
-}
-_OF_ALL_USERS = {
-    1: "antenna",
-    2: "user,antenna  antenna,user",
-    3: """slot,user,antenna  user,antenna,slot  antenna,user,slot  user,slot,antenna  antenna,slot,user
-        slot,antenna,user  station,user,antenna  antenna,user,station""",
-    4: """slot,station,user,antenna  slot,user,station,antenna  antenna,user,station,slot  antenna,slot,user,station
-        slot,user,user_antenna,antenna  slot,user,antenna,subcarrier""",
-    5: """antenna,slot,user,cell,station  slot,station,cell,user,antenna  slot,user,user_antenna,station,antenna
-        slot,user,user_antenna,antenna,subcarrier  user_antenna,antenna,user,station,slot""",
-}
-"""The usual orders of so many axes."""
 
 
 class Factor(NamedTuple):
@@ -83,6 +65,10 @@ def parse(names: Sequence[str], keys: Reading, key: str = "axes") -> Axes:
 def _factor(text: str, keys: Reading, key: str) -> Factor:
     name, colon, size = (part.strip() for part in text.partition(":"))
     name = (_UPLINK if keys.direction == "uplink" else _DOWNLINK).get(name, name)
+    if name == "?":
+        raise InputError(
+            f"network.{key}: replace each ? by what that axis counts, such as slot, station, user or antenna"
+        )
     if name not in _ROLE:
         raise InputError(f"network.{key}: unknown axis '{name}'. {suggest(name, [*_ROLE, *_DOWNLINK])}")
     if colon and not re.fullmatch(r"[1-9][0-9]{0,8}", size):
@@ -100,15 +86,23 @@ def spelt(axes: Axes) -> str:
     return ",".join("*".join(map(str, axis)) for axis in axes)
 
 
-def orders(rank: int, named: Collection[str]) -> list[tuple[str, ...]]:
-    """Return some readings of so many axes, beside what placeholders count: the usual ones first."""
-    usual = [
-        tuple(order.split(",")) for order in (_OF_ONE_USER if "user" in named else _OF_ALL_USERS).get(rank, "").split()
-    ]
-    slots = ("slot",) * (rank - 3)
-    usual = usual or [(*slots, "station", "user", "antenna"), ("antenna", "user", "station", *slots)]
-    taken = {"station", "cell", "user"} & set(named)
-    return list(dict.fromkeys(tuple("slot" if name in taken else name for name in order) for order in usual))
+def named_by_file(variable: Variable) -> list[str] | None:
+    """Return the axes of a variable if its file names, without ambiguity, every axis that is longer than 1."""
+    pairs = zip(variable.axis_names, variable.shape, strict=False)
+    names = [name if name and name not in AMBIGUOUS else "slot" if size == 1 else "" for name, size in pairs]
+    return names if names and all(names) and any(variable.axis_names) else None
+
+
+def in_file_order(axes: Axes, variable: Variable) -> Axes:
+    """Move each axis that the file names too to the file's place for it. The other axes keep their order."""
+    if len(axes) != len(variable.axis_names):
+        return axes
+    rest, matched = list(axes), []
+    for name in variable.axis_names:
+        matched.append(next((axis for axis in rest if [factor.name for factor in axis] == [name]), None))
+        if matched[-1]:
+            rest.remove(matched[-1])
+    return [axis or rest.pop(0) for axis in matched]
 
 
 def padded(axes: Axes, variable: Variable) -> Axes:

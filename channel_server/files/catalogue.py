@@ -124,7 +124,7 @@ def _lookup(name: str, variables: Mapping[str, Variable]) -> Variable:
         raise InputError(f"a list names one array a station, so '{name}' cannot be a pattern")
     if same := next(filter(patterns.expression(name).fullmatch, variables), None):
         return variables[same]
-    if unknown := re.search(r"<(\w*)>", name):
+    if unknown := re.search(r"<([\w?]*)>", name):
         raise InputError(f"a pattern cannot count {unknown[0]}. {suggest(unknown[1], patterns.PLACEHOLDERS)}")
     if inside := next((key for key in variables if key.startswith(tuple(name + mark for mark in "{(./"))), None):
         raise InputError(f"'{name}' holds arrays such as '{inside}': name one, or put <user> or <station> for a number")

@@ -143,6 +143,7 @@ class Opened:
         doubts = list(unlikely_gains(layout, np.repeat(gains, layout.streams, axis=1), path, _UNITS))
         if not is_by_strongest(drop, layout):
             doubts += unlikely_numbering(layout, path)
+        yield from map(Sign, self.source.tensor.first.warnings)
         yield from signs_of(drop, layout)
         yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
         yield from delay_without_time(drop, self._sampling)

@@ -60,8 +60,8 @@ class Reading(Section):
     """A path gain that multiplies the channels."""
     gain_axes: AxisNames = None
     """The axes of `gain`. Not needed for one number, or the shape of the channels."""
-    gain_unit: Unit | None = None
-    """What `gain` holds. Required with it."""
+    gain_unit: Annotated[Literal["amplitude", "power", "db", "loss-db"], ANY_CASE] | None = None
+    """What `gain` holds, which is required with `gain`. `loss-db` is a path loss: a gain in dB with the other sign."""
     delays: str | list[str] | None = None
     """Each path's delay in seconds, which gives the bands their channels."""
     dopplers: str | list[str] | None = None
@@ -74,7 +74,7 @@ class Reading(Section):
         if self.imaginary and (self.phase or self.unit != "amplitude"):
             raise ValueError("imaginary goes with real parts: leave out phase and unit")
         if self.gain and not self.gain_unit:
-            raise ValueError("say what gain holds: set gain_unit to power, amplitude or db")
+            raise ValueError("say what gain holds: set gain_unit to power, amplitude, db or loss-db")
         if not self.gain and (self.gain_axes or self.gain_unit):
             raise ValueError("gain_axes and gain_unit describe a variable: name it in gain")
         return self

@@ -27,13 +27,13 @@ class Source:
         self.names = keys.variable or default_variable(catalogue, keys)
         found = catalogue.find(self.names)
         self.axes = self._named_axes(found)
-        self.tensor = Tensor(found, self.axes, keys.antennas, decibels=keys.unit == "db")
+        self.tensor = Tensor(found, self.axes, keys.antennas, keys.unit)
         self.antennas = self.tensor.antennas
         self._check_channels()
 
         second = keys.imaginary or keys.phase
         self.second = self.beside(second, [self.axes]) if second else None
-        self.gain = self.beside(keys.gain, self._gain_axes(), keys.gain_unit == "db") if keys.gain else None
+        self.gain = self.beside(keys.gain, self._gain_axes(), keys.gain_unit) if keys.gain else None
         self.delays = self.beside(keys.delays, self._path_axes("delays")) if keys.delays else None
         self.dopplers = self.beside(keys.dopplers, self._path_axes("dopplers")) if keys.dopplers else None
 
@@ -79,15 +79,18 @@ class Source:
         if keys.preset:
             return axes.parse(axes.preset_axes(keys.preset, variable, "user" in found.counts), keys)
         if keys.axes:
-            return axes.padded(axes.parse(keys.axes, keys), variable)
+            return axes.in_file_order(axes.padded(axes.parse(keys.axes, keys), variable), variable)
         if self.names == NATIVE:
             is_padded = variable.matlab and set(variable.shape[3:]) == {1} and "streams" not in self.catalogue.first
             is_flat = len(variable.shape) <= 3 or is_padded
             return axes.parse(["slot", "user", "antenna"] if is_flat else _NATIVE_IN_FULL, keys)
-        choices = "; ".join(",".join(order) for order in axes.orders(len(variable.shape), found.counts))
+        if names := axes.named_by_file(variable):
+            return axes.parse(names, keys)
+        known = ",".join(name or "?" for name in variable.axis_names or [None] * len(variable.shape))
         raise InputError(
-            f"'{variable.name}' has shape {variable.shape}, which does not say what its axes are. "
-            f"Set network.axes, for example to one of: {choices}. Or set network.preset."
+            f"'{variable.name}' has shape {variable.shape}, and the file does not say what each axis counts. "
+            f'Set network.axes = "{known}" with a name such as slot, station, user or antenna for each axis, '
+            "or set network.preset. To be asked about each axis, run silnr init on the file."
         )
 
     def _check_channels(self) -> None:
@@ -127,7 +130,7 @@ class Source:
         kept = ([factor for factor in axis if factor.name not in names] for axis in self.axes)
         return [axis for axis in kept if axis]
 
-    def beside(self, names: Names, choices: Iterable[axes.Axes], decibels: bool = False) -> Tensor:
+    def beside(self, names: Names, choices: Iterable[axes.Axes], unit: str | None = None) -> Tensor:
         """Open a real variable with the first choice of axes under which it goes with the channels."""
         found = self.catalogue.find(names)
         variable = found.variables[0]
@@ -136,7 +139,7 @@ class Source:
             raise InputError(f"'{variable.name}' should be real")
         for choice in choices:
             try:
-                tensor = Tensor(found, axes.padded(choice, variable), self.keys.antennas, decibels)
+                tensor = Tensor(found, axes.padded(choice, variable), self.keys.antennas, unit)
             except InputError:
                 continue
             if self._goes_with(tensor, whole=names in (self.keys.imaginary, self.keys.phase)):
@@ -195,4 +198,6 @@ def _joined(parts: NDArray[Any]) -> NDArray[Any]:
 def _amplitudes(values: NDArray[Any], unit: str | None) -> NDArray[Any]:
     if unit == "power" and (values < 0).any():
         raise InputError(f"a power cannot be {values.min():g}. If the values are decibels, the unit is db.")
-    return 10 ** (values / 20) if unit == "db" else np.sqrt(values) if unit == "power" else values
+    if unit in ("db", "loss-db"):
+        return 10 ** (values / (20 if unit == "db" else -20))
+    return np.sqrt(values) if unit == "power" else values

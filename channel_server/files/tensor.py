@@ -22,6 +22,8 @@ Selection = Mapping[str, Integers]
 CHOSEN = ("drop", "slot", "band", "user", "user_antenna")
 _NAMED = {"drop": ["drop"], "slot": ["slot"], "band": ["band"], "station": ["station"], "user": ["cell", "user"]}
 """The roles that can be spread over several variables, and the placeholders that do it."""
+_NO_CHANNEL = {"db": -np.inf, "loss-db": np.inf}
+"""The value of a link with no channel, in the units in which that value is not 0."""
 _FIRST = np.zeros(1, np.int64)
 
 
@@ -38,8 +40,9 @@ class _Plan(NamedTuple):
 
 
 class Tensor:
-    def __init__(self, found: Numbered, axes: Axes, antennas: int | list[int] | None, decibels: bool = False) -> None:
-        self.first, self.variables, self._decibels = found.variables[0], found.variables, decibels
+    def __init__(self, found: Numbered, axes: Axes, antennas: int | list[int] | None, unit: str | None = None) -> None:
+        self.first, self.variables = found.variables[0], found.variables
+        self._no_channel = _NO_CHANNEL.get(unit or "", 0.0)
         for variable in found.variables:
             variable.check_numeric()
         self._axes, self._uneven = _without_uneven_stations(axes, antennas)
@@ -88,7 +91,7 @@ class Tensor:
                     if block is None:
                         slots, bands, users = (len(selection[role]) for role in ("slot", "band", "user"))
                         shape = data.shape[3], slots, bands, self.paths, users, *data.shape[5:]
-                        block = np.full(shape, -np.inf if self._decibels else 0, complex if self.is_complex else float)
+                        block = np.full(shape, self._no_channel, complex if self.is_complex else float)
                     block[:, slot.at, band.at, : data.shape[2], user.at] = np.moveaxis(data, 3, 0)
                 assert block is not None, "a selection is not empty"
                 stations += list(block)
@@ -126,7 +129,7 @@ class Tensor:
     def _read(self, variable: Variable, plan: _Plan) -> NDArray[Any]:
         """Return a selection of one variable, with an axis for each role."""
         data = variable.take(plan.indices)
-        usable = np.isfinite(data) | np.isneginf(data) if self._decibels else np.isfinite(data)
+        usable = np.isfinite(data) | (data == self._no_channel) if self._no_channel else np.isfinite(data)
         if not usable.all():
             at = [int(index[i]) for index, i in zip(plan.indices, np.argwhere(~usable)[0], strict=True)]
             raise InputError(f"{variable.entry(at)} is NaN or infinite")

@@ -74,3 +74,7 @@ def run(path, scenario=None, **network):
 
 def zf(path, scenario=None, **network):
     return run(path, scenario, **network).schemes["zf"].sum_se
+
+
+def warnings_of(air):
+    return list(air.scenario.network.doubts(air.scenario.sampling))

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import psutil
 import pytest
-from files.saving import CELL, GIVEN, NATIVE, WRITERS, H, everything, opened, save_hdf5, save_v73
+from files.saving import CELL, GIVEN, NATIVE, POWERS, WRITERS, H, everything, opened, save_hdf5, save_v73, warnings_of
 from scipy.io import savemat
 
 from channel_server.files import drop
@@ -140,7 +140,7 @@ def test_a_nan_is_reported_with_its_index(path, entry):
 @pytest.mark.parametrize(
     ("variables", "network", "complaint"),
     [
-        ({"H": H[0]}, {}, r"does not say what its axes are.*slot,user,antenna; user,antenna,slot"),
+        ({"H": H[0]}, {}, r"does not say what each axis counts.*silnr init"),
         ({"A": H[0], "B": H[0]}, {}, r"set network\.variable.*A, B"),
         ({"H": H[0]}, {"variable": "h"}, "no variable 'h'"),
         ({"H": H[0]}, {"axes": ["slot", "usr", "antenna"]}, "Did you mean 'user'"),
@@ -193,7 +193,7 @@ def test_nothing_is_unpickled():
     np.savez("h.npz", **NATIVE | {"cell": np.array([Trap()] * 5)})
     with pytest.raises(InputError, match="never loaded"):
         opened("h.npz")
-    assert "not read" in silnr("inspect", "h.npz").stdout
+    assert "never loaded" in silnr("inspect", "h.npz").stdout
     assert not Path("sprung").exists()
 
 
@@ -318,3 +318,45 @@ def test_other_peoples_files_over_mqtt(name, settings, expected):
     assert measured[:3] == pytest.approx(expected[:3], rel=1e-6)
     assert measured[3] > 0.99 * expected[3]
     assert "warning" not in done.stderr
+
+
+@pytest.mark.parametrize("as_scales", [False, True])
+def test_hdf5_dimension_names_give_the_axes(as_scales):
+    with h5py.File("h.h5", "w", userblock_size=4096) as file:
+        file["H"] = H[0].transpose(2, 0, 1)
+        for dim, name, length in zip(file["H"].dims, ("antennas", "time", "UE"), (4, 6, 5), strict=True):
+            if as_scales:
+                file[name] = np.arange(length)
+                file[name].make_scale()
+                dim.attach_scale(file[name])
+            else:
+                dim.label = name
+    air = opened("h.h5", **POWERS)
+    np.testing.assert_array_equal(everything(air)[0], H[0])
+    assert warnings_of(air) == []
+
+
+def test_a_missing_hdf5_filter_is_named():
+    with h5py.File("h.h5", "w") as file:
+        data = file.create_dataset("H", (5, 4), complex, chunks=(5, 4), compression=32015, allow_unknown_filter=True)
+        data.id.write_direct_chunk((0, 0), b"compressed")
+    with pytest.raises(InputError, match=r"filter 32015.*not installed"):
+        opened("h.h5", axes="user,antenna", **POWERS)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_npy_from_python_2_is_read_without_a_warning():
+    np.save("h.npy", H[0, 0])
+    data = Path("h.npy").read_bytes().replace(b"(5, 4), }  ", b"(5L, 4L), }")
+    assert b"5L" in data
+    Path("h.npy").write_bytes(data)
+    with zipfile.ZipFile("h.npz", "w") as archive:
+        archive.writestr("H.npy", data)
+    for path in ("h.npy", "h.npz"):
+        np.testing.assert_array_equal(opened(path, axes="user,antenna", **POWERS).links.rows(0)[0], H[0, 0])
+
+
+def test_a_pickled_npy_gets_a_hint_on_converting_it():
+    np.save("h.npy", {"H": H})
+    with pytest.raises(InputError, match=r"allow_pickle=True.*numpy\.savez"):
+        opened("h.npy", axes="user,antenna", **POWERS)

@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from channel_server.files.formats.axis_names import axis_name
 from channel_server.files.formats.variable import File, Variable, Where, cell_index, numeric
 from schemas import limits
 from schemas.errors import InputError
@@ -21,7 +22,7 @@ _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u"
 
 
 class _Hdf5File(File):
-    """HDF5 locks a file while it is open, and a program that then saves over it is left with an empty one."""
+    """Open only during a read: HDF5 locks an open file, and a program that saves over a locked file empties it."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -65,14 +66,14 @@ def _walk(file: _Hdf5File, name: str, node: Any, depth: int) -> Iterator[Variabl
     kind = None if kind is None else np.bytes_(kind).decode()
     if kind not in (None, "struct", "cell", *_MATLAB_NUMBERS) or "MATLAB_sparse" in node.attrs:
         # An object is stored as some integers that point to its contents, and a sparse matrix as three vectors.
-        yield Variable(file, name, node.shape[::-1] if kind in ("char", "logical") and _is_full(node) else ())
+        yield Variable(file, name, node.shape[::-1] if kind in ("char", "logical") and _has_data(node) else ())
     elif isinstance(node, h5py.Group):
         prefix = name and name + ("/" if kind is None else ".")
         for key in node:
             # Links may lead to other files, and "#refs#" holds the contents of MATLAB's cells.
             if isinstance(node.get(key, getlink=True), h5py.HardLink) and not key.startswith("#"):
                 yield from _walk(file, prefix + key, node[key], depth + 1)
-    elif not _is_full(node):
+    elif not _has_data(node):
         yield Variable(file, name, (0,), flaw="is empty")
     elif node.external or node.is_virtual:
         yield Variable(file, name, node.shape, flaw="keeps its data in other files, which are not read")
@@ -88,7 +89,7 @@ def _walk(file: _Hdf5File, name: str, node: Any, depth: int) -> Iterator[Variabl
         yield _dataset(file, name, node, matlab=kind is not None)
 
 
-def _is_full(node: Any) -> bool:
+def _has_data(node: Any) -> bool:
     return isinstance(node, h5py.Dataset) and node.shape is not None and not node.attrs.get("MATLAB_empty")
 
 
@@ -99,10 +100,37 @@ def _dataset(file: _Hdf5File, name: str, data: Any, matlab: bool) -> Variable:
     if 16 * data.size > limits.CHANNEL_FILE_BYTES:
         return Variable(file, name, shape, flaw=f"is over the limit of {limits.CHANNEL_FILE_BYTES // 2**30} GiB")
 
+    if missing := _missing_filter(data):
+        flaw = (
+            f"is compressed with the HDF5 filter {missing}, which is not installed. Point HDF5_PLUGIN_PATH at that "
+            "filter (the package hdf5plugin has the usual ones), or save the file again with gzip compression."
+        )
+        return Variable(file, name, shape, flaw=flaw)
+
     def read(where: Where) -> Any:
         where = (*where, *[slice(None)] * (len(shape) - len(where)))
         dataset = file.root[reference]
         block = np.asarray(dataset[where[::-1]]).T if matlab else dataset[where]
         return block[parts[0]] + 1j * block[parts[1]] if parts else block
 
-    return Variable(file, name, shape, dtype, read, matlab)
+    return Variable(file, name, shape, dtype, read, matlab, axis_names=() if matlab else _dimension_names(data))
+
+
+def _missing_filter(data: Any) -> str | None:
+    """Return the number and name of a filter that the data went through and that this HDF5 library lacks."""
+    pipeline = data.id.get_create_plist()
+    for index in range(pipeline.get_nfilters()):
+        code, _, _, label = pipeline.get_filter(index)
+        if h5py.h5z.filter_avail(code) or not data.id.get_num_chunks():
+            continue
+        if not data.id.get_chunk_info(0).filter_mask >> index & 1:  # an optional filter may have been skipped
+            return f"{code} ({label.decode(errors='replace')[:40]})" if label else str(code)
+    return None
+
+
+def _dimension_names(data: Any) -> tuple[str | None, ...]:
+    """Return the axes that a dataset's dimension labels name, or its dimension scales, as netCDF writes them."""
+    if "DIMENSION_LABELS" not in data.attrs and "DIMENSION_LIST" not in data.attrs:
+        return ()
+    labels = (dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in data.dims)
+    return tuple(map(axis_name, labels))

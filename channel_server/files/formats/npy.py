@@ -4,8 +4,9 @@ import math
 import shutil
 import struct
 import tempfile
+import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
@@ -13,9 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel_server.files.formats.unpacked import unpacked
-from channel_server.files.formats.variable import BLOCK_BYTES, File, Variable, Where, numeric
+from channel_server.files.formats.variable import BLOCK_BYTES, NOT_NUMBERS, File, Variable, Where, numeric
 from schemas import limits
 from schemas.errors import InputError
+
+_PICKLED = (
+    "holds pickled Python objects, which are never loaded because they can run code. If you trust the file, load it "
+    "with numpy.load(path, allow_pickle=True), and save its arrays of numbers with numpy.savez."
+)
 
 
 class _Header(NamedTuple):
@@ -23,6 +29,11 @@ class _Header(NamedTuple):
     order: Literal["C", "F"]
     dtype: np.dtype[Any]
     length: int
+    """Of the header, in bytes."""
+
+    def variable(self, file: File, name: str, reader: Callable[[Where], Any]) -> Variable:
+        flaw = _PICKLED if self.dtype.hasobject else NOT_NUMBERS
+        return Variable(file, name, self.shape, numeric(self.dtype), reader, flaw=flaw)
 
     def mapped(self, file: Path | IO[bytes], start: int = 0) -> NDArray[Any]:
         if not math.prod(self.shape):
@@ -38,7 +49,7 @@ def single(path: Path) -> Variable:
     file = File(path)
     with path.open("rb") as stream:
         header = _header(stream, "array", path.stat().st_size)
-    return Variable(file, "array", header.shape, numeric(header.dtype), lambda where: header.read(path, 0, where))
+    return header.variable(file, "array", lambda where: header.read(path, 0, where))
 
 
 def archive(path: Path) -> Iterator[Variable]:
@@ -59,7 +70,8 @@ def archive(path: Path) -> Iterator[Variable]:
 def _header(stream: IO[bytes], name: str, file_size: int) -> _Header:
     major, _ = np.lib.format.read_magic(stream)
     read = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    shape, fortran_order, dtype = read(stream)
+    with warnings.catch_warnings(action="ignore"):  # numpy warns that a header from Python 2 is slower to parse
+        shape, fortran_order, dtype = read(stream)
     if numeric(dtype) is not None and stream.tell() + math.prod(shape) * dtype.itemsize > file_size:
         raise InputError(
             f"'{name}' is cut short, or still being written: it claims the shape {shape} in {file_size} bytes"
@@ -71,7 +83,8 @@ def _member(file: File, member: zipfile.ZipInfo, header: _Header) -> Variable:
     def unpack() -> NDArray[Any]:
         with zipfile.ZipFile(file.path) as members, members.open(member) as stream:
             if member.file_size <= BLOCK_BYTES:
-                return np.lib.format.read_array(stream, allow_pickle=False)
+                data = stream.read()
+                return np.ndarray(header.shape, header.dtype, data, header.length, order=header.order)
             with tempfile.TemporaryFile() as copy:
                 shutil.copyfileobj(stream, copy)
                 copy.flush()
@@ -82,7 +95,7 @@ def _member(file: File, member: zipfile.ZipInfo, header: _Header) -> Variable:
             return header.read(file.path, _data_offset(file.path, member), where)
         return unpacked(file, member.filename, unpack)[where]
 
-    return Variable(file, member.filename.removesuffix(".npy"), header.shape, numeric(header.dtype), read)
+    return header.variable(file, member.filename.removesuffix(".npy"), read)
 
 
 def _data_offset(path: Path, member: zipfile.ZipInfo) -> int:

@@ -60,7 +60,11 @@ class Variable:
     matlab: bool = False
     """MATLAB drops trailing axes of length 1, and has no array with fewer than two axes."""
     flaw: str = NOT_NUMBERS
-    """Why it cannot be used, if it cannot."""
+    """Why the variable cannot be used, if `dtype` is None."""
+    axis_names: tuple[str | None, ...] = ()
+    """What the file itself calls each axis, as `network.axes` spells it. None for an axis that it does not name."""
+    warnings: tuple[str, ...] = ()
+    """About data that was left out when the variable was read."""
 
     @property
     def size(self) -> int:
