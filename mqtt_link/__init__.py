@@ -1,1 +1,1 @@
-"""One reconnecting MQTT connection, and the presence that every process keeps on it."""
+"""An MQTT connection that reconnects by itself, and the heartbeats and commands that every process handles."""

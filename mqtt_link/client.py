@@ -1,4 +1,4 @@
-"""One connection to a broker: aiomqtt's client, with its socket set up, and closed whatever happens.
+"""One connection to a broker: aiomqtt's client, with our socket options, and a socket that is always closed.
 
 aiomqtt has no public way to its socket, so every use of its private parts is kept to this file.
 """
@@ -17,9 +17,9 @@ import aiomqtt
 from mqtt_link.login import Address, Login
 
 UNANSWERED_S = 15
-"""A connection whose data goes unanswered for this long is dropped, and made anew.
+"""A connection whose data goes unanswered for this many seconds is closed, and opened again.
 
-Left alone, TCP doubles its wait after each loss, and may stay silent for a minute after a link has returned.
+By default, TCP doubles its wait after each loss, and may stay silent for a minute after a link has returned.
 """
 _KEEP_ALIVE_S = 60
 _CONNACK_S = 10.0
@@ -28,7 +28,7 @@ _STRICT_X509 = {85, 86, 89, 92}
 """OpenSSL's codes for a missing key identifier or key usage, and for basic constraints not marked critical."""
 
 _log = logging.getLogger("silnr.link.client")
-_log.disabled = True  # what it would say, `Link.problem` says better
+_log.disabled = True  # `Link.problem` reports the same errors more clearly
 
 
 class Client(aiomqtt.Client):
@@ -78,7 +78,7 @@ class Client(aiomqtt.Client):
 
     async def __aexit__(self, *exception: object) -> None:
         try:
-            with contextlib.suppress(aiomqtt.MqttError):  # a broker that has gone cannot be told goodbye
+            with contextlib.suppress(aiomqtt.MqttError):  # DISCONNECT cannot be sent to a broker that has gone
                 await super().__aexit__(None, None, None)
         finally:
             self._close()
@@ -102,7 +102,7 @@ class Client(aiomqtt.Client):
                 asked.exception()
 
     def _write_when_ready(self, client: object, userdata: object, connection: object) -> None:
-        """As aiomqtt does it, but for a socket that may have closed before the loop's next turn."""
+        """Replace aiomqtt's callback, which fails if the socket closes before the event loop's next turn."""
 
         def write() -> None:
             try:
@@ -121,7 +121,7 @@ class Client(aiomqtt.Client):
         self._client._sock_close()
         for outcome in (self._connected, self._disconnected):
             if outcome.done() and not outcome.cancelled():
-                outcome.exception()  # or asyncio prints it, as never retrieved
+                outcome.exception()  # otherwise asyncio prints "exception was never retrieved"
 
 
 def is_unavailable(error: aiomqtt.MqttError) -> bool:
@@ -129,6 +129,7 @@ def is_unavailable(error: aiomqtt.MqttError) -> bool:
 
 
 def explain(error: aiomqtt.MqttError) -> str:
+    """Return a connection error as a message for the user."""
     cause = error.__context__
     if isinstance(cause, ssl.SSLCertVerificationError) and cause.verify_code in _STRICT_X509:
         return (

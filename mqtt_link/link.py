@@ -1,7 +1,7 @@
-"""A connection that comes back by itself.
+"""An MQTT connection that reconnects by itself.
 
 Everything goes at QoS 0. A message sent while the connection is down, or that does not fit in the
-outbox, is dropped: the protocol above asks again for whatever it still lacks.
+outbox, is dropped: the orchestrator and the channel server repeat any request that gets no answer.
 """
 
 import asyncio
@@ -31,7 +31,10 @@ Receiver = Callable[[topics.Topic, bytes], None]
 
 
 class Link:
-    """Use as ``async with``. `receive` is called as each message arrives, so nothing queues on the way in."""
+    """Use as ``async with``. `receive` is called as each message arrives, so no incoming message is queued.
+
+    `will` is the MQTT will message: the broker publishes it for this client if the connection breaks.
+    """
 
     def __init__(
         self,
@@ -45,14 +48,14 @@ class Link:
         self.problem: str | None = None
         """Why the last attempt to connect failed, or the last connection ended."""
         self.refused = False
-        """Whether that was the broker refusing the login."""
+        """Whether the broker refused the login at the last attempt."""
         self.unavailable = False
-        """Or the broker saying that it is there, and cannot serve yet."""
+        """Whether the broker answered "server unavailable" at the last attempt, as it does while it starts."""
         self.connections = 0
-        """How many times it has connected."""
+        """How many times this link has connected."""
         self._login, self._tls = login, login.tls_context()
-        # Secret, since whoever knew it could evict this client. The same each time, so that the broker ends a
-        # connection that we have given up on at once, and does not send its will minutes later.
+        # The client id is secret, because another client could use it to disconnect this one. It stays the same, so
+        # that the broker closes our old connection when we reconnect, and does not report us offline minutes later.
         self._identifier = secrets.token_hex(11)
         self._subscriptions, self._receive, self._on_change = list(subscriptions), receive, on_change
         self._will = aiomqtt.Will(topics.sent_by(self.name, will.kind), will.encode()) if will else None
@@ -99,7 +102,7 @@ class Link:
                 await self._client.subscribe_to(list(topics))
 
     async def listen(self, topic: str, on: bool) -> None:
-        """Subscribe to one more topic, or stop."""
+        """Subscribe to a topic if `on` is true, and otherwise unsubscribe from it."""
         if on:
             await self.subscribe([topic])
         elif self._client:
@@ -107,7 +110,7 @@ class Link:
                 await self._client.unsubscribe(topic)
 
     def cut(self) -> None:
-        """Break the connection without a goodbye, as a pulled cable would. The broker sends the will."""
+        """Break the connection without a DISCONNECT packet, so that the broker publishes the will message."""
         if self._client:
             self._client.cut()
 

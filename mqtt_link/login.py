@@ -1,4 +1,4 @@
-"""Where a broker is, and who connects to it."""
+"""A broker's address, and the login file with which a process connects to the broker."""
 
 import ssl
 import sys
@@ -34,7 +34,7 @@ class Address(NamedTuple):
 
 
 class Login(BaseModel):
-    """A login file. Passwords travel in these, never on a command line."""
+    """A login file. Passwords are passed only in login files, never on a command line."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
@@ -57,7 +57,7 @@ class Login(BaseModel):
             raise InputError(f"{path}: not a login file from `silnr logins`") from None
 
     def at(self, broker: str | None, ca_file: Path | None) -> Self:
-        """Return this login for another address or other certificates."""
+        """Return a copy with another broker address or certificate file, where those are given."""
         trust = str(ca_file.absolute()) if ca_file else self.ca_file
         return self.model_copy(update={"broker": broker or self.broker, "ca_file": trust})
 

@@ -1,4 +1,4 @@
-"""What a station and the channel server have in common: presence, heartbeats and commands."""
+"""The base class of the station process and the channel server: connection, heartbeats, pings and fault commands."""
 
 import asyncio
 import logging
@@ -29,6 +29,7 @@ class Service(ABC):
         subscriptions = [topics.to(login.username), *also_read]
         self.link = Link(login, subscriptions, self._dispatch, self._connection_changed, Status(state="offline"))
         self.overheard = 0
+        """How many messages for other logins this process has received. Any is an isolation violation."""
         self._has_work = asyncio.Event()
         self._ping: int | None = None
         self._broker, self._health_file = login.broker, health_file
@@ -51,12 +52,12 @@ class Service(ABC):
         self._has_work.set()
 
     def report(self, nonce: int = 0) -> None:
-        """Say that it is alive, and what it can do: a run that starts later has not heard it join."""
+        """Send a heartbeat, or the answer to ping `nonce`. It lists the abilities, for a run that starts later."""
         code = self.code() if nonce else {}
         self.link.send(Status(state="alive", nonce=nonce, overheard=self.overheard, abilities=[*ABILITIES], code=code))
 
     def refuse(self, topic: topics.Topic, error: MalformedError) -> None:
-        """Log a message that could not be used. A flood of one kind takes a line every few seconds."""
+        """Log a message that could not be used. Each kind of message is logged at most once in 10 seconds."""
         now = time.monotonic()
         if topic.kind not in self._complained_at or now - self._complained_at[topic.kind] >= _COMPLAIN_EVERY_S:
             self._complained_at[topic.kind] = now
@@ -69,7 +70,7 @@ class Service(ABC):
 
     async def _serve(self) -> None:
         async with self.link:
-            tasks = [asyncio.create_task(self._keep_working()), asyncio.create_task(self._keep_beating())]
+            tasks = [asyncio.create_task(self._keep_working()), asyncio.create_task(self._send_heartbeats())]
             for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
                 task.result()
 
@@ -83,12 +84,12 @@ class Service(ABC):
                 if not self._has_work.is_set():
                     break
             await self.work()
-            # A ping is answered only now, so that the answer means "nothing is left over".
+            # A ping is answered only now, so that the answer means "no work is waiting".
             if self._ping is not None:
                 self.report(self._ping)
                 self._ping = None
 
-    async def _keep_beating(self) -> NoReturn:
+    async def _send_heartbeats(self) -> NoReturn:
         while True:
             await asyncio.sleep(HEARTBEAT_S)
             if self.link.refused and not self.link.connections:

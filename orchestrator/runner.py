@@ -1,4 +1,4 @@
-"""One run, from a scenario to its results."""
+"""Runs one scenario in either engine: checks it, opens its store, runs the slots, and returns the results."""
 
 import asyncio
 import logging
@@ -47,7 +47,7 @@ def run(
     ca_file: str | os.PathLike[str] | None = None,
     allow_unverified: bool = False,
 ) -> Results:
-    """Run a scenario. Unlike in `silnr.run`, a table among the overrides replaces its namesake."""
+    """Run a scenario. Unlike in `silnr.run`, a table among the overrides replaces the scenario's whole table."""
     loaded = load(scenario, {**(overrides or {}), **({"schemes": schemes} if schemes is not None else {})})
     hosting = Hosting(
         broker, Path(logins) if logins else None, Path(ca_file) if ca_file else None, (), allow_unverified
@@ -56,7 +56,7 @@ def run(
 
 
 class Run:
-    """Checks everything when it is made, and writes nothing until the broker has passed its probe."""
+    """One run. The constructor checks all input. `execute` writes nothing until the broker has passed the probe."""
 
     @reporting_shortage()
     def __init__(
@@ -109,7 +109,7 @@ class Run:
             if scenario.faults:
                 raise InputError("faults need real processes: use the mqtt engine, or set faults=[]")
             if self._hosting != Hosting():
-                raise InputError("the local engine has no broker and no processes: leave out the options for them")
+                raise InputError("the local engine has no broker and no processes: leave out the broker options")
             return
         mqtt.check(scenario, self._layout, self._faults, self._hosting)
 
@@ -121,7 +121,7 @@ class Run:
         progress: Progress | None,
         on_start: Callable[[Path], None] | None,
     ) -> Iterator[tuple[Path, Recorder, Control]]:
-        """Open the store, and however the run ends, write down how."""
+        """Open the store, and record the run's final status however the run ends."""
         run_dir = make_folder(self._out, RUNS, self.scenario.name)
         lock = database.lock(run_dir)
         try:
@@ -131,7 +131,7 @@ class Run:
                 broker = self._hosting.broker if self._engine == "mqtt" else None
                 flags = self._hosting.flags if self._engine == "mqtt" else ["--engine=local"]
                 if store.manifest.starts:
-                    _announce_a_move(store.manifest.starts[-1], broker, external)
+                    _warn_if_hosting_changed(store.manifest.starts[-1], broker, external)
                 recorder.start(
                     Start(
                         time=time.time(),
@@ -182,7 +182,7 @@ class Run:
         return asyncio.run(coroutine)
 
 
-def _announce_a_move(last: Start, broker: str | None, external: list[str]) -> None:
+def _warn_if_hosting_changed(last: Start, broker: str | None, external: list[str]) -> None:
     def place(broker: str | None, external: list[str]) -> str:
         if broker is None:
             return "in the local engine"

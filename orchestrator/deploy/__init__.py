@@ -1,1 +1,1 @@
-"""Brokers, logins and processes: on this machine, on several, or in containers."""
+"""Starts and stops a run's broker and processes, and makes their logins."""

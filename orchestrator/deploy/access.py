@@ -16,7 +16,7 @@ _PBKDF2_ROUNDS = 101
 """Mosquitto's own default. The passwords are 192 random bits, so more rounds would add nothing."""
 _PACKET_BYTES = limits.MESSAGE_BYTES + 1024
 _QUEUED_MESSAGES = 100_000
-"""Mosquitto drops what would make a client's queue longer. Its default, 1000, is under 63 stations' open slots."""
+"""Mosquitto drops what would make a client's queue longer. 63 stations can exceed its default of 1000."""
 
 
 def new_passwords(logins: Iterable[str]) -> dict[str, str]:
@@ -28,7 +28,7 @@ def all_logins(stations: int) -> list[str]:
 
 
 def write_private(path: Path, text: str, owner: int | None = None) -> None:
-    """Write a file that only its owner can read. It appears whole, and already `owner`'s, or not at all."""
+    """Write a file that only its owner can read. The write is atomic, and includes the change to user `owner`."""
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
@@ -54,7 +54,7 @@ def write_mosquitto(folder: Path, passwords: Passwords, host: str, port: int, ow
         f"max_queued_messages {_QUEUED_MESSAGES}",
         "persistence false",
     ]
-    if owner is None and os.geteuid() == 0:  # or Mosquitto would give up its rights before it had read these files
+    if owner is None and os.geteuid() == 0:  # otherwise Mosquitto drops root's rights before it reads these files
         settings.append("user root")
     hashes = [f"{login}:{_mosquitto_hash(password)}" for login, password in passwords.items()]
     for name, lines in (("acl", rules), ("passwords", hashes), ("mosquitto.conf", settings)):

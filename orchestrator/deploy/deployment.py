@@ -11,19 +11,19 @@ from mqtt_link.login import Login
 from orchestrator.deploy import access, brokers, logins
 from orchestrator.deploy.brokers import LocalBroker
 from orchestrator.deploy.hosting import Hosting
-from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
-from orchestrator.deploy.stations import Forked, StationFactory
+from orchestrator.deploy.processes import Process, ProcessGroup, log_tail, python
+from orchestrator.deploy.stations import ForkedProcess, StationFactory
 from schemas import topics
 
 
 class Deployment:
-    """One broker, one channel server and one process for each station: it starts, signals and ends those it owns."""
+    """One broker, one channel server and one process per station. External processes are never started or killed."""
 
     def __init__(self, hosting: Hosting, stations: int, group: ProcessGroup, factory: StationFactory) -> None:
         self.hosting, self._group, self._factory = hosting, group, factory
         self.stations = [topics.station_login(s) for s in range(stations)]
         self.external = hosting.externals(stations)
-        self._processes: dict[str, Process | Forked] = {}
+        self._processes: dict[str, Process | ForkedProcess] = {}
         self._logs = group.folder
         self.broker: LocalBroker | None = None
         names = access.all_logins(stations)
@@ -40,27 +40,27 @@ class Deployment:
         return Login(broker=url, username=name, password=self._passwords[name]).at(None, self.hosting.ca_file)
 
     def probe_logins(self) -> list[Login]:
-        """Return the logins to test. An external station may be connected already, and would be evicted."""
+        """Return the logins to test. An external station's own login is not used: that would disconnect the station."""
         names = [name for name in self.stations if name not in self.external or not self.hosting.logins]
         return [self.login(name) for name in names + [topics.PROBE] * (len(names) < len(self.stations))]
 
     @contextmanager
     def running(self, run_dir: Path, logs: Path) -> Iterator[None]:
-        """Start the processes, and leave login files in the run's folder for those that are external."""
-        self._logs, handouts = logs, run_dir / "logins"
+        """Start the processes, and leave login files in the run's folder for the external processes."""
+        self._logs, login_folder = logs, run_dir / "logins"
         self._logs.mkdir(parents=True, exist_ok=True)
-        handed_out = [] if self.hosting.logins else self.external
+        need_login_files = [] if self.hosting.logins else self.external
         try:
-            for name in handed_out:
-                handouts.mkdir(mode=0o700, exist_ok=True)
-                logins.write_login(handouts / f"{name}.json", self.login(name))
+            for name in need_login_files:
+                login_folder.mkdir(mode=0o700, exist_ok=True)
+                logins.write_login(login_folder / f"{name}.json", self.login(name))
             for name in (topics.CHANNEL, *self.stations):
                 if name not in self.external:
                     self.start(name)
             yield
         finally:
-            if handed_out:
-                shutil.rmtree(handouts, ignore_errors=True)
+            if need_login_files:
+                shutil.rmtree(login_folder, ignore_errors=True)
 
     def start(self, name: str) -> None:
         self.kill(name)
@@ -84,12 +84,12 @@ class Deployment:
     def describe(self, name: str) -> str:
         return f"process {self._processes[name].pid}" if name in self._processes else "an external process"
 
-    def complaint(self) -> str:
-        """Return the end of the first log of its own processes that has a warning or an error near its end."""
+    def logged_errors(self) -> str:
+        """Return the end of the first process log whose last lines have a warning or an error, if there is one."""
         for name in self._processes:
-            if re.search(" (WARNING|ERROR) ", said := last_words(self._logs / f"{name}.log", 40)):
+            if re.search(" (WARNING|ERROR) ", said := log_tail(self._logs / f"{name}.log", 40)):
                 return f"\nThe log of {name} ends:\n{said}"
         return ""
 
-    def last_words(self, name: str) -> str:
-        return last_words(self._logs / f"{name}.log")
+    def log_tail(self, name: str) -> str:
+        return log_tail(self._logs / f"{name}.log")

@@ -1,4 +1,4 @@
-"""Where a run's broker and processes are, and what that rules out."""
+"""The options that say where a run's broker and processes are, and the checks on those options."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,20 +13,20 @@ from schemas.faults import Fault
 
 @dataclass(frozen=True)
 class Hosting:
-    """Where a run's broker and processes are. None of it changes the numbers."""
+    """Where a run's broker and processes are. These options do not change the results."""
 
     broker: str = "embedded"
     logins: Path | None = None
     ca_file: Path | None = None
     external: Sequence[str] = ()
-    """Logins whose processes someone else starts, or ``all``."""
+    """The logins whose processes the user starts, such as ``bs-0`` or ``channel``, or ``all``."""
     allow_unverified: bool = False
     side_by_side: bool = False
     """Whether the schemes advance together, each with a broker, a channel server and stations of its own."""
 
     @property
     def flags(self) -> list[str]:
-        """The options of ``silnr run`` that ask for this, from any folder."""
+        """The options of ``silnr run`` that give this hosting, with absolute paths."""
         given = {
             f"--broker={self.broker}": self.broker != Hosting.broker,
             f"--logins={self.logins and self.logins.absolute()}": self.logins,
@@ -70,7 +70,7 @@ class Hosting:
 
 
 def check_possible(fault: Fault, login: str, broker: str, externals: Sequence[str]) -> None:
-    """Refuse a fault that needs a signal to a process which is not the orchestrator's."""
+    """Refuse a fault that needs a POSIX signal to a process that this run did not start."""
     if fault.kind == "restart-broker" and broker not in brokers.KINDS:
         raise InputError(
             "a restart-broker fault needs a broker that the run has started",

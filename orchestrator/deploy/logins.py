@@ -1,6 +1,6 @@
-"""A folder of logins for a broker of the user's own, or for compose.
+"""Writes and reads a folder of logins, for the user's own broker or for Compose.
 
-Each login has a sub-folder, so that a host or a container can be given its own and no other.
+Each login has a sub-folder, so that a host or a container can be given only its own password.
 """
 
 import os

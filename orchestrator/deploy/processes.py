@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive this one."""
+"""Starts child processes that always end when this process ends."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ def allow_open_files(needed: int) -> None:
 
 
 class ProcessGroup:
-    """Children in a group of their own, out of reach of the terminal's Ctrl-C, with a private folder."""
+    """A POSIX process group, which Ctrl-C does not reach, and a temporary folder. `reaper.py` cleans up both."""
 
     def __enter__(self) -> Self:
         self.folder = Path(tempfile.mkdtemp(prefix="silnr-"))
@@ -59,7 +59,7 @@ class ProcessGroup:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def start(self, command: Sequence[str], log: Path, stdin: bytes | int = b"", cwd: Path | None = None) -> Process:
-        """Start a child. `stdin` is a descriptor, or its contents: secrets go there, where nobody can list them."""
+        """Start a child. `stdin` is a file descriptor or bytes. Pass passwords there, because `ps` shows arguments."""
         environment = os.environ | ONE_BLAS_THREAD | {"PYTHONUNBUFFERED": "1"}
         if (_PACKAGES / "pyproject.toml").exists():  # a checkout, which may not be installed
             environment["PYTHONPATH"] = os.pathsep.join(filter(None, (str(_PACKAGES), os.getenv("PYTHONPATH"))))
@@ -80,5 +80,9 @@ class ProcessGroup:
         return child
 
 
-def last_words(log: Path, lines: int = 12) -> str:
+def log_tail(log: Path, lines: int = 12) -> str:
+    """Return the last lines of a log file."""
     return "\n".join(log.read_text(errors="replace").splitlines()[-lines:])
+
+
+last_words = log_tail

@@ -1,4 +1,4 @@
-"""Leads a process group, and ends all of it when its parent goes, even by SIGKILL.
+"""Deletes a run's temporary folder and kills its process group when the orchestrator ends, even by SIGKILL.
 
 Run as a script with a pipe from the parent as stdin. Only the parent's exit closes that pipe.
 """

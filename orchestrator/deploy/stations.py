@@ -1,4 +1,4 @@
-"""Station processes, forked from one that has imported the libraries and knows nothing of the run."""
+"""Starts station processes quickly, by forking a parent that has imported the libraries and has no data of the run."""
 
 import contextlib
 import os
@@ -8,12 +8,12 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
+from orchestrator.deploy.processes import Process, ProcessGroup, log_tail, python
 from schemas.errors import RunError
 
 
-class Forked:
-    """As much of `subprocess.Popen` as a run needs, for a process that is not this one's child."""
+class ForkedProcess:
+    """The methods of `subprocess.Popen` that a run needs, for a station, which is a grandchild of this process."""
 
     def __init__(self, pid: int, group: int, parent: Process) -> None:
         self.pid, self._group, self._parent = pid, group, parent
@@ -25,9 +25,9 @@ class Forked:
         return 0 if self._has_ended else None
 
     def _is_running(self) -> bool:
-        # The group tells it from a stranger that has been given its number since.
+        # Check the group too, because the system may have given the process id to another program.
         with contextlib.suppress(OSError):
-            # While its parent lives it leaves no zombie, which spares a run the reading of /proc at every tick.
+            # A station leaves no zombie while its parent lives, so /proc need not be read at every tick.
             return os.getpgid(self.pid) == self._group and (self._parent.poll() is None or not _is_zombie(self.pid))
         return False
 
@@ -45,12 +45,12 @@ class Forked:
 
 
 class StationFactory:
-    """Starts stations. Use it as a context manager: leaving it ends them."""
+    """Starts stations. Use it as a context manager: leaving the context kills the stations."""
 
     def __init__(self, group: ProcessGroup, custom_schemes: Sequence[str]) -> None:
         self._group, self._command = group, python("bs_agent", *custom_schemes)
         self._log = group.folder / "stations.log"
-        self._stations: list[Forked] = []
+        self._stations: list[ForkedProcess] = []
 
     def __enter__(self) -> "StationFactory":
         self._open()
@@ -63,7 +63,7 @@ class StationFactory:
             station.wait()
         self._requests.close()
 
-    def start(self, login: bytes, log: Path) -> Forked:
+    def start(self, login: bytes, log: Path) -> ForkedProcess:
         if self._parent.poll() is not None:
             self._requests.close()
             self._open()
@@ -77,15 +77,15 @@ class StationFactory:
             except OSError:
                 pid = 0
         if not pid:
-            raise RunError(f"no station could be started:\n{last_words(self._log)}")
+            raise RunError(f"no station could be started:\n{log_tail(self._log)}")
         living = [other for other in self._stations if other.poll() is None]
-        self._stations = [*living, Forked(pid, self._group.id, self._parent)]
+        self._stations = [*living, ForkedProcess(pid, self._group.id, self._parent)]
         return self._stations[-1]
 
     def _open(self) -> None:
-        self._requests, theirs = socket.socketpair()
-        with theirs:
-            self._parent = self._group.start(self._command, self._log, theirs.fileno())
+        self._requests, parents_end = socket.socketpair()
+        with parents_end:
+            self._parent = self._group.start(self._command, self._log, parents_end.fileno())
 
 
 def _is_zombie(pid: int) -> bool:

@@ -1,6 +1,6 @@
-"""Steering a live run from outside: its pace, a request to stop, and injected faults.
+"""Controls a live run from outside: its pace, a request to stop, and injected faults.
 
-Requests are files in the run's ``inbox`` folder, so any process can steer any run that it may write to.
+Requests are files in the run's ``inbox`` folder, so any process with write access to the run's folder can make one.
 """
 
 import os
@@ -41,11 +41,11 @@ def post(run_dir: Path, request: Request) -> bool:
 
 
 class Control:
-    """The run's end of the inbox."""
+    """Reads a run's inbox, and keeps the run's pace."""
 
     def __init__(self, run_dir: Path, pace: float | None) -> None:
         self.pace = pace
-        """Slots a second, at most."""
+        """The most slots per second, or None for no limit."""
         self.stop = False
         self._inbox = run_dir / "inbox"
         self._polled_at = self._next_slot_at = 0.0
@@ -55,7 +55,7 @@ class Control:
             path.unlink()
 
     def poll(self, recorder: Recorder, can_inject: bool = True) -> list[Fault]:
-        """Return the faults that have been asked for. Raise `StopRequested` if that has."""
+        """Return the newly requested faults. Raise `StopRequested` if a stop was requested."""
         faults: list[Fault] = []
         if time.monotonic() - self._polled_at >= _POLL_S:
             self._polled_at = time.monotonic()

@@ -1,4 +1,4 @@
-"""Which faults are in force in each slot. This is a pure function of the scenario, so a run repeats."""
+"""Which faults are active in each slot. This depends only on the scenario and its seed, so a run is repeatable."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,11 +12,11 @@ from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS, Fault, OutageKind
 from schemas.messages import Mischief
 from schemas.topics import station_login
 
-_TARDY = ("slow", "delay", "drop", "corrupt", "reorder")
+_MAY_BE_LATE = ("slow", "delay", "drop", "corrupt", "reorder")
 
 
-class Span(NamedTuple):
-    """A fault with its station drawn."""
+class PlannedFault(NamedTuple):
+    """A fault, with its position in the plan and the index of its station."""
 
     number: int
     fault: Fault
@@ -25,13 +25,13 @@ class Span(NamedTuple):
 
 @dataclass
 class FaultState:
-    """The faults of one slot."""
+    """The faults of one slot. Stations are given by their index."""
 
     outages: dict[int, OutageKind] = field(default_factory=dict)
     mischief: list[tuple[int, Mischief]] = field(default_factory=list)
-    misbehaving: dict[int, Span] = field(default_factory=dict)
-    """The message faults whose span covers the slot, whether or not they strike in it."""
-    restarts: list[Span] = field(default_factory=list)
+    message_faults: dict[int, PlannedFault] = field(default_factory=dict)
+    """The message faults that cover this slot, by number. `mischief` has those that do occur in the slot."""
+    restarts: list[PlannedFault] = field(default_factory=list)
 
     @property
     def frozen(self) -> set[int]:
@@ -39,11 +39,11 @@ class FaultState:
 
     @property
     def timed(self) -> set[int]:
-        """The stations whose answer may come late or never. Those that will answer, however badly, are waited for."""
-        return self.frozen | {station for station, mischief in self.mischief if mischief.kind in _TARDY}
+        """The stations that are held to the deadline, because their answer may come late or never."""
+        return self.frozen | {station for station, mischief in self.mischief if mischief.kind in _MAY_BE_LATE}
 
     def __bool__(self) -> bool:
-        return bool(self.outages or self.misbehaving or self.restarts)
+        return bool(self.outages or self.message_faults or self.restarts)
 
 
 def _end(fault: Fault) -> float:
@@ -54,13 +54,13 @@ def _end(fault: Fault) -> float:
 
 
 class FaultPlan:
-    """A run's faults, declared and live, each with the station that it strikes."""
+    """A run's faults, declared and live, each with the station that it affects."""
 
     def __init__(self, scenario: Scenario, names: list[str]) -> None:
         """`names` are the stations' own names, which a fault may use in place of their logins."""
         self._scenario, self._names = scenario, [name.lower() for name in names]
         self._logins = [station_login(s) for s in range(len(names))]
-        self.spans: list[Span] = []
+        self.spans: list[PlannedFault] = []
         for index, fault in enumerate(scenario.faults):
             try:
                 self.add(fault)
@@ -77,9 +77,10 @@ class FaultPlan:
             fault = fault.model_copy(update={"scheme": known})
         if fault.slot >= scenario.total_slots:
             raise InputError(f"slot: {fault.slot} is past the last slot, {scenario.total_slots - 1}")
-        self.spans.append(Span(number, fault, self.station_of(fault)))
+        self.spans.append(PlannedFault(number, fault, self.station_of(fault)))
 
     def state(self, scheme: str, index: int) -> FaultState:
+        """Return the faults of one scheme in slot `index`, which counts across drops."""
         state = FaultState()
         begun = [s for s in self.spans if s.fault.slot <= index and s.fault.scheme in (None, scheme)]
         restarted: dict[int, tuple[int, int]] = {}
@@ -95,22 +96,22 @@ class FaultPlan:
             elif index >= _end(fault):
                 continue
             elif fault.kind in OUTAGES and restarted.get(station, (-1, -1)) < (fault.slot, number):
-                # Where outages overlap, the gravest holds.
+                # Where outages overlap, kill wins over freeze, and freeze over cut.
                 state.outages[station] = min(fault.kind, state.outages.get(station, "cut"), key=OUTAGES.index)
             elif fault.kind in MISCHIEF:
-                state.misbehaving[number] = span
-                if self._strikes(span, index):
+                state.message_faults[number] = span
+                if self._occurs(span, index):
                     seconds = fault.seconds or 1.5 * self._scenario.deadline.seconds
                     state.mischief.append((station, Mischief(kind=fault.kind, seconds=seconds)))
         return state
 
-    def _strikes(self, span: Span, index: int) -> bool:
+    def _occurs(self, span: PlannedFault, index: int) -> bool:
         if span.fault.kind == "reorder" and (index - span.fault.slot) % 2:
             return False  # this slot's message is the one that overtakes
         return generator(self._scenario.seed, Stream.FAULTS, 1, index, span.number).random() < span.fault.probability
 
     def station_of(self, fault: Fault) -> int:
-        """Return the station that `fault` would strike if it were added now."""
+        """Return the station that `fault` would affect if it were added now."""
         if fault.station is None:
             earlier = [span.station for span in self.spans if span.fault.kind in OUTAGES]
             if fault.kind == "restart" and earlier:
@@ -119,4 +120,4 @@ class FaultPlan:
         for names in (self._logins, self._names, [str(s) for s in range(len(self._logins))]):
             if fault.station in names:
                 return names.index(fault.station)
-        raise InputError(f"station: no station '{fault.station}'. They are bs-0 to {self._logins[-1]}.")
+        raise InputError(f"station: no station '{fault.station}'. The stations are bs-0 to {self._logins[-1]}.")

@@ -12,7 +12,7 @@ import orchestrator
 from harness import ROOT, SMALL, SMALL_ARGUMENTS, RawClient, assert_same_rates, events, run_locally, stored, wait_for
 from mqtt_link.login import Login
 from orchestrator import prepare
-from orchestrator.engines.mqtt.admission import Admission
+from orchestrator.engines.mqtt.compatibility import Compatibility
 from orchestrator.inputs.scenario import load
 from schemas.errors import InputError
 from schemas.messages import ABILITIES, Status
@@ -39,7 +39,7 @@ def test_a_released_station_is_refused_by_name_before_any_slot_of_a_run_that_nee
 
 @pytest.mark.parametrize("name", ["two-cell", "hetnet", "sites", "backhaul", "faults", "cluster.npz"])
 def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name):
-    admission = Admission(prepare.check(load(str(harness.REFERENCE / name) if "." in name else name)))
+    admission = Compatibility(prepare.check(load(str(harness.REFERENCE / name) if "." in name else name)))
     admission.check("channel", [])
     sent = dotted(msgpack.unpackb(admission.plan("run", []).encode())["scenario"])
     surface = re.sub(r"\(\w+\)|\[\]", "", (ROOT / "tests/released/surface.txt").read_text())
@@ -55,7 +55,7 @@ def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name):
     ],
 )
 def test_a_released_channel_server_is_refused_what_came_later(overrides, what):
-    admission = Admission(prepare.check(load(SMALL, overrides)))
+    admission = Compatibility(prepare.check(load(SMALL, overrides)))
     admission.check("channel", ABILITIES)
     with pytest.raises(InputError, match=f"channel cannot serve {what}"):
         admission.check("channel", [])

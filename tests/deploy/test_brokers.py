@@ -83,7 +83,7 @@ def test_a_broker_that_hangs_up_on_a_trespasser_passes_the_probe(site, kinds):
 @pytest.mark.parametrize(("right", "topic"), [("write", "silnr/from/bs-1/canary"), ("read", "silnr/to/bs-0/canary")])
 def test_a_leak_is_found_behind_the_attempts_that_cost_the_connection(site, right, topic):
     site.add("acl", f"\nuser bs-2\ntopic {right} {topic}\n")
-    with pytest.raises(InputError, match=f"bs-2 could {right} {topic}"):
+    with pytest.raises(InputError, match=f"bs-2 could {right} {topic.removesuffix('canary')}"):
         run_on(site.behind(hang_up_on_trespass([PUBLISH, SUBSCRIBE], topic)).url)
 
 

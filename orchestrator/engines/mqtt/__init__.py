@@ -1,1 +1,1 @@
-"""The `mqtt` engine: a process a station, a channel server, and a broker between them."""
+"""The `mqtt` engine: one process for each station, a channel server, and an MQTT broker between them."""

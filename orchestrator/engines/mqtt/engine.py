@@ -1,4 +1,4 @@
-"""The `mqtt` engine: deploys a run's brokers and processes, probes the brokers, and conducts the schemes."""
+"""The `mqtt` engine: starts a run's brokers and processes, tests the brokers' isolation, and runs the schemes."""
 
 import asyncio
 import contextlib
@@ -15,10 +15,10 @@ from orchestrator.deploy.processes import ProcessGroup, allow_open_files
 from orchestrator.deploy.stations import StationFactory
 from orchestrator.engines.control import Control
 from orchestrator.engines.faults import FaultPlan
-from orchestrator.engines.mqtt.conductor import Conductor
 from orchestrator.engines.mqtt.probe import probe
-from orchestrator.engines.mqtt.schedule import Schedule
 from orchestrator.engines.mqtt.sizes import largest_message
+from orchestrator.engines.mqtt.slot_loop import SlotLoop
+from orchestrator.engines.mqtt.slot_timing import SlotTiming
 from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.store.folders import slug
 from orchestrator.store.recorder import Recorder
@@ -34,7 +34,7 @@ T = TypeVar("T")
 
 
 def check(scenario: Scenario, layout: Layout, faults: FaultPlan, hosting: Hosting) -> None:
-    """Refuse what this hosting cannot do, before anything is started."""
+    """Refuse the schemes and faults that cannot run with this hosting, before any process starts."""
     for scheme in scenario.labels:
         if scenario.traits_of(scheme).scope == "network-wide":
             reason = f"{scheme} solves the whole network at once, which no station can"
@@ -54,17 +54,17 @@ class MqttEngine:
 
     def __init__(self, scenario: Scenario, layout: Layout, faults: FaultPlan, hosting: Hosting) -> None:
         self._scenario, self._layout, self._faults, self._hosting = scenario, layout, faults, hosting
-        self._lanes = [[scheme] for scheme in scenario.labels] if hosting.side_by_side else [scenario.labels]
+        self._scheme_groups = [[scheme] for scheme in scenario.labels] if hosting.side_by_side else [scenario.labels]
         self.external = hosting.externals(len(layout.stations))
 
     def __enter__(self) -> Self:
         stations = len(self._layout.stations)
         # The probe holds a socket for each station. A broker has one more while a station reconnects.
-        allow_open_files(_SPARE_FILES + 2 * stations * len(self._lanes))
+        allow_open_files(_SPARE_FILES + 2 * stations * len(self._scheme_groups))
         with contextlib.ExitStack() as stack:
             group = stack.enter_context(ProcessGroup())
             factory = stack.enter_context(StationFactory(group, custom_schemes(self._scenario)))
-            self._deployments = [Deployment(self._hosting, stations, group, factory) for _ in self._lanes]
+            self._deployments = [Deployment(self._hosting, stations, group, factory) for _ in self._scheme_groups]
             self._stack = stack.pop_all()
         return self
 
@@ -72,42 +72,42 @@ class MqttEngine:
         self._stack.close()
 
     async def probe(self) -> Isolation:
-        """Test the brokers. Return the weakest finding, or refuse the run for it."""
-        findings = await _together(map(self._probe, self._deployments))
+        """Test each broker's isolation, and return the worst result. Refuse a leaking broker unless that is allowed."""
+        findings = await _run_all(map(self._probe, self._deployments))
         return min(findings, key=lambda found: found.verified)
 
     async def run(self, run_dir: Path, recorder: Recorder, control: Control) -> None:
-        schedule = Schedule(self._scenario, self._faults, self._hosting, recorder, control)
+        timing = SlotTiming(self._scenario, self._faults, self._hosting, recorder, control)
         with contextlib.ExitStack() as stack:
-            conductors = []
-            for number, (schemes, deployment) in enumerate(zip(self._lanes, self._deployments, strict=True)):
+            loops = []
+            for number, (schemes, deployment) in enumerate(zip(self._scheme_groups, self._deployments, strict=True)):
                 logs = run_dir / "logs"
                 if self._hosting.side_by_side:
                     logs /= f"{number}-{slug(schemes[0])}"
                 stack.enter_context(deployment.running(run_dir, logs))
-                conductors.append(Conductor(schemes, schedule, deployment, recorder))
-            await _together(conductor.run() for conductor in conductors)
+                loops.append(SlotLoop(schemes, timing, deployment, recorder))
+            await _run_all(loop.run() for loop in loops)
 
     async def _probe(self, deployment: Deployment) -> Isolation:
-        witness = deployment.login(topics.ORCHESTRATOR)
-        if patient := topics.CHANNEL in self.external:
-            _log.info(f"Waiting for the broker at {witness.broker}.")
+        monitor = deployment.login(topics.ORCHESTRATOR)
+        if wait_for_broker := topics.CHANNEL in self.external:
+            _log.info(f"Waiting for the broker at {monitor.broker}.")
         size = largest_message(self._scenario, self._layout)
-        found = await probe(witness, deployment.probe_logins(), deployment.stations, patient, size)
+        found = await probe(monitor, deployment.probe_logins(), deployment.stations, wait_for_broker, size)
         if not found.verified and not self._hosting.allow_unverified:
             advice = (
-                f"{witness.broker} does not isolate the stations: {found.detail}. "
+                f"{monitor.broker} does not isolate the stations: {found.detail}. "
                 "Give it the ACL that `silnr logins` writes, or pass"
             )
             raise InputError(
-                f"{advice} allow_unverified=True to run all the same.",
-                command_line=f"{advice} --allow-unverified to run all the same.",
+                f"{advice} allow_unverified=True to run anyway.",
+                command_line=f"{advice} --allow-unverified to run anyway.",
             )
         return found
 
 
-async def _together(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
-    """Run some coroutines at once. The first to fail ends the others, and its error is raised as it is."""
+async def _run_all(coroutines: Iterable[Coroutine[Any, Any, T]]) -> list[T]:
+    """Run coroutines concurrently. The first failure cancels the others, and is raised outside any group."""
     try:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(coroutine) for coroutine in coroutines]

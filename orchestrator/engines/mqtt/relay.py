@@ -1,4 +1,4 @@
-"""The backhaul over MQTT: collects a cluster's shares for a slot, and hands each station what reaches it."""
+"""The backhaul over MQTT: collects a cluster's shares for a slot, and sends each station those that reach it."""
 
 import math
 import time
@@ -16,12 +16,12 @@ from schemas.topics import station_login
 from schemas.traffic import Traffic
 
 _ASK_AGAIN_S = 5.0
-"""Covariances can be tens of megabytes, so they are given this long to cross before they go again."""
+"""Covariances can be tens of megabytes, so they get this many seconds to arrive before they are sent again."""
 
 
 @dataclass
 class _Exchange:
-    """One slot's shares."""
+    """The shares that stations sent for one slot, and the relay messages that were made from them."""
 
     grant: Grant
     frozen: Collection[int]
@@ -32,11 +32,11 @@ class _Exchange:
 
 
 class Relayer:
-    """Feeds one drop's `Backhaul` from the broker, in the order of the slots, and asks again for what is lost."""
+    """Passes the stations' shares through one drop's emulated `Backhaul` in slot order, and repeats lost messages."""
 
     def __init__(self, link: Link, backhaul: Backhaul, scenario: Scenario) -> None:
         self._link, self._backhaul, self._layout = link, backhaul, backhaul.layout
-        self._noisy, self._deadline = backhaul.carries_covariances, scenario.deadline
+        self._needs_covariances, self._deadline = backhaul.carries_covariances, scenario.deadline
         self._open: dict[int, _Exchange] = {}
         self._covariances: dict[int, list[bytes]] = defaultdict(list)  # encoded once, for all the peers
         self._rows_held: Counter[int] = Counter()
@@ -50,7 +50,7 @@ class Relayer:
         self.release()
 
     def forget_sent(self) -> None:
-        """Someone has reconnected, so what was sent a moment ago may have been lost."""
+        """Allow covariances to be sent again at once: a process has reconnected, and may have lost them."""
         self._sent_at.clear()
 
     def close(self, slot: int) -> list[Traffic]:
@@ -73,7 +73,7 @@ class Relayer:
         elif not self._has_all_of(exchange, station) and self._is_due("need", station):
             self._link.send_to(station_login(station), Need(run=share.run, scheme=share.scheme, drop=share.drop))
         self.release(self._layout.cluster_of(station))
-        return None if fits else f"it sent {8 * share.size_bytes} bits, more than the backhaul's capacity"
+        return None if fits else f"the station sent {8 * share.size_bytes} bits, more than the backhaul's capacity"
 
     def take_covariances(self, station: int, chunk: Covariance) -> None:
         backhaul, antennas = self._backhaul, self._layout.stations[station].antennas
@@ -88,15 +88,15 @@ class Relayer:
             self.release(self._layout.cluster_of(station))
 
     def release(self, only: list[int] | None = None) -> None:
-        """Relay each slot, in order, for which a cluster has nobody left to wait for."""
+        """Relay, in order, each slot whose shares are complete. With `only`, look at that one cluster."""
         for cluster in [only] if only else self._layout.clusters:
             for exchange in self._open.values():
                 if cluster[0] in exchange.relays:
                     continue
-                excused = (
+                not_awaited = (
                     cluster if time.monotonic() >= exchange.overdue_at else (*exchange.grant.down, *exchange.frozen)
                 )
-                if not all(s in excused or self._has_all_of(exchange, s) for s in cluster):
+                if not all(s in not_awaited or self._has_all_of(exchange, s) for s in cluster):
                     break
                 self._advance(exchange, cluster)
                 for station in cluster:
@@ -113,7 +113,7 @@ class Relayer:
 
     def _deliver(self, exchange: _Exchange, station: int) -> None:
         relay, login = exchange.relays[station], station_login(station)
-        for peer in self._layout.cluster_of(station) if self._noisy else ():
+        for peer in self._layout.cluster_of(station) if self._needs_covariances else ():
             name = station_login(peer)
             if name in relay.shares and name not in exchange.shares[station].has and self._is_due(name, station):
                 for chunk in self._covariances[peer]:
@@ -125,7 +125,7 @@ class Relayer:
         return share is not None and (not share.bits or self._has_covariances(station))
 
     def _has_covariances(self, station: int) -> bool:
-        return not self._noisy or self._rows_held[station] == len(self._layout.known[station])
+        return not self._needs_covariances or self._rows_held[station] == len(self._layout.known[station])
 
     def _is_due(self, what: str, station: int) -> bool:
         now = time.monotonic()

@@ -1,4 +1,4 @@
-"""How large a run's messages are, so that a broker can be tried with the largest before the run begins."""
+"""The size of a run's largest message. The probe tests the broker with a message of this size before the run."""
 
 from channel_server.control import Plan
 from channel_server.layout import Layout
@@ -11,7 +11,7 @@ _ENTRY_BYTES = 16
 def largest_message(scenario: Scenario, layout: Layout) -> int:
     """Return the bytes of the largest message that the layout calls for.
 
-    It counts the arrays alone, so that no broker is refused that would carry the run.
+    Only the arrays are counted. The result is a lower bound, so a broker that could carry the run is never refused.
     """
     entry = _ENTRY_BYTES * layout.bands
     antennas = [station.antennas for station in layout.stations]

@@ -1,4 +1,4 @@
-"""Tells a long solve from a run that is stuck, so that no run hangs without a word.
+"""Distinguishes a long solve from a stalled run, so that a stalled run fails with a reason and does not hang.
 
 A process answers a ping only when it has no work left. If all of them answer and still no slot closes,
 or if one loses its connection again and again, then waiting will not help.
@@ -8,17 +8,17 @@ from collections import Counter
 from collections.abc import Collection
 
 _SHORTEST_S = 10.0
-"""Whatever `silence_s` is, lost messages get this long to be asked for again."""
+"""The least wait before a run fails, whatever `silence_s` is. It leaves time to repeat lost messages."""
 _LONGEST_SILENCES = 60
 _RECONNECTIONS = 5
 _NAMED = 8
 
 
-class Stall:
-    """One wait that has gone on for a while. Times are seconds of listening, so a cut does not count."""
+class StallDetector:
+    """Watches one long wait. Times are in seconds, and count only while the orchestrator is connected."""
 
     def __init__(self, now: float, connections: Counter[str], silence_s: float, deadline_s: float = 0.0) -> None:
-        """`deadline_s` is how long the slot may rightly stay open with everyone idle."""
+        """`deadline_s` is how long the slot may stay open with every process idle, as it does for a lost message."""
         self._began = self._checked = now
         self._connections, self._silence_s = connections, silence_s
         self._limit_s = max(silence_s, _SHORTEST_S) + deadline_s
@@ -31,7 +31,7 @@ class Stall:
     def is_overdue(self, now: float) -> bool:
         return now - self._began > self._silence_s
 
-    def why_hopeless(
+    def reason_to_fail(
         self, now: float, connections: Counter[str], busy: Collection[str], asked: Collection[str] = ()
     ) -> str | None:
         """Return why the run should end, if it should. `asked` are the stations whose CSIT keeps being sent."""
@@ -65,11 +65,12 @@ class Stall:
         if busy and waited_s > _LONGEST_SILENCES * self._silence_s:
             return (
                 f"{listed(busy)} never finished. Most likely the scheme does not return. "
-                "If it does need so long, raise deadline.silence_s."
+                "If the scheme really needs this long, raise deadline.silence_s."
             )
         return None
 
 
 def listed(names: Collection[str]) -> str:
+    """Return the first few names in natural order, and the number of the others."""
     shown = sorted(names, key=lambda name: (len(name), name))[:_NAMED]
     return ", ".join(shown) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")

@@ -1,4 +1,7 @@
-"""Whether a process that has joined can serve this run. One that lists no abilities is of the first release."""
+"""Checks that a station or channel server, perhaps of an older version, can serve this run.
+
+Each process lists its abilities when it joins. A process of the first release lists none.
+"""
 
 import hashlib
 from collections.abc import Collection, Mapping
@@ -31,9 +34,9 @@ _FIRST_KEYS = {
     "backhaul": "delay_slots loss capacity_bits",
     "deadline": "seconds strict on_miss silence_s",
 }
-"""The keys of each section and kind of network that the first release's channel server takes. It refuses others."""
+"""The keys of each section and kind of network that the first release's channel server takes. It refuses any other key."""
 _FIRST_SCHEMES = "mrt zf mc-zf mc-mmse mc-mmse-nocov gpi wmmse-leakage silnr-printed silnr coop coop-wmmse"
-_NOT_FOR_THE_AIR = ("faults", "sweep", "traits", "warmup_slots", "keep_precoders", "step")
+_OPTIONAL_KEYS = ("faults", "sweep", "traits", "warmup_slots", "keep_precoders", "step")
 """Keys that the channel server can do without. The choice of `step` changes only the rounding."""
 
 
@@ -43,26 +46,26 @@ class _FirstPlan(Message):
     scenario: dict[str, Any]
 
 
-class Admission:
-    """What a scenario asks of its stations and its channel server."""
+class Compatibility:
+    """The abilities that a scenario needs from its stations and its channel server."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._needs = scenario, scenario.needs()
-        self._too_new = [f"the scheme {name}" for name in scenario.schemes if not self._is_of_the_first(name)]
+        self._too_new = [f"the scheme {name}" for name in scenario.schemes if not self._is_in_first_release(name)]
         self._first_form = self._in_first_form(scenario, "scenario", "")
 
     def check(self, name: str, abilities: Collection[str]) -> None:
-        """Refuse the run if this process lacks something that it needs."""
+        """Refuse the run if this process lacks an ability that the run needs."""
         lacking = [why for ability, why in self._needs.items() if ability not in abilities]
         if name == topics.CHANNEL and not abilities:
             lacking += self._too_new
         if lacking:
             missing = ", ".join(ability for ability in self._needs if ability not in abilities)
             reason = f"does not list the ability {missing}" if missing else "is of the first release"
-            raise InputError(f"{name} cannot serve {lacking[0]}: it {reason}. Update it, or do without that.")
+            raise InputError(f"{name} cannot serve {lacking[0]}: it {reason}. Update silnr-emulator there.")
 
     def outdated(self, code: Mapping[str, str]) -> str | None:
-        """Return a scheme whose file a station has in another version, going by the digests that it reports."""
+        """Return a scheme whose file a station has in another version, or None. `code` has the station's digests."""
         for reference in map(schemes.parse, self._scenario.schemes):
             theirs = code.get(reference.label)
             if theirs and theirs != hashlib.sha256(Path(reference.path).read_bytes()).hexdigest():
@@ -71,11 +74,11 @@ class Admission:
 
     def plan(self, run: str, abilities: Collection[str]) -> Message:
         """Return the plan, in the form that a channel server with these abilities takes."""
-        if abilities or self._too_new or self._needs:  # the first form is never sent where it would lose something
+        if abilities or self._too_new or self._needs:  # never use the old form if it would lose a setting
             return Plan(run=run, scenario=self._scenario)
         return _FirstPlan(run=run, scenario=self._first_form)
 
-    def _is_of_the_first(self, scheme: str) -> bool:
+    def _is_in_first_release(self, scheme: str) -> bool:
         reference = schemes.parse(scheme)
         if reference.parameters or self._scenario.traits_of(reference.label).built_in:
             return scheme in _FIRST_SCHEMES.split()
@@ -83,7 +86,7 @@ class Admission:
         return is_python and self._scenario.traits_of(reference.label) == schemes.Traits()
 
     def _in_first_form(self, value: Any, section: str, path: str) -> Any:
-        """Return a value without the keys that came later. Those that are not at their defaults are noted."""
+        """Return a value with only the first release's keys. Add each other key that is set to `_too_new`."""
         if isinstance(value, list | tuple):
             return [self._in_first_form(item, section, path) for item in value]
         if not isinstance(value, BaseModel):
@@ -97,6 +100,6 @@ class Admission:
             if key in _FIRST_KEYS[section].split():
                 if item is not None:
                     form[key] = self._in_first_form(item, key, f"{path}{key}.")
-            elif key not in _NOT_FOR_THE_AIR and item != field.get_default(call_default_factory=True):
+            elif key not in _OPTIONAL_KEYS and item != field.get_default(call_default_factory=True):
                 self._too_new.append(f"the key {path}{key}")
         return form

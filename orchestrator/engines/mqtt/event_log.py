@@ -1,13 +1,15 @@
-"""What one deployment writes down about itself: events and traffic, under the scheme that it is running."""
+"""Records one deployment's events and message counts in the store."""
 
 from orchestrator.store.recorder import Recorder
 
 
-class Journal:
+class EventLog:
+    """Adds the current scheme to each event and message count, and passes it to the `Recorder`."""
+
     def __init__(self, recorder: Recorder, scheme: str | None) -> None:
         self.recorder = recorder
         self.scheme = scheme
-        """None until the first scheme begins, where the deployment serves several."""
+        """The current scheme. If the deployment serves several schemes, this is None until the first begins."""
 
     @property
     def slot(self) -> int:
@@ -18,5 +20,6 @@ class Journal:
         self.recorder.event(kind, detail, station, self.scheme)
 
     def count(self, sender: str, receiver: str, kind: str, size: int) -> None:
+        """Count one message of `size` bytes in the traffic ledger."""
         if self.scheme:
             self.recorder.tally.add(self.scheme, sender, receiver, kind, 1, size)

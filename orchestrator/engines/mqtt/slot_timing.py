@@ -1,4 +1,4 @@
-"""When a slot may open, and which slot a live fault strikes. All of a run's conductors share one schedule."""
+"""Decides when a slot may open, and in which slot a live fault begins. A run's slot loops share one `SlotTiming`."""
 
 from collections.abc import Callable
 
@@ -12,8 +12,8 @@ from schemas.errors import InputError
 from schemas.faults import Fault
 
 
-class Schedule:
-    """Schemes run one after another, or side by side: then none opens a slot until all have stored the one before."""
+class SlotTiming:
+    """Keeps the run's pace, and keeps schemes that run side by side in the same slot."""
 
     def __init__(
         self, scenario: Scenario, faults: FaultPlan, hosting: Hosting, recorder: Recorder, control: Control
@@ -26,11 +26,11 @@ class Schedule:
 
     @property
     def is_stepwise(self) -> bool:
-        """Whether the run is for watching, and so opens one slot at a time."""
+        """Whether the run opens one slot at a time, because it is paced or side by side."""
         return self._hosting.side_by_side or bool(self.control.pace)
 
     def has_turn(self, scheme: str, wake: Callable[[], None]) -> bool:
-        """Whether the other schemes are ready for this one's next slot. If not, `wake` is called as they move."""
+        """Whether the other schemes are ready for this scheme's next slot. If not, call `wake` when they advance."""
         others = (other for other in self._in_progress() if other != scheme)
         if all(self._recorder.count(other) >= self.next_slot[scheme] for other in others):
             return True
@@ -39,7 +39,7 @@ class Schedule:
         return False
 
     def pace_delay(self, scheme: str) -> float:
-        """Return the seconds until a scheme's next slot is due. Only the first to come to a slot waits for it."""
+        """Return the seconds until a scheme's next slot is due. Only the first scheme to reach a slot waits."""
         return self.control.pace_delay() if self._leads(scheme) else 0.0
 
     def open_slot(self, scheme: str) -> int:
@@ -54,22 +54,23 @@ class Schedule:
             self._waiting.pop()()
 
     def take_requests(self, stations: int) -> None:
+        """Add the live faults from the run's inbox to the fault plan. Record an event for each that is refused."""
         for fault in self.control.poll(self._recorder):
             try:
-                live = self._aimed(fault)
+                live = self._scheduled(fault)
                 station = topics.station_login(self.faults.station_of(live))
                 check_possible(live, station, self._hosting.broker, self._hosting.externals(stations))
                 self.faults.add(live)
             except InputError as error:
                 self._recorder.event("refused", f"{fault.kind}: {error}")
 
-    def _aimed(self, fault: Fault) -> Fault:
-        """Return a live fault as it strikes the schemes in progress: at the first slot that none has opened."""
-        struck, total = self._in_progress(), self.scenario.total_slots
-        slot = max((self.next_slot[scheme] for scheme in struck), default=total)
+    def _scheduled(self, fault: Fault) -> Fault:
+        """Return a live fault with its scheme and slot filled in: the first slot that no scheme has opened yet."""
+        running, total = self._in_progress(), self.scenario.total_slots
+        slot = max((self.next_slot[scheme] for scheme in running), default=total)
         if slot >= total:
-            raise InputError("the scheme has no slot left for it")
-        scheme = None if self._hosting.side_by_side else struck[0]
+            raise InputError("the scheme has no slot left for this fault")
+        scheme = None if self._hosting.side_by_side else running[0]
         return fault.model_copy(update={"scheme": scheme, "slot": max(slot, fault.slot)})
 
     def _in_progress(self) -> list[str]:
