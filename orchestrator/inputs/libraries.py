@@ -9,7 +9,7 @@ from pathlib import Path
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _METADATA_SUFFIXES = (".dist-info", ".egg-info", ".egg")
-_PYTHONS_OWN = (sysconfig.get_path("stdlib"), Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
+_PYTHONS_OWN = (Path(sysconfig.get_path("stdlib")), Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
 
 
 def is_installed(path: Path) -> bool:

@@ -37,7 +37,7 @@ _FIRST_KEYS = {
 """The keys of each section and kind of network that the first release's channel server takes. It refuses any other key."""
 _FIRST_SCHEMES = "mrt zf mc-zf mc-mmse mc-mmse-nocov gpi wmmse-leakage silnr-printed silnr coop coop-wmmse"
 _OPTIONAL_KEYS = ("faults", "sweep", "traits", "warmup_slots", "keep_precoders", "step")
-"""Keys that the channel server can do without. The choice of `step` changes only the rounding."""
+"""Keys that the channel server does not need. The choice of `step` changes only the rounding."""
 
 
 class _FirstPlan(Message):
