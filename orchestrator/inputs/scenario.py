@@ -9,13 +9,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from bs_agent.schemes import canonical
-from channel_server.networks.sites import StationEntry, UserEntry
 from channel_server.scenario import Scenario
 from orchestrator.inputs import copies, dependencies, documents
 from orchestrator.inputs.documents import Table
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.inputs.overrides import override
-from orchestrator.inputs.site_lists import read_sites
+from orchestrator.inputs.site_lists import read_site_lists
 from schemas import schemes
 from schemas.errors import InputError, suggest
 from schemas.explain import explain
@@ -29,7 +28,7 @@ BUILT_IN = {
     name: _FOLDER / f"{name}.toml"
     for name in ("two-cell", "hetnet", "priced", "backhaul", "faults", "sites", "uma", "uma-small")
 }
-_SITE_LISTS: dict[str, type[StationEntry | UserEntry]] = {"stations": StationEntry, "users": UserEntry}
+_SITE_LISTS = ("stations", "users")
 
 _log = logging.getLogger("silnr")
 
@@ -148,13 +147,9 @@ def _anchor_paths(table: Table, locate: Locate) -> None:
 
 
 def _read_site_lists(table: Table) -> list[Path]:
-    network, paths = table.get("network"), []
-    if isinstance(network, dict) and _is_sites(network):
-        for key, model in _SITE_LISTS.items():
-            if isinstance(network.get(key), str):
-                paths.append(Path(network[key]))
-                network[key] = read_sites(paths[-1], model)
-    return paths
+    """Replace the paths of site lists in `table` by their rows, and return the paths."""
+    network = table.get("network")
+    return read_site_lists(network) if isinstance(network, dict) and _is_sites(network) else []
 
 
 def _is_sites(network: Table) -> bool:

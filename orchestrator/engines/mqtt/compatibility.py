@@ -34,7 +34,7 @@ _FIRST_KEYS = {
     "backhaul": "delay_slots loss capacity_bits",
     "deadline": "seconds strict on_miss silence_s",
 }
-"""The keys of each section and kind of network that the first release's channel server takes. It refuses any other key."""
+"""The only keys that the first release's channel server accepts, for each section and kind of network."""
 _FIRST_SCHEMES = "mrt zf mc-zf mc-mmse mc-mmse-nocov gpi wmmse-leakage silnr-printed silnr coop coop-wmmse"
 _OPTIONAL_KEYS = ("faults", "sweep", "traits", "warmup_slots", "keep_precoders", "step")
 """Keys that the channel server does not need. The choice of `step` changes only the rounding."""
