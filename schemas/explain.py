@@ -1,4 +1,4 @@
-"""Turns a failed validation into one sentence that names the key and the mend."""
+"""Turns a failed validation into one sentence that names the key and the fix."""
 
 import reprlib
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from schemas.errors import suggest
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
-    """Describe the most telling of the problems that checking `model` found."""
-    # A misspelt key also leaves a key missing, and "a number or a list" fails as both.
+    """Return a message for the most useful of the errors from validating `model`."""
+    # A misspelt key also causes a "missing" error, and a union type causes one error for each of its branches.
     problem = max(error.errors(), key=lambda e: (e["type"] == "extra_forbidden", not _is_wrong_branch(e)))
     key, table = _locate(problem["loc"], model)
     value, context = problem["input"], problem.get("ctx", {})
@@ -67,7 +67,7 @@ def _kinds(table: type[BaseModel], key: str) -> list[str]:
 
 
 def _is_wrong_branch(problem: ErrorDetails) -> bool:
-    """Whether this only says that a list is not a single value, or the reverse."""
+    """Whether the error only says that a list is not a single value, or that a single value is not a list."""
     is_list = isinstance(problem["input"], list)
     return problem["type"] == "list_type" or (is_list and problem["type"] in ("int_type", "float_type", "string_type"))
 

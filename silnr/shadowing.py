@@ -1,4 +1,4 @@
-"""Our packages have plain names, which a user's own module can take. This says so, before it does harm."""
+"""Raises a clear error if a user's own module, such as `schemas.py`, hides one of the emulator's packages."""
 
 import importlib.util
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Imports a user's code afresh, with the modules beside it, so that no two stations share a global."""
+"""Imports a private copy of a custom scheme and of the modules beside it, so that stations never share a global."""
 
 import hashlib
 import importlib
@@ -21,22 +21,23 @@ _OUR_FOLDER = str(Path(__file__).parent)
 _MODULES = threading.RLock()
 
 pinned: dict[Path, bytes] = {}
-"""The source of each scheme of the run in progress, as it was when that began."""
+"""The source of each custom scheme as it was when the current run began. Later edits are ignored."""
 
 
 class Code:
-    """One import of a scheme. Its own modules are in `sys.modules` only inside a ``with`` on it."""
+    """One import of a scheme. Use it as a context manager: only then are its modules in `sys.modules`."""
 
     def __init__(self, reference: Reference, entry_point: str = "") -> None:
         self._reference, self._entry_point = reference, entry_point
         self._path = Path(reference.path).absolute() if reference.path else None
         self._folder = self._path.parent if self._path and self._path.suffix == ".py" else None
         self._own: dict[str, ModuleType] = {}
-        self._theirs: set[str] = set()
-        """Neighbours that this process had imported for itself, which are set aside."""
+        self._imported_by_host: set[str] = set()
+        """Modules beside the scheme that the calling program has imported. They are hidden while the scheme runs."""
         self._modules_seen = 0
 
     def function(self) -> Callable[..., Any]:
+        """Import the scheme and return its function. Raise `InputError` with the traceback if that fails."""
         title = self._reference.title
         if self._path and not self._path.is_file():
             raise InputError(f"scheme {title}: no such file: {self._reference.path}")
@@ -55,11 +56,13 @@ class Code:
     def __enter__(self) -> None:
         _MODULES.acquire()
         if len(sys.modules) != self._modules_seen:
-            self._theirs = set(self._imported_neighbours())
-        self._aside = {name: sys.modules.pop(name) for name in {*self._theirs, *self._own} if name in sys.modules}
+            self._imported_by_host = set(self._imported_neighbours())
+        self._aside = {
+            name: sys.modules.pop(name) for name in {*self._imported_by_host, *self._own} if name in sys.modules
+        }
         sys.modules.update(self._own)
         self._count = len(sys.modules)
-        # After the installed packages, so that a neighbour cannot shadow ours.
+        # The scheme's folder goes last on the path, so that a file there cannot hide an installed package.
         self._added = self._folder is not None and str(self._folder) not in sys.path
         if self._added:
             sys.path.append(str(self._folder))
@@ -76,7 +79,7 @@ class Code:
         _MODULES.release()
 
     def _hidden(self) -> str:
-        """Name any neighbour that the scheme cannot import, as one of our packages has its name."""
+        """Return a hint for each file beside the scheme that has the name of one of our packages."""
         files = [self._folder / f"{name}.py" for name in OUR_PACKAGES] if self._folder else []
         return "".join(
             f"\n{file} is hidden by silnr's package '{file.stem}': give yours another name"
@@ -96,7 +99,7 @@ class Code:
         module.__file__ = str(self._path)
         sys.modules[module.__name__] = self._own[module.__name__] = module
         importlib.invalidate_caches()
-        # Cached bytecode would hide an edit that is made within the second.
+        # Cached bytecode would hide an edit that is made in the same second as the previous one.
         writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
             exec(compile(pinned.get(self._path) or self._path.read_bytes(), self._path, "exec"), vars(module))
@@ -105,6 +108,7 @@ class Code:
         return vars(module)
 
     def _imported_neighbours(self) -> dict[str, ModuleType]:
+        """Return the modules in `sys.modules` that come from the scheme's folder."""
         if self._folder is None:
             return {}
         found, folder = {}, f"{self._folder}/"
@@ -120,7 +124,7 @@ class Code:
 
 
 def their_traceback(error: BaseException) -> str:
-    """Format a traceback without our own frames."""
+    """Return an exception's traceback as text, with only the frames of the user's code and its libraries."""
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [f for f in report.stack if not f.filename.startswith((_OUR_FOLDER, "<frozen"))]
     return "".join(report.format()).rstrip()

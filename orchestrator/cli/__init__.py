@@ -45,18 +45,18 @@ def _options(
     pass
 
 
-class _Notices(logging.Handler):
-    """Writes to whatever stderr is at the moment, which a progress bar takes over."""
+class _StderrHandler(logging.Handler):
+    """Prints log messages to the current `sys.stderr`, which a progress bar may replace. Each warning is shown once."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._warnings: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.WARNING:  # each point of a sweep would repeat it
-            if record.getMessage() in self._said:
+            if record.getMessage() in self._warnings:
                 return
-            self._said.add(record.getMessage())
+            self._warnings.add(record.getMessage())
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         print(level + self.format(record), file=sys.stderr)
 
@@ -64,12 +64,12 @@ class _Notices(logging.Handler):
 def main(advise_flags: bool = True) -> None:
     """Run the command. Without `advise_flags`, its errors are worded for the dashboard."""
     for threads in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(threads, "1")  # nothing can limit Apple's Accelerate once it has loaded
+        os.environ.setdefault(threads, "1")  # Apple's Accelerate reads its thread limit only when it loads
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal still gets its table
     log = logging.getLogger("silnr")
     log.setLevel(logging.INFO)
-    log.addHandler(_Notices())
+    log.addHandler(_StderrHandler())
     log.propagate = False
     signal.signal(signal.SIGTERM, _as_interrupt)
     try:
@@ -85,6 +85,6 @@ def main(advise_flags: bool = True) -> None:
 
 
 def _as_interrupt(number: int, frame: object) -> None:
-    """Treat SIGTERM as Ctrl-C, through whichever handler is in force: asyncio has its own."""
+    """Treat SIGTERM as Ctrl-C, through the current SIGINT handler, because asyncio installs its own."""
     handler = signal.getsignal(signal.SIGINT)
     (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)

@@ -31,7 +31,7 @@ def sweep(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     figure: Annotated[
-        str, Option(help="What to plot, such as difference, served or share_of_gain.", rich_help_panel=_PLOT)
+        str, Option(help="The metric to plot, such as difference, served or share_of_gain.", rich_help_panel=_PLOT)
     ] = "sum_se",
     against: Annotated[
         str | None,
@@ -70,14 +70,16 @@ def sweep(
 
 
 def reproduce(
-    full: Annotated[bool, Option("--full/--quick", help="The full setting, or one of a few minutes.")] = False,
+    full: Annotated[
+        bool, Option("--full/--quick", help="Use all the samples, or few enough for a few minutes.")
+    ] = False,
     only: Annotated[str | None, Option(metavar="1,4", help="Only the experiments with these numbers.")] = None,
     out: Annotated[Path, Option(help="The folder to write.")] = Path("reproduction"),
     fresh: Fresh = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Run the paper's experiments and ours, and set its claims beside what is measured."""
+    """Run the paper's experiments and ours, and compare the paper's claims with the measurements."""
     from orchestrator.cli import display
     from orchestrator.studies import pools
     from orchestrator.studies.paper import report
@@ -88,7 +90,7 @@ def reproduce(
     if claims:
         lines = [[c.claim, c.measured, c.verdict, c.against_stronger.replace("*", "")] for c in claims]
         display.table(["the paper's claim", "measured", "verdict", "against the stronger baseline"], lines, left=4)
-    print(f"Wrote {out / 'report.md'}, with the figures and their data beside it.")
+    print(f"Wrote {out / 'report.md'}, with the plots and their data beside it.")
 
 
 def _print_sweep(results: "SweepResults", plotted: str) -> None:

@@ -1,1 +1,1 @@
-"""Reads scenarios and site lists, in whatever form people save them."""
+"""Reads the user's input: scenario files, site lists, overrides, Python functions and arrays, and schemes' files."""

@@ -1,4 +1,4 @@
-"""A scenario whose files have moved: to a run's folder, or to another machine."""
+"""Updates a scenario's paths after its files were copied to a run's folder or to another machine."""
 
 import glob
 import os
@@ -13,21 +13,21 @@ SCHEMES = "schemes"
 
 
 def moved(scenario: Scenario, places: Mapping[str, str]) -> Scenario:
-    """Return the scenario with some of its files at other paths."""
+    """Return the scenario with some of its paths replaced. `places` maps each old path to the new one."""
     references = map(schemes.parse, scenario.schemes)
     names = [str(reference._replace(path=places.get(reference.path, reference.path))) for reference in references]
     return scenario.model_copy(update={"network": scenario.network.moved(places), "schemes": names})
 
 
 def mirror(paths: Iterable[Path]) -> dict[Path, Path]:
-    """Return a short relative path for each, such that they keep their places to one another."""
+    """Return each path relative to the deepest folder that holds all of them, so that copies keep their layout."""
     paths = list(paths)
     root = os.path.commonpath([path.parent for path in paths]) if paths else ""
     return {path: path.relative_to(root) for path in paths}
 
 
 def found_in(scenario: Scenario, run_dir: Path) -> Scenario:
-    """Return the scenario with the run's own copy of each file that is gone."""
+    """Return the scenario with each file that no longer exists replaced by its copy in `run_dir`."""
     scenario, run_dir = scenario.model_copy(update={"network": scenario.network.found_in(run_dir)}), run_dir.absolute()
     places = {}
     for path in filter(

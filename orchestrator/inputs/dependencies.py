@@ -1,7 +1,8 @@
-"""The files that a user's scheme depends on. The scheme is imported to find them, but never called.
+"""Finds the files that a custom scheme depends on, so that runs, sweeps and Compose can copy and hash them.
 
-They are its own file, whatever it opens while it is imported, and what its code or its parameters name:
-the modules beside it, and files or folders of data, beside it or in the working folder.
+The scheme is imported but never called. Its files are its own source, the files that it opens during the import,
+the modules beside it that it imports, and the data files that its code or its parameters name. Data files are
+looked for beside the scheme and in the working folder.
 """
 
 import ast
@@ -26,7 +27,7 @@ from orchestrator.inputs.libraries import is_installed
 from schemas.schemes import FUNCTION_SUFFIX, parse
 
 _MOST_FILES = 1000
-"""For one name. A folder with more is not a scheme's data."""
+"""The most files that one name or pattern in a scheme's code may match."""
 _PLACEHOLDER = re.compile(r"\{[^}]*\}|%[-+0-9.]*[a-z]|\*")
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 
@@ -34,26 +35,26 @@ _watching = threading.local()
 
 
 def files_of(scheme: str) -> list[Path]:
-    """Return the files, the scheme's own first. A built-in scheme has none."""
+    """Return a scheme's files, with its own source file first. A built-in scheme has none."""
     reference = parse(scheme)
     if schemes.is_built_in(scheme):
         return []
-    with _reads() as opened:
+    with _recording_reads() as opened:
         schemes.load(scheme)
     own = Path(reference.path or _module_file(schemes.installed()[reference.name])).absolute()
-    found, waiting, homes = {own: None}, [own], [own, *_sources(own)]
+    found, waiting, sources = {own: None}, [own], [own, *_sources(own)]
     named = [text for value in reference.parameters.values() for text in _texts(value)]
     while waiting:
         code = waiting.pop()
-        modules, texts = _mentions(code)
+        modules, texts = _imports_and_strings(code)
         # A library that is installed beside the scheme is not the user's, unless the scheme itself is installed.
         imported = [path for path in _modules(own.parent, code, modules) if is_installed(own) or not is_installed(path)]
-        for path in (*imported, *_data(homes, [*texts, *named])):
+        for path in (*imported, *_data(sources, [*texts, *named])):
             if path not in found and path.suffix in (".py", ".m"):
                 waiting.append(path)
             found[path] = None
         named = []
-    # Modules are found by reading the code: one from elsewhere is opened only the first time that a process imports it.
+    # Ignore the modules that were opened: Python opens a module only at its first import, so that list would vary.
     found |= dict.fromkeys(path for path in opened if path.suffix not in (".py", ".pyc") and _is_data(path))
     if own.suffix == FUNCTION_SUFFIX and pickled.description_path(own).exists():
         found[pickled.description_path(own)] = None
@@ -67,17 +68,17 @@ def _module_file(entry_point: str) -> str:
 
 
 def _sources(own: Path) -> list[Path]:
-    """Return the files in which a frozen function was written. It holds their code, but not the data beside them."""
+    """Return the source files of a pickled function. Its data files may lie beside those."""
     texts = _pickled_texts(own) if own.suffix == FUNCTION_SUFFIX else []
     return [Path(text) for text in texts if text.endswith(".py") and Path(text).is_absolute() and text.isprintable()]
 
 
-def _pickled_texts(frozen: Path) -> list[str]:
-    return [value for _, value, _ in pickletools.genops(frozen.read_bytes()) if isinstance(value, str)]
+def _pickled_texts(path: Path) -> list[str]:
+    return [value for _, value, _ in pickletools.genops(path.read_bytes()) if isinstance(value, str)]
 
 
-def _mentions(code: Path) -> tuple[list[str], list[str]]:
-    """Return the names of the modules that some code imports, and the text that it holds."""
+def _imports_and_strings(code: Path) -> tuple[list[str], list[str]]:
+    """Return the names of the modules that a source file imports, and the file's string constants."""
     if code.suffix == FUNCTION_SUFFIX:
         return [], [text for text in _pickled_texts(code) if not text.endswith(".py")]
     if code.suffix == ".m":
@@ -111,6 +112,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def _modules(folder: Path, importer: Path, names: Iterable[str]) -> Iterator[Path]:
+    """Yield the files in the scheme's `folder` of the modules `names`, which the file `importer` imports."""
     for name in dict.fromkeys(names):
         level = len(name) - len(name.lstrip("."))
         place, parts = importer.parents[level - 1] if level else folder, name.lstrip(".").split(".")
@@ -119,12 +121,12 @@ def _modules(folder: Path, importer: Path, names: Iterable[str]) -> Iterator[Pat
             yield from filter(Path.is_file, (Path(f"{place}{importer.suffix}"), place / "__init__.py"))
 
 
-def _data(homes: Sequence[Path], texts: Iterable[str]) -> Iterator[Path]:
-    """Yield the files beside some code that texts name, in whole or as a pattern such as ``weights_{n}.npy``."""
+def _data(sources: Sequence[Path], texts: Iterable[str]) -> Iterator[Path]:
+    """Yield the files near the source files `sources` that `texts` name, exactly or by a pattern like ``w_{n}.npy``."""
     texts = [text for text in dict.fromkeys(texts) if len(text) < 250 and text.isprintable()]
-    texts += [home.stem + text for home in homes for text in texts if re.fullmatch(r"\.\w+", text)]  # `with_suffix`
+    texts += [file.stem + text for file in sources for text in texts if re.fullmatch(r"\.\w+", text)]  # `with_suffix`
     texts += [f"{text}*" for text in texts if re.search(r"\w[_-]$", text)]  # as in "weights_" + str(n)
-    beside = list(dict.fromkeys(home.parent for home in homes))
+    beside = list(dict.fromkeys(file.parent for file in sources))
     below = (folder / text for folder in beside for text in texts if re.fullmatch(r"\w[\w-]*", text))
     folders = [*beside, Path.cwd(), *filter(Path.is_dir, below)]
     for text in texts:
@@ -145,9 +147,9 @@ def _is_data(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _reads() -> Iterator[list[Path]]:
+def _recording_reads() -> Iterator[list[Path]]:
     """Collect the files that this thread opens to read."""
-    _listen()
+    _install_audit_hook()
     opened: list[Path] = []
     _watching.opened = opened
     try:
@@ -157,7 +159,7 @@ def _reads() -> Iterator[list[Path]]:
 
 
 @cache
-def _listen() -> None:
+def _install_audit_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and (opened := getattr(_watching, "opened", None)) is not None:
             name, _, flags = arguments

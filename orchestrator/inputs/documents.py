@@ -1,4 +1,4 @@
-"""TOML, YAML and JSON as plain tables with lower-case keys, and dotted keys into them."""
+"""Reads TOML, YAML and JSON into plain dicts with lower-case keys, and sets dotted keys such as `network.snr_db`."""
 
 import contextlib
 import json
@@ -16,7 +16,7 @@ from schemas.text import decode
 Table = dict[str, Any]
 
 _MAX_VALUES = 500_000
-"""Also bounds what YAML's aliases can expand to."""
+"""The most values in one document, counted after YAML's aliases are expanded."""
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -40,7 +40,7 @@ def read_document(path: Path) -> Table:
 
 
 def holds_channels(path: Path) -> bool:
-    """Tell a channel file from a scenario, by its name. A text file that is TOML is a scenario under any name."""
+    """Whether a file is a channel file, judged by its suffix. A text file that is valid TOML is always a scenario."""
     if path.suffix.lower() in TEXT_SUFFIXES:
         with contextlib.suppress(OSError, ValueError, RecursionError):
             if path.is_file() and path.stat().st_size <= limits.TEXT_FILE_BYTES:
@@ -49,7 +49,7 @@ def holds_channels(path: Path) -> bool:
 
 
 def parse_value(text: str) -> Any:
-    """Read a value from the command line: as TOML, as a bracketed YAML list or table, or as it stands."""
+    """Read a value from the command line: as TOML, as a bracketed YAML list or table, or as plain text."""
     try:
         try:
             return normalise(tomllib.loads(f"value = {text}")["value"])
@@ -147,6 +147,7 @@ def _scalar(text: str) -> Any:
 
 
 def _offending_line(text: str, message: str) -> str:
+    """Return the line that a parser's error message points to, with a hint for common mistakes."""
     match, lines = re.search(r"line (\d+)", message), text.split("\n")
     if not match or int(match[1]) > len(lines):
         return ""
@@ -155,4 +156,4 @@ def _offending_line(text: str, message: str) -> str:
         return f": {line}. Write decimals with a point."
     if re.search(r"=\s*(True|TRUE|False|FALSE)\b", line):
         return f": {line}. Write true and false in lower case."
-    return f": {line}" if re.search(r"[=:\[]", line) else f": {line}. A title or a remark starts with #."
+    return f": {line}" if re.search(r"[=:\[]", line) else f": {line}. A title or a comment starts with #."

@@ -1,4 +1,4 @@
-"""The schemes of a scenario: their names as they are stored, and their traits."""
+"""Looks up the schemes that a scenario lists: their traits (such as the scope), and which of them are custom."""
 
 from bs_agent import schemes
 from channel_server.scenario import Scenario
@@ -6,7 +6,7 @@ from schemas.schemes import Traits, label
 
 
 def with_traits(scenario: Scenario, import_code: bool) -> Scenario:
-    """Look each scheme up. A user's own counts as plainly local until its code may be imported."""
+    """Return the scenario with each scheme's traits. Without `import_code`, custom schemes get the default traits."""
     traits = {
         label(name): schemes.load(name).traits if import_code or schemes.is_built_in(name) else Traits()
         for name in scenario.schemes

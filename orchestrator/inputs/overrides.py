@@ -1,4 +1,4 @@
-"""Changes to a scenario's table: to a key, to the keys of a nested table, or to a scheme's parameter."""
+"""Applies one override, such as `--set network.snr_db=20`, to a scenario's dict before it is validated."""
 
 import re
 from collections.abc import Mapping
@@ -12,6 +12,10 @@ from schemas.errors import InputError
 
 
 def override(table: Table, key: str, value: Any, merge: bool) -> None:
+    """Set a scenario key, a scheme's parameter (``rzf.alpha``), or a key of every fault (``faults.probability``).
+
+    With `merge`, a dict as the value changes only the keys that it has. Otherwise it replaces the whole table.
+    """
     if _set_parameter(table, key.strip(), value):
         return
     if every_fault := re.fullmatch(r"faults\.([a-z_]+)", key.strip().lower()):
@@ -20,7 +24,7 @@ def override(table: Table, key: str, value: Any, merge: bool) -> None:
         for index in range(len(faults)):
             documents.assign(table, f"faults.{index}.{every_fault[1]}", value)
         return
-    # A network of another kind has other keys, and the keys of a sweep are dotted already.
+    # Never merge into a network of another kind, which has other keys, or into `sweep`, whose keys contain dots.
     present = _at(table, key) if merge and key != "sweep" else None
     if (
         isinstance(value, Mapping)
@@ -40,7 +44,7 @@ def _at(table: Any, key: str) -> Any:
 
 
 def _set_parameter(table: Table, key: str, value: Any) -> bool:
-    """Set ``rzf.alpha`` on each scheme of that name, or ``schemes.0.alpha`` on one. Return whether the key is such."""
+    """Set ``rzf.alpha`` on each scheme of that name, or ``schemes.0.alpha`` on one. Return False for any other key."""
     owner, _, parameter = key.rpartition(".")
     explicit = owner.lower().startswith("schemes.")
     if not owner or (not explicit and owner.lower().partition(".")[0].partition("[")[0] in Scenario.model_fields):
@@ -61,7 +65,9 @@ def _set_parameter(table: Table, key: str, value: Any) -> bool:
                 raise InputError(f"{key}: {value!r} is not a number, text or a list of them") from None
             names[place], found = str(reference._replace(parameters=others | own)), True
     if explicit and not found:
-        raise InputError(f"{key}: no scheme is called '{owner}'. They are: {', '.join(map(schemes.label, names))}.")
+        raise InputError(
+            f"{key}: no scheme is called '{owner}'. The schemes are: {', '.join(map(schemes.label, names))}."
+        )
     if found:
         table["schemes"] = names
     return found

@@ -1,4 +1,4 @@
-"""Inputs that only Python can give: functions and arrays. Each becomes a file, which the rest can handle."""
+"""Turns the functions and arrays that are given to `silnr.run` into temporary files, which a scenario can name."""
 
 import atexit
 import contextlib
@@ -65,52 +65,52 @@ def _with_fault_labels(value: Any, key: str = "") -> Any:
 
 
 def label_of(scheme: AnyScheme) -> str:
-    """Return what results call a scheme that was given as this text or function."""
-    return Reference("", *_taken_apart(scheme)[1:]).label if callable(scheme) else label(str(scheme))
+    """Return a scheme's name in the results. The scheme is given as text or as a function."""
+    return Reference("", *_unwrap_partial(scheme)[1:]).label if callable(scheme) else label(str(scheme))
 
 
 def is_scratch(path: Path) -> bool:
-    """Whether a file was written here, and so will go when this process does."""
+    """Whether a file is one of this module's temporary files, which are deleted when this process ends."""
     return path.parent.parent.name.startswith(_SCRATCH)
 
 
 def _as_text(schemes: Callable[..., Any] | Iterable[AnyScheme]) -> list[str]:
     if callable(schemes):
-        return [_frozen(schemes)]
+        return [_pickled_scheme(schemes)]
     if isinstance(schemes, Mapping) or not isinstance(schemes, Iterable):
         raise InputError(f"schemes takes a list of names and functions, not a {type(schemes).__name__}")
     listed = list(schemes)
     for name, count in Counter(map(label_of, filter(callable, listed))).items():
         if count > 1:
             raise InputError(f"{count} functions are called {name}: name each, as in function.__name__ = 'mine'")
-    return [_frozen(scheme) if callable(scheme) else scheme for scheme in listed]
+    return [_pickled_scheme(scheme) if callable(scheme) else scheme for scheme in listed]
 
 
-def _frozen(function: Callable[..., Any]) -> str:
-    """Write a function to a file with all that it refers to, bar installed packages, and return it as a scheme."""
+def _pickled_scheme(function: Callable[..., Any]) -> str:
+    """Pickle a function to a file, with the user's modules that it uses. Return the scheme text for that file."""
     import cloudpickle
 
-    function, name, parameters = _taken_apart(function)
-    theirs = [module for key, module in list(sys.modules.items()) if _is_users_own(key, module)]
-    theirs = [module for module in theirs if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    function, name, parameters = _unwrap_partial(function)
+    modules = [module for key, module in list(sys.modules.items()) if _is_users_own(key, module)]
+    modules = [module for module in modules if module.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
-        for module in theirs:
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
         contents, description = pickled.dumps(function)
-    except Exception as error:  # whatever it refers to may refuse in its own way
+    except Exception as error:  # each object that cannot be pickled raises its own kind of error
         raise InputError(
             f"scheme {name} cannot be copied to the stations: {error}. "
-            f"Put it in a file that makes such things itself, and name it as 'my_file.py:{name}'."
+            f"Put it in a file that creates those objects when it is imported, and name it as 'my_file.py:{name}'."
         ) from None
     finally:
-        for module in theirs:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    path = _written(name + FUNCTION_SUFFIX, contents)
+    path = _write_temporary(name + FUNCTION_SUFFIX, contents)
     pickled.description_path(path).write_bytes(description)
     return str(Reference(str(path), "", parameters))
 
 
-def _taken_apart(function: Callable[..., Any]) -> tuple[Callable[..., Any], str, dict[str, Any]]:
+def _unwrap_partial(function: Callable[..., Any]) -> tuple[Callable[..., Any], str, dict[str, Any]]:
     """Return a function, its name, and the parameters that a `partial` has set and that can be written as text."""
     inner = function.func if isinstance(function, functools.partial) else function
     name = re.sub(r"\W", "", getattr(function, "__name__", getattr(inner, "__name__", type(inner).__name__)))
@@ -119,7 +119,7 @@ def _taken_apart(function: Callable[..., Any]) -> tuple[Callable[..., Any], str,
     parameters = {}
     for key, value in function.keywords.items():
         with contextlib.suppress(ValueError, SyntaxError):
-            if not getattr(value, "ndim", 0):  # as text, an array would come back a list
+            if not getattr(value, "ndim", 0):  # as text, an array would be read back as a list
                 parameters[key] = literal(value)
     held = {key: value for key, value in function.keywords.items() if key not in parameters}
     if not held and not function.args:
@@ -153,10 +153,10 @@ def _channel_file(channels: Channels) -> Path:
         if array.dtype.kind not in "iufc":
             raise InputError(f"channels: '{name}' is not an array of numbers")
     np.savez(contents := io.BytesIO(), **arrays)
-    return _written("channels.npz", contents.getvalue())
+    return _write_temporary("channels.npz", contents.getvalue())
 
 
-def _written(name: str, contents: bytes) -> Path:
+def _write_temporary(name: str, contents: bytes) -> Path:
     path = _scratch() / hashlib.sha256(contents).hexdigest()[:16] / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(contents)

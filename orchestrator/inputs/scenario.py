@@ -1,4 +1,4 @@
-"""From a name, a file or a mapping, with overrides, to a checked `Scenario` whose paths are absolute."""
+"""Loads a checked `Scenario`, with absolute paths, from a built-in name, a file or a mapping, plus overrides."""
 
 import logging
 import os
@@ -34,6 +34,8 @@ _log = logging.getLogger("silnr")
 
 
 def relative_to(folder: Path) -> Locate:
+    """Return a function that makes a user's path absolute, starting from `folder`."""
+
     def locate(path: str) -> Path:
         if "\0" in path:
             raise InputError("a path holds a NUL character")
@@ -53,21 +55,23 @@ def load(
 ) -> Scenario:
     """Read and check a scenario. Paths are relative to its file, or to the working folder in overrides.
 
-    With `locate`, every path also goes through it, which is how the REST API confines them.
+    With `locate`, every path also goes through it, which lets the REST API refuse paths outside its folders.
     The text files that were read are added to `read`. With `merge`, a table among the overrides changes only
     the keys that it has.
     """
     here = locate or relative_to(Path())
     table, origin = _table(source, here)
     if origin:
-        _anchor_paths(table, relative_to(origin.parent))
+        _make_paths_absolute(table, relative_to(origin.parent))
     where = "" if origin is None else f"{origin.stem if origin.parent == _FOLDER else source}: "
     run_dir = origin.parent if origin and (origin.parent / "run.sqlite").exists() else None
     if run_dir and set(overrides or ()) - {"schemes"}:
-        _log.warning(f"{source} is resolved: its pilots, cells and leakage cap stay as in that run, whatever is set")
+        _log.warning(
+            f"{source} belongs to a run: its pilots, cells and leakage cap are not recomputed for the new settings"
+        )
     for key, value in (overrides or {}).items():
         override(table, key, value, merge)
-    _anchor_paths(table, here)
+    _make_paths_absolute(table, here)
     site_lists = _read_site_lists(table)
     if read is not None:
         read += [path for path in (origin, *site_lists) if path and path.parent != _FOLDER]
@@ -127,11 +131,11 @@ def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
 
 
 def unset_drops(scenario: Scenario) -> set[str]:
-    """A channel file runs all its drops unless their number has been set."""
+    """Return {"drops"} if the user did not set that key. A channel file then runs all its drops, so omit the key."""
     return {"drops"} - scenario.model_fields_set
 
 
-def _anchor_paths(table: Table, locate: Locate) -> None:
+def _make_paths_absolute(table: Table, locate: Locate) -> None:
     network = table.get("network")
     if isinstance(network, dict):
         for key in ("path", *(_SITE_LISTS if _is_sites(network) else ())):

@@ -1,4 +1,4 @@
-"""Parts on a Dask cluster. Channel files and custom schemes travel with the tasks, so no disk is shared."""
+"""Computes a sweep's parts on a Dask cluster. Channel files and schemes travel with the tasks: no disk is shared."""
 
 import contextlib
 import hashlib
@@ -35,7 +35,7 @@ _File = tuple[str, bytes]
 
 
 class _Places(NamedTuple):
-    """Where a task's files go in a folder on the worker, so that they keep their places to one another."""
+    """The relative path of each of a task's files on the worker. The files keep their original layout."""
 
     files: dict[str, Path]
     working_folder: Path | None
@@ -51,7 +51,7 @@ class _Places(NamedTuple):
 
 
 class Cluster:
-    """A pool of the workers that a Dask scheduler has, or is yet to get."""
+    """A `Pool` of a Dask scheduler's workers. If there are no workers yet, it waits for them."""
 
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
@@ -67,7 +67,7 @@ class Cluster:
                 for task in islice(waiting, _IN_FLIGHT - len(keys)):
                     places = self._places_of(task.scenario)
                     files = [self._upload(name) for name in places.files]
-                    future = self._client.submit(_run_on_worker, _Sealed(task, places), files, pure=False)
+                    future = self._client.submit(_run_on_worker, _OpaqueTask(task, places), files, pure=False)
                     keys[future] = task.key
                     future.add_done_callback(done.put)
                 if not keys:
@@ -78,12 +78,12 @@ class Cluster:
             raise RunError(f"the Dask cluster failed: {error}. The parts that were finished are kept.") from None
 
     def _next(self, done: "queue.SimpleQueue[Future[Any]]") -> "Future[Any]":
-        has_said = False
+        has_warned = False
         while True:
             with contextlib.suppress(queue.Empty):
                 return done.get(timeout=_LOOK_EVERY_S)
-            if not has_said and not self._client.nthreads():
-                has_said = True
+            if not has_warned and not self._client.nthreads():
+                has_warned = True
                 _log.info(f"Waiting for workers: the Dask scheduler at {self._address} has none.")
 
     def _places_of(self, scenario: Scenario) -> _Places:
@@ -93,14 +93,14 @@ class Cluster:
         return self._places[key]
 
     def _upload(self, name: str) -> Any:
-        """Send a file as a task. Unlike scattered data, that outlives the worker that holds it."""
+        """Send a file as a task. Dask can recompute a task when a worker is lost, but not scattered data."""
         if name not in self._files:
             self._files[name] = self._client.submit(_with_digest, Path(name).read_bytes(), pure=False)
         return self._files[name]
 
 
-class _Sealed:
-    """Keeps Dask from looking for tasks and keys inside ours."""
+class _OpaqueTask:
+    """Wraps a task, because Dask would search a plain tuple for its own tasks and keys."""
 
     def __init__(self, task: Task, places: _Places) -> None:
         self.task, self.places = task, places
@@ -120,9 +120,9 @@ def _with_digest(contents: bytes) -> _File:
     return hashlib.sha256(contents).hexdigest(), contents
 
 
-def _run_on_worker(sealed: _Sealed, files: list[_File]) -> Any:
-    one_blas_thread()  # for good: restoring it would race with the worker's other threads
-    task, places, home = sealed.task, sealed.places, Path(get_worker().local_directory).absolute()
+def _run_on_worker(opaque: _OpaqueTask, files: list[_File]) -> Any:
+    one_blas_thread()  # never restored, because that would race with the worker's other threads
+    task, places, home = opaque.task, opaque.places, Path(get_worker().local_directory).absolute()
     folder = home / hashlib.sha256(repr((places, [digest for digest, _ in files])).encode()).hexdigest()
     for place, (digest, contents) in zip(places.files.values(), files, strict=True):
         _put(home / digest, contents, folder / place)

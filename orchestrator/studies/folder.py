@@ -1,6 +1,6 @@
-"""A sweep's folder, which can be read at any time, with no code of its schemes and none of its channels.
+"""Reads and writes a sweep's folder. Reading works at any time, and needs neither the schemes nor the channels.
 
-`sweep.json` defines the sweep. Finished points go to `partial.csv`, which becomes `results.csv` with the last.
+`sweep.json` defines the sweep. Finished points go to `partial.csv`, which becomes `results.csv` at the end.
 """
 
 import os
@@ -33,11 +33,11 @@ class Definition(BaseModel):
     first_point: dict[str, Any]
     """The resolved scenario at the grid's first point."""
     points: list[str]
-    """Each point's key, which covers all that decides its numbers."""
+    """Each point's key: a digest of everything that its results depend on."""
     baseline: str | None = None
 
-    def asks_the_same(self, other: "Definition") -> bool:
-        """Whether it has the same grid and settings, though code or data may have changed since."""
+    def has_same_settings(self, other: "Definition") -> bool:
+        """Whether `other` has the same grid and settings, though code or data may have changed since."""
 
         def settings(definition: Definition) -> object:
             scenario = Scenario.model_validate(definition.first_point)
@@ -56,7 +56,7 @@ def is_sweep(folder: Path) -> bool:
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> SweepResults:
-    """Read a sweep's folder: all its points if it has finished, and otherwise those that have."""
+    """Read a sweep's folder: the rows of all the points that have finished so far."""
     path = Path(folder).absolute()
     definition = _read_definition(path)
     live, rows, whole = database.is_live(path), [], False
@@ -78,7 +78,7 @@ def claimed(folder: Path, definition: Definition, scenario_json: str) -> Iterato
         results = folder / _RESULTS
         if is_sweep(folder):
             stored = _read_definition(folder)
-            if not stored.asks_the_same(definition):
+            if not stored.has_same_settings(definition):
                 text = f"{folder} holds another sweep: choose another"
                 raise InputError(f"{text} folder", command_line=f"{text} --out")
             if stored.points != definition.points and results.exists():
@@ -97,6 +97,7 @@ def claimed(folder: Path, definition: Definition, scenario_json: str) -> Iterato
 
 
 def write_rows(folder: Path, rows: Sequence[Row], whole: bool = False) -> None:
+    """Write the rows to `partial.csv`, or to `results.csv` if `whole` says that every point has finished."""
     with replacing(folder / _PARTIAL) as file:
         file.write(as_csv(rows).encode())
     if whole:
@@ -119,4 +120,4 @@ def _read_rows(path: Path, definition: Definition) -> list[Row]:
     try:
         return from_csv(path.read_bytes().decode(), definition.grid)
     except (ValueError, LookupError):
-        raise InputError(f"{path} is not as the sweep wrote it: run the sweep again to write it afresh") from None
+        raise InputError(f"{path} is damaged or was edited: run the sweep again to rewrite it") from None

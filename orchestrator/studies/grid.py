@@ -1,4 +1,4 @@
-"""The values that a sweep takes."""
+"""A sweep's grid: the scenario keys that vary and their values, from the command line or from Python."""
 
 import itertools
 import json
@@ -23,8 +23,8 @@ def parse(specifications: Iterable[str]) -> Grid:
     for specification in specifications:
         key, _, text = (part.strip() for part in specification.partition("="))
         if not key or not text:
-            mend = f"{specification}: write it as key=a,b,c, such as network.snr_db=0,10,20"
-            raise InputError(mend, command_line=f"--vary {mend}")
+            advice = f"{specification}: write it as key=a,b,c, such as network.snr_db=0,10,20"
+            raise InputError(advice, command_line=f"--vary {advice}")
         if key.lower() in grid:
             raise InputError(f"{key} is varied twice")
         grid[key.lower()] = _steps(text) if text.count(":") == 2 and "," not in text else parse_value(f"[{text}]")
@@ -50,6 +50,7 @@ def from_python(vary: Mapping[str, Any], prefix: str = "") -> Grid:
 
 
 def points(grid: Grid) -> list[Coordinates]:
+    """Return every combination of the values. The last key varies fastest."""
     if not grid:
         text = "nothing to vary: {}, or add a [sweep] table to the scenario"
         raise InputError(text.format("name keys and their values"), command_line=text.format("add --vary key=a,b,c"))
@@ -74,6 +75,8 @@ def _steps(text: str) -> list[int | float]:
     if not 0 < count <= MAX_POINTS:
         raise InputError(f"{text} is not a range FROM:TO:STEP of 1 to {MAX_POINTS:,} values")
     if count == 1 and first != last:
-        raise InputError(f"{text} is only {first}, as a range is FROM:TO:STEP. Did you mean {first}:{step}:{last}?")
+        raise InputError(
+            f"{text} gives only the value {first}, because a range is FROM:TO:STEP. Did you mean {first}:{step}:{last}?"
+        )
     values = (first + index * step for index in range(count))
     return [int(value) if value == int(value) else float(value) for value in values]

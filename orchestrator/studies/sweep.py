@@ -1,4 +1,4 @@
-"""A scenario over a grid. Every scheme meets the same channels, so differences get paired intervals."""
+"""Runs a scenario at each point of a grid. All schemes get the same channels, so differences have paired intervals."""
 
 import logging
 import time
@@ -31,7 +31,7 @@ from schemas import schemes
 from schemas.errors import InputError, reporting_shortage, suggest
 
 Progress = Callable[[int, int], None]
-"""Is told how many parts are done, of how many."""
+"""Is called with the number of finished parts, and the total number of parts."""
 
 _PUBLISH_EVERY_S = 1.0
 
@@ -46,7 +46,7 @@ class _GridPoint:
 
 
 class Sweep:
-    """A grid of scenarios, whose parts are kept in a folder under names that change with all that they depend on."""
+    """A grid of scenarios. Each finished part is saved under its point's key, so a repeated sweep resumes."""
 
     @reporting_shortage()
     def __init__(self, scenario: Scenario, grid: grids.Grid, baseline: str | None = None) -> None:
@@ -77,7 +77,7 @@ class Sweep:
     def execute(
         self, out: Path | None, pool: Pool, progress: Progress | None = None, fresh: bool = False
     ) -> SweepResults:
-        """Run the sweep in a folder of its own, which shows the points that have finished meanwhile."""
+        """Run the sweep in its own folder. While it runs, `partial.csv` there has the finished points."""
         keys = [point.key for point in self._points]
         folder = make_folder(out or Path("sweeps") / stable_name(self._name, "".join(keys)), Path(), "")
         definition = folders.Definition(
@@ -101,13 +101,13 @@ class Sweep:
         return folders.open_sweep(folder)
 
     def rows(self, folder: Path, pool: Pool, progress: Progress | None = None, fresh: bool = False) -> list[Row]:
-        """Run the sweep in a folder that others share, and leave only its parts there."""
+        """Run the sweep and return its rows. Only parts are written, so several sweeps can share `folder`."""
         return _in_order(dict(self._finish_points(folder, pool, progress, fresh)))
 
     def _finish_points(
         self, folder: Path, pool: Pool, progress: Progress | None, fresh: bool
     ) -> Iterator[tuple[int, list[Row]]]:
-        """Compute the parts that `folder` lacks, and yield each point's place and rows once it has all of them."""
+        """Compute the parts that `folder` lacks, and yield each point's index and rows when the point is complete."""
         cache = folder / "parts"
         cache.mkdir(parents=True, exist_ok=True)
         points = dict(enumerate(self._points))
@@ -116,7 +116,7 @@ class Sweep:
             i: {cache / f"{p.key}-{r.drop}-{r.first}.npz": r for r in split(p.scenario)} for i, p in points.items()
         }
         files = [*caps.values(), *(path for paths in parts.values() for path in paths)]
-        if fresh:  # at once, so that resuming an interrupted fresh start finds no old part
+        if fresh:  # delete all the old parts first, so that a resume after an interruption finds none
             for path in files:
                 path.unlink(missing_ok=True)
         kept = {path for path in files if path.exists()}

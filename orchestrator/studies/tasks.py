@@ -1,4 +1,4 @@
-"""What a pool of workers is given, and what it gives back."""
+"""The interface between a sweep and its workers: a `Task`, and a `Pool` that computes tasks."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
@@ -7,7 +7,7 @@ from channel_server.scenario import Scenario
 
 
 class Task(NamedTuple):
-    """Call ``function(scenario, *arguments)``."""
+    """One call of ``function(scenario, *arguments)``. The pool returns `key` with the result."""
 
     key: Any
     function: Callable[..., Any]
