@@ -96,11 +96,11 @@ class Outcome(NamedTuple):
     best: float
     seconds: float
     own_seconds: float
-    """Without the time in J and its gradient: the least that compiling those could leave."""
+    """The time outside J and its gradient. Compiling those two functions could not make the peer faster than this."""
 
 
 def run(peer: Callable, csit: Batch, start: Complex, target: float = math.inf) -> Outcome:
-    """Climb to `target`, or to the end. The cost is scaled to start at 1, as the peers' tolerances assume."""
+    """Maximise J until `target` or convergence. The cost is scaled to start at 1, as the peers' tolerances assume."""
     scale, reducing = 1 / Objective(csit).value(start[0]), 0.0
     if silnr.has_small_span(csit):
         began = time.perf_counter()

@@ -26,7 +26,7 @@ INSTANCES = 7
 
 
 class Race(NamedTuple):
-    """One instance. Times are in seconds, and a peer that never reaches the target takes for ever."""
+    """One instance. Times are in seconds, and a peer that never reaches the target has an infinite time."""
 
     compiled: float
     numpy: float
@@ -47,14 +47,14 @@ def instance(rng: np.random.Generator, size: tuple[int, int, int], gains: str, n
 
 
 def race(csit: Batch) -> Race | None:
-    """Return None if the start is there already."""
+    """Time every solver on one instance. Return None if the start already meets the target."""
     start, value = linear.mc_mmse(csit), peers.Objective(csit).value
 
     def our_end(**settings: float) -> float:
-        return value(silnr.climb(csit, start, Solver(step="compiled", **settings)).f[0])
+        return value(silnr.solve_from(csit, start, Solver(step="compiled", **settings)).f[0])
 
     def our_time(solver: Solver) -> float:
-        return min(seconds(lambda: silnr.climb(csit, start, solver)) for _ in range(3))
+        return min(seconds(lambda: silnr.solve_from(csit, start, solver)) for _ in range(3))
 
     their_ends = [peers.run(peer, csit, start).best for peer in peers.PEERS]
     lower, higher = sorted((our_end(), max(their_ends)))
@@ -76,7 +76,7 @@ def race(csit: Batch) -> Race | None:
 
 
 def finds_best(races: list[Race], ours: int, name: str) -> Iterator[Row]:
-    """Count where each solver ends within 0.1% of the best of the three, with one of our two ends."""
+    """Count the instances where each solver ends within 0.1% of the best J. `ours` indexes `Race.ends`."""
     ends = np.array([[race.ends[ours], *race.ends[2:]] for race in races])
     found = ends >= WITHIN * ends.max(axis=1, keepdims=True)
     we, lbfgsb, pymanopt = found.sum(axis=0)

@@ -1,4 +1,4 @@
-"""What the compiled solver costs: once a machine, once a process, a step, and a wideband slot."""
+"""The solver's times: compiling, loading, one iteration, and one station's wideband slot."""
 
 import os
 import subprocess
@@ -42,13 +42,13 @@ def wideband(rng: np.random.Generator, size: tuple[int, int, int], bands: int) -
 
 
 def step_us(csit: Batch, step: str) -> float:
-    """Return a whole solve's time for each step that it takes."""
+    """Return the time of a whole solve divided by its iterations, in microseconds."""
     solver = Solver(step=step)
     return 1e6 * seconds(lambda: silnr.silnr(csit, solver)) / silnr.silnr(csit, solver).iterations.sum()
 
 
 def slot_ms(rng: np.random.Generator) -> list[float]:
-    """Return a slot's time from a warm start and a cold one. The channels stand still, and their errors are new."""
+    """Return a slot's time in ms, from a warm start and from `mc-mmse`. Only the estimation errors change."""
     true, solver = wideband(rng, (32, 10, 20), BANDS), Solver(step="compiled")
     values, vectors = np.linalg.eigh(true.errors)
     roots = np.sqrt(np.maximum(values, 0))[:, :, None] * vectors.conj().mT

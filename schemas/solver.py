@@ -11,18 +11,18 @@ class Solver(Section):
     """How the iterative schemes start and stop."""
 
     start: Annotated[Literal["mc-mmse", "zf", "warm"], ANY_CASE] = "mc-mmse"
-    """Where `silnr` and `gpi` start. `zf` is the paper's choice; `warm` is the station's last precoder."""
+    """The starting precoder of `silnr` and `gpi`. `zf` is the paper's choice; `warm` is the station's last precoder."""
     tolerance: NonNegative = 1e-5
-    """Stop when the objective's relative gain stays below this for two steps."""
+    """Stop when the objective's relative gain is below this for two iterations in a row."""
     epsilon: Positive | None = None
-    """Use the paper's rule instead: stop when a step moves the precoder by less than this."""
+    """Use the paper's rule instead: stop when an iteration changes the precoder by a norm of less than this."""
     max_iterations: Count = 1000
-    """Stop after this many steps, converged or not."""
+    """Stop after this many iterations, converged or not."""
     accelerate: bool = True
-    """Lengthen the steps and add momentum. Turn it off for the paper's plain iteration."""
+    """Lengthen the steps and add momentum. Set it to false for the paper's plain iteration."""
     leakage_cap: Positive | None = None
-    """For `wmmse-leakage`: the mean leakage allowed per victim, in noise levels. Unset, a run tunes it."""
+    """For `wmmse-leakage`: the mean leakage allowed per victim, relative to the noise level. If unset, it is tuned."""
     check_optimality: bool = False
     """Test each `silnr` and `gpi` solution for first- and second-order optimality."""
     step: Annotated[Step, ANY_CASE] | None = None
-    """Which implementation takes the steps. Unset, `compiled` wherever that can be had."""
+    """The solver's implementation: `compiled` or `numpy`. If unset, a run uses `compiled` where it is available."""

@@ -1,7 +1,10 @@
-"""The loop that every iterative scheme shares: step, guard, accelerate, stop.
+"""The iteration that all iterative schemes share. A scheme supplies its objective J and its step d.
 
-A scheme supplies its objective and its step. Each item of a batch follows exactly the path that it
-would follow alone, and leaves the batch when it has converged.
+    plain:        F <- F + d
+    accelerated:  F <- F + 1.5 d + m (F - the previous F),    with a momentum m from 0.5 to 0.99
+
+The result is scaled to meet the power constraint. If J would fall, shorter steps along d are tried. Each item of a
+batch gets exactly the iterates that it would get alone, and leaves the batch when it has converged.
 """
 
 from typing import Any, Protocol, Self, TypeVar
@@ -15,10 +18,11 @@ from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
 
 _MOMENTUM = 1 - 2 / (4 + np.arange(LONGEST_STREAK + 1))
+"""The momentum m after each number of successful steps in a row."""
 
 
 class Iterate(Protocol):
-    """A named tuple of batched arrays: feasible precoders, their objective, and whatever a step reuses."""
+    """A named tuple of batched arrays: feasible precoders `f`, their objective `value`, and terms for the step."""
 
     @property
     def f(self) -> Complex: ...
@@ -31,18 +35,20 @@ P = TypeVar("P", bound=Iterate)
 
 
 class Problem(Protocol[P]):
+    """What `ascend` needs from a scheme."""
+
     def evaluate(self, f: Complex) -> P:
-        """Make `f` feasible and score it."""
+        """Scale `f` to meet the constraints, and compute its objective."""
 
     def direction(self, point: P) -> Complex:
-        """Return the scheme's step from `point`."""
+        """Return the scheme's step d from `point`, with the shape of `point.f`."""
 
     def take(self, keep: Flags) -> Self:
-        """Return the problem of some items of the batch."""
+        """Return the problem for the items of the batch that `keep` selects."""
 
 
 def ascend(problem: Problem[P], start: Complex, solver: Solver) -> Solutions:
-    """Climb from `start` until the solver's rule says stop. The objective never falls."""
+    """Maximise the objective from `start`, until the stopping rule of `solver` is met. The objective never falls."""
     point = problem.evaluate(start)
     size = len(start)
     result = Solutions(np.empty_like(point.f), np.zeros(size, np.int64), np.zeros(size, np.bool_))
@@ -54,10 +60,10 @@ def ascend(problem: Problem[P], start: Complex, solver: Solver) -> Solutions:
     for iteration in range(1, solver.max_iterations + 1):
         before = point
         momentum = (moved.T * _MOMENTUM.take(streak, mode="clip")).T if solver.accelerate else None
-        point, gained = step(problem, point, momentum)
-        moved, streak = point.f - before.f, (streak + 1) * gained
+        point, succeeded = step(problem, point, momentum)
+        moved, streak = point.f - before.f, (streak + 1) * succeeded
         if solver.epsilon is None:
-            # Momentum can carry one step across a ridge for no gain, so it takes two slow ones in a row.
+            # With momentum, one step can overshoot and gain almost nothing. So stop only after two slow steps in a row.
             slow = point.value * (1 - solver.tolerance) <= before.value
             done, was_slow = slow & was_slow, slow
         else:
@@ -77,29 +83,35 @@ def ascend(problem: Problem[P], start: Complex, solver: Solver) -> Solutions:
 
 
 def step(problem: Problem[P], point: P, momentum: Complex | None) -> tuple[P, Flags]:
-    """Take one guarded step, a plain one if `momentum` is None. Also say where the first try gained."""
+    """Take one step, a plain one if `momentum` is None.
+
+    Return the new iterate, and (B,) flags that are true where the full step succeeded without being shortened.
+    """
     direction = problem.direction(point)
     if momentum is None:
-        return _guard(problem, point, direction, direction / 2, HALVINGS)
-    return _guard(problem, point, OVER_RELAXATION * direction + momentum, direction, HALVINGS)
+        return _backtrack(problem, point, direction, direction / 2, HALVINGS)
+    return _backtrack(problem, point, OVER_RELAXATION * direction + momentum, direction, HALVINGS)
 
 
-def _guard(problem: Problem[P], point: P, move: Complex, fallback: Complex, tries: int) -> tuple[P, Flags]:
-    """Make `move`. Where it loses, try `fallback`, then half of that, and in the end stay put."""
+def _backtrack(problem: Problem[P], point: P, move: Complex, fallback: Complex, tries: int) -> tuple[P, Flags]:
+    """Add `move` to F. Where that lowers J, try `fallback` and then its halves, `tries` times at most.
+
+    Where every try lowers J, F stays unchanged. The flags are true where `move` itself succeeded.
+    """
     trial = problem.evaluate(point.f + move)
-    gained = trial.value >= point.value
-    winners = np.count_nonzero(gained)
-    if winners == len(gained):
-        return trial, gained
-    lost = ~gained
-    if winners:
-        problem, point, fallback = problem.take(lost), _take(point, lost), fallback[lost]
-    retried = _guard(problem, point, fallback, fallback / 2, tries - 1)[0] if tries else point
-    if not winners:
-        return retried, gained
-    for column, mended in zip(trial, retried, strict=True):
-        column[lost] = mended
-    return trial, gained
+    succeeded = trial.value >= point.value
+    successes = np.count_nonzero(succeeded)
+    if successes == len(succeeded):
+        return trial, succeeded
+    failed = ~succeeded
+    if successes:
+        problem, point, fallback = problem.take(failed), _take(point, failed), fallback[failed]
+    retried = _backtrack(problem, point, fallback, fallback / 2, tries - 1)[0] if tries else point
+    if not successes:
+        return retried, succeeded
+    for column, values in zip(trial, retried, strict=True):
+        column[failed] = values
+    return trial, succeeded
 
 
 def _take(point: P, keep: Flags) -> P:

@@ -1,10 +1,13 @@
-"""The cooperative benchmark: stations share CSIT, not user data, and maximise the cluster's sum rate.
+"""The cooperative benchmark `coop`: stations share CSIT but not user data, and maximise their cluster's sum rate.
 
-    T_u = 1 + all the power that user u expects from the cluster,    S_u its wanted part
-    J   = sum_u w_u log2(T_u / (T_u - S_u))                          with |F_s| = 1 at every station
+    S_u = the power of user u's wanted signal
+    T_u = 1 + all the power that user u expects from the cluster's stations, estimation errors included
+    J   = sum_u w_u log(T_u / (T_u - S_u))                 maximised with |F_s| = 1 at every station s
 
-A peer never heard from is treated as in `silnr`: its users are victims, and each member's leakage
-to them, G_s, takes the place of the 1 for that member's users. Alone, a station solves `silnr`.
+The stations take GPI steps in turn, with alpha_u = w_u / T_u and beta_u = w_u / (T_u - S_u).
+
+The *members* are the stations whose CSIT has arrived. The users of any other station are victims, as in `silnr`: for
+the users of member s, that member's leakage term G_s replaces the 1 in T_u. With one member, the problem is `silnr`'s.
 """
 
 from collections.abc import Sequence
@@ -26,11 +29,14 @@ _SINR_OF_A_SERVED_USER = 0.01
 
 
 class ClusterIterate(NamedTuple):
+    """The precoders of all members, with the terms of their objective."""
+
     f: Complex
-    """(B, sum of N K): the members' precoders, flat and side by side."""
+    """(B, sum of N K): the members' precoders, flattened and concatenated."""
     value: Real
+    """(B,): J, in nats."""
     heard: Real
-    """(B, members, users): what each user of the cluster hears from each member."""
+    """(B, members, users): the power that each user of the cluster receives from each member."""
     wanted: Real
     """(B, users): S_u, or 0 for a victim."""
 
@@ -39,17 +45,18 @@ class SumRate:
     """The sum-rate problem of a cluster, at full power."""
 
     may_back_off = False
+    """Whether a station may transmit less than its full power."""
 
     def __init__(self, cluster: Cluster, only_member: int | None = None) -> None:
-        """With a `only_member`, that member alone moves."""
+        """With `only_member`, the other members' precoders stay fixed."""
         self.cluster, self._only_member = cluster, only_member
         members = cluster.members
         self._own = [places[: csit.users] for csit, places in zip(members, cluster.places, strict=True)]
         self._weights: Real = np.zeros(members[0].rows.shape[:2])
-        unheard = np.ones(members[0].rows.shape[1], np.bool_)
+        is_victim = np.ones(members[0].rows.shape[1], np.bool_)
         for csit, own in zip(members, self._own, strict=True):
-            self._weights[:, own], unheard[own] = csit.weights, False
-        self._victims = np.flatnonzero(unheard)
+            self._weights[:, own], is_victim[own] = csit.weights, False
+        self._victims = np.flatnonzero(is_victim)
         self._ends = np.cumsum([csit.antennas * csit.users for csit in members]).tolist()
 
     def split(self, f: Complex) -> list[Complex]:
@@ -61,12 +68,15 @@ class SumRate:
 
     @staticmethod
     def join(parts: Sequence[Complex]) -> Complex:
+        """Return the members' precoders as one (B, sum of N K) array: the inverse of `split`."""
         return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
 
     def feasible(self, f: Complex) -> Complex:
+        """Scale one member's (B, N, K) precoders to meet its power constraint."""
         return normalise(f)
 
     def evaluate(self, f: Complex) -> ClusterIterate:
+        """Make each member's precoders feasible, and compute J and its terms."""
         parts = [self.feasible(part) for part in self.split(f)]
         heard = np.empty((len(f), len(parts), self._weights.shape[1]))
         wanted = np.zeros_like(self._weights)
@@ -76,7 +86,7 @@ class SumRate:
         return ClusterIterate(self.join(parts), value, heard, wanted)
 
     def direction(self, point: ClusterIterate) -> Complex:
-        """Sweep the members in turn, each taking one step against what the others now send."""
+        """Update the members in turn, each against the latest precoders of the others. Return the total change."""
         parts, heard, wanted = self.split(point.f), point.heard.copy(), point.wanted.copy()
         for member in range(len(parts)) if self._only_member is None else [self._only_member]:
             csit, places, f = self.cluster.members[member], self.cluster.places[member], parts[member]
@@ -88,6 +98,7 @@ class SumRate:
         return self.join(parts) - point.f
 
     def update(self, csit: Batch, f: Complex, received: Reception, weights: gpi.Weights) -> Complex:
+        """Return one member's (B, N, K) precoders after a GPI step."""
         return normalise(f + gpi.direction(csit, f, gpi.plain(csit, f, received, weights)))
 
     def without_weak_user(self, point: ClusterIterate, rank: int) -> list[Complex]:
@@ -108,16 +119,18 @@ class SumRate:
         return type(self)(self.cluster.take(keep), self._only_member)
 
     def _transmit(self, member: int, f: Complex, heard: Real, wanted: Real) -> None:
+        """Update `heard` and `wanted` in place, for one member's new precoders `f`."""
         reception = self.cluster.members[member].reception(f)
         heard[:, member, self.cluster.places[member]] = reception.heard
         wanted[:, self._own[member]] = reception.wanted
 
     def _leakage(self, member: int, heard: Real) -> tuple[Real, Real]:
+        """Return the member's (B, victims) c_j and its (B, 1) G_s, as `silnr` defines them."""
         c = 1 + heard[:, member].take(self._victims, axis=1)
         return c, silnr.leakage(c, len(self._own[member]))
 
     def _unwanted(self, heard: Real, wanted: Real) -> Real:
-        """Return T_u - S_u."""
+        """Return (B, users): T_u - S_u, the interference plus noise."""
         unwanted: Real = np.maximum(heard.sum(axis=1) - wanted, 0) + 1
         if self._victims.size:
             for member, own in enumerate(self._own):
@@ -125,7 +138,7 @@ class SumRate:
         return unwanted
 
     def _step_weights(self, member: int, heard: Real, wanted: Real) -> gpi.Weights:
-        """alpha_u = w_u / T_u and beta_u = w_u / (T_u - S_u), in the order of the member's rows."""
+        """Return the GPI weights of one member's step, in the order of that member's CSIT rows."""
         own, places = self._own[member], self.cluster.places[member]
         unwanted = self._unwanted(heard, wanted)
         alpha, beta = self._weights / (unwanted + wanted), self._weights / unwanted
@@ -142,7 +155,7 @@ class SumRate:
 def solve_cluster(
     kind: type[SumRate], cluster: Cluster, starts: Sequence[Complex], solver: Solver, only_member: int | None = None
 ) -> list[Solutions]:
-    """Climb from each member's start, and return each member's part."""
+    """Maximise J from one (B, N, K) start for each member, and return each member's solutions."""
 
     def by_numpy(some: Selection) -> list[Solutions]:
         problem = kind(cluster.take(some), only_member)

@@ -1,4 +1,7 @@
-"""One station's local CSIT, in whitened units: noise is 1 and the power budget is 1."""
+"""One station's channel state information at the transmitter (CSIT), and the array operations that precoders share.
+
+Everything is in whitened units: the noise level is 1 and the power budget is 1.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,11 +14,11 @@ from bs_agent.precoders.constants import TINY
 from schemas.arrays import Complex, Flags, Real
 
 Selection = Flags | slice
-"""Some problems of a batch."""
+"""Selects some problems of a batch."""
 
 
 def row_sum(array: Real) -> Real:
-    """Sum (B, M) to (B, 1). At these sizes, `ndarray.sum` spends longer in Python than on the sum."""
+    """Sum (B, M) to (B, 1). For small arrays this is faster than `ndarray.sum`."""
     total: Real = np.add.reduce(array, axis=1, keepdims=True)
     return total
 
@@ -27,23 +30,24 @@ def column_dot(left: Complex, right: Complex) -> Complex:
 
 
 def energy(array: Complex) -> Real:
-    """Return the squared Frobenius norm of each item of a batch."""
+    """Return (B,): the squared Frobenius norm of each item of a batch."""
     flat = array.reshape(len(array), -1)
     total: Real = np.vecdot(flat, flat).real
     return total
 
 
 def scale_rows(array: Complex, factors: Real) -> Complex:
-    """Multiply contiguous (B, M, L) by (B, M) or (B, 1), without first making the factors complex."""
+    """Multiply each row of a contiguous (B, M, L) array by a real factor. `factors` is (B, M) or (B, 1)."""
     return (array.view(np.float64) * factors[:, :, None]).view(np.complex128)
 
 
 def normalise(f: Complex) -> Complex:
-    """Scale each (N, K) precoder of a batch to unit Frobenius norm. A zero one stays zero."""
+    """Scale each (N, K) precoder of a batch to unit Frobenius norm. A zero precoder stays zero."""
     return f * ((energy(f) + TINY) ** -0.5)[:, None, None]
 
 
 def hermitian(array: Complex) -> Complex:
+    """Return the conjugate transpose of each matrix, as a contiguous array."""
     return np.ascontiguousarray(array.conj().mT)
 
 
@@ -53,37 +57,39 @@ class Reception(NamedTuple):
     amplitudes: Complex
     """(B, K + U, K): h_u^H f_i."""
     heard: Real
-    """(B, K + U): |h_u^H F|^2 + tr(F^H E_u F)."""
+    """(B, K + U): the total power that user u expects from this station, |h_u^H F|^2 + tr(F^H E_u F)."""
     wanted: Real
-    """(B, K): |h_k^H f_k|^2."""
+    """(B, K): the power of own user k's wanted signal, |h_k^H f_k|^2."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """B slots of one station's CSIT. Each is solved as if alone; together they share numpy's overhead."""
+    """B independent problems of one station, such as slots or subbands. Solving them together only saves time."""
 
     rows: Complex
     """(B, K + U, N): h_u^H, for the K own users and then the U victims."""
     weights: Real
-    """(B, K): w_k."""
+    """(B, K): the scheduling weights w_k."""
     errors: Complex | None = None
-    """(K + U, N, N): E_u, the same for the whole batch. None under perfect CSIT."""
+    """(K + U, N, N): the error covariances E_u, the same for the whole batch. None under perfect CSIT."""
     previous: Complex | None = None
-    """(B, N, K): a warm start."""
+    """(B, N, K): the station's last precoders, for a warm start."""
     levels: Real | None = None
-    """(K + U,): each user's level over thermal noise. Only `silnr-printed` reads it."""
+    """(K + U,): each user's whitening level divided by thermal noise. Only `silnr-printed` reads it."""
     power_ratios: Real | None = None
-    """(U,): the power of each victim's station over this one's. Only `silnr-printed` reads it."""
+    """(U,): the power of each victim's station divided by this station's. Only `silnr-printed` reads it."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @cached_property
     def users(self) -> int:
+        """K: the number of own users."""
         return int(self.weights.shape[1])
 
     @cached_property
     def antennas(self) -> int:
+        """N: the number of antennas."""
         return int(self.rows.shape[2])
 
     @cached_property
@@ -123,6 +129,7 @@ class Batch:
         return total
 
     def reception(self, f: Complex) -> Reception:
+        """Return what the users receive under the (B, N, K) precoders `f`."""
         amplitudes = self.rows @ f
         heard = np.vecdot(amplitudes, amplitudes).real
         if self.errors is not None:
@@ -131,24 +138,29 @@ class Batch:
         return Reception(amplitudes, heard, (own * own.conj()).real)
 
     def take(self, keep: Selection) -> Self:
+        """Return the batch of the selected problems."""
         previous = None if self.previous is None else self.previous[keep]
         return replace(self, rows=self.rows[keep], weights=self.weights[keep], previous=previous)
 
     def singles(self) -> Iterator[Self]:
+        """Yield each problem as a batch of one."""
         return (self.take(slice(i, i + 1)) for i in range(len(self)))
 
     def without_victims(self) -> Self:
+        """Return the CSIT of the own users alone."""
         own = slice(self.users)
         return replace(self, rows=self.rows[:, own], errors=None if self.errors is None else self.errors[own])
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """The CSIT that a cooperating station holds: its own, and that of the peers it has heard from."""
+    """The CSIT that a cooperating station holds: its own, and what it has received from other stations."""
 
     members: Sequence[Batch]
+    """One batch for each station. Each has the channels from that station to all users of the cluster."""
     places: Sequence[np.ndarray]
-    """For each member, the place of each of its rows among the cluster's users."""
+    """For each member, (K + U,): the index among the cluster's users of each of the member's rows."""
 
     def take(self, keep: Selection) -> Self:
+        """Return the cluster with only the selected problems."""
         return replace(self, members=[member.take(keep) for member in self.members])

@@ -1,4 +1,4 @@
-"""The closed-form schemes. Each returns (B, N, K) precoders with equal power on every stream."""
+"""The closed-form linear precoders. Each returns (B, N, K) precoders with the power 1 / K on every stream."""
 
 from dataclasses import replace
 
@@ -12,33 +12,33 @@ from schemas.arrays import Complex
 from schemas.solver import Solver
 
 _RANK_TOLERANCE = 1e-13
-"""Singular values below this share of the largest are rounding: two users with one channel, say."""
+"""Singular values below this fraction of the largest count as zero, as when two users have the same channel."""
 
 
 def mrt(csit: Batch) -> Complex:
-    """f_k = h_k"""
+    """Maximum-ratio transmission: f_k = h_k."""
     return _equal_power(csit.own_columns, csit)
 
 
 def zf(csit: Batch) -> Complex:
-    """The pseudo-inverse of the own users' channels: least squares where K > N."""
+    """Zero-forcing: the pseudo-inverse of the own users' channels. It is a least-squares solution where K > N."""
     return mc_zf(csit.without_victims())
 
 
 def mc_zf(csit: Batch) -> Complex:
-    """The own users' columns of the pseudo-inverse of all K + U channels."""
+    """Multi-cell zero-forcing: the own users' columns of the pseudo-inverse of all K + U channels."""
     inverse = np.linalg.pinv(csit.rows, rtol=_RANK_TOLERANCE).astype(np.complex128, copy=False)
     return _equal_power(inverse[:, :, : csit.users], csit)
 
 
 def mc_mmse(csit: Batch) -> Complex:
-    """f_k = (sum_u (h_u h_u^H + E_u) + K I)^-1 h_k"""
+    """Multi-cell MMSE: f_k = (sum_u (h_u h_u^H + E_u) + K I)^-1 h_k."""
     gram = csit.gram(np.ones(csit.rows.shape[:2]), ridge=csit.users)
     return _equal_power(solve(gram, csit.own_columns), csit)
 
 
 def mc_mmse_start(csit: Batch, solver: Solver) -> Complex:
-    """`mc_mmse` as an iterative scheme's start, by the step that `solver` names."""
+    """Return `mc_mmse` as an iterative scheme's starting point, computed by the step that `solver` names."""
 
     def by_numpy(some: Selection) -> list[Solutions]:
         return [Solutions.closed_form(mc_mmse(csit.take(some)))]
@@ -47,12 +47,12 @@ def mc_mmse_start(csit: Batch, solver: Solver) -> Complex:
 
 
 def mc_mmse_nocov(csit: Batch) -> Complex:
-    """`mc_mmse` as if the estimates were exact."""
+    """`mc_mmse` without the error covariances, as if the estimates were exact."""
     return mc_mmse(replace(csit, errors=None))
 
 
 def solve(matrices: Complex, targets: Complex) -> Complex:
-    """Solve a batch of positive definite systems, even where a huge SNR has rounded the ridge away."""
+    """Solve a batch of positive definite systems. Use the pseudo-inverse where a very high SNR makes one singular."""
     try:
         return np.linalg.solve(matrices, targets).astype(np.complex128, copy=False)
     except np.linalg.LinAlgError:

@@ -1,8 +1,8 @@
-"""Is a precoder a local maximum of the SILNR objective?
+"""Tests whether a precoder is a local maximum of the SILNR objective J.
 
-The paper's own test cannot pass, because J is flat along each stream's phase and along the scale.
-Here those K + 1 directions are removed, and the Hessian is taken on what is left of the sphere's
-tangent space.
+The first-order condition is (A - B_i) f_i = lam f_i, with the matrices of `gpi`. The second-order condition is that the
+Hessian has no positive eigenvalue. J does not change with the phase of a stream or the scale of F, which is why the
+paper's own test can never pass. Here the Hessian is restricted to the directions orthogonal to those K + 1.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,11 @@ from bs_agent.precoders.silnr import Silnr, with_victims
 from schemas.arrays import Complex, Real
 
 RESIDUAL_TOLERANCE = 0.05
+"""The largest `Optimality.residual` of a stationary point."""
 CURVATURE_TOLERANCE = 1e-3
+"""The largest curvature of a local maximum, as a fraction of J."""
 _DENSE_DIMENSIONS = 1200
+"""Up to this many real dimensions the Hessian is formed in full. Above it, the Lanczos method is used."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Optimality:
     residual: float
     """|(A - B_i) f_i - lam f_i| over all streams, relative to the wanted signals' part of the gradient."""
     curvature: float
-    """The Hessian's largest eigenvalue, in bit/s/Hz for a unit move."""
+    """The Hessian's largest eigenvalue, in bit/s/Hz for a change of F with unit norm."""
     objective: float
     """J, bit/s/Hz."""
 
@@ -46,7 +49,7 @@ def gradient(csit: Batch, f: Complex, amplitudes: Complex, alpha: Real, gap: Rea
 
 
 class Hessian:
-    """The Hessian of J on the sphere, at one slot's precoder, as a map on (D, N, K) directions."""
+    """The Hessian of J on the sphere |F| = 1 at one precoder, as a linear map on D directions of shape (D, N, K)."""
 
     def __init__(self, csit: Batch, f: Complex) -> None:
         problem = Silnr(csit)
@@ -66,7 +69,7 @@ class Hessian:
         return projected
 
     def __call__(self, v: Complex) -> Complex:
-        """Differentiate the gradient along projected directions, term by term."""
+        """Return the Hessian times the projected directions `v`. A name d_x is the derivative of x along `v`."""
         csit, point, k = self.csit, self.point, self.csit.users
         alpha, gap = self.alpha, self.gap
         d_amplitudes = csit.rows @ v
@@ -90,25 +93,26 @@ class Hessian:
 
 
 def check(csit: Batch, f: Complex) -> Optimality:
-    """Test the (1, N, K) precoder of a one-slot batch."""
+    """Evaluate both conditions at the (1, N, K) precoder `f`, for a batch of one problem."""
     hessian = Hessian(csit, f)
     point = hessian.point
     objective = float(point.value[0] / np.log(2))
     if objective == 0:
         has_signal = bool(csit.rows[:, : csit.users].any())
         return Optimality(residual=float(has_signal), curvature=0.0, objective=0.0)
-    pull = csit.own_columns * (hessian.alpha * point.amplitudes.diagonal(0, 1, 2))[:, None]
-    residual = np.linalg.norm(hessian.slope - hessian.lam * point.f) / np.linalg.norm(pull)
+    wanted_part = csit.own_columns * (hessian.alpha * point.amplitudes.diagonal(0, 1, 2))[:, None]
+    residual = np.linalg.norm(hessian.slope - hessian.lam * point.f) / np.linalg.norm(wanted_part)
     return Optimality(float(residual), _largest_eigenvalue(hessian, objective), objective)
 
 
 def _largest_eigenvalue(hessian: Hessian, scale: float) -> float:
+    """Return the Hessian's largest eigenvalue. `scale` is J, in bit/s/Hz."""
     shape, size = hessian.f.shape[1:], 2 * hessian.f.size
 
     def apply(vectors: Real) -> Real:
         v = np.ascontiguousarray(vectors).reshape(-1, size).view(np.complex128).reshape(-1, *shape)
         tangent = hessian.project(v)
-        # The removed directions are pushed far down, so that their zeros do not pose as the largest.
+        # Give the removed directions a very negative eigenvalue. Their zero could otherwise be the largest.
         image = hessian(tangent) - 1e3 * scale * (v - tangent)
         return image.reshape(len(v), -1).view(np.float64)
 

@@ -1,10 +1,10 @@
-"""Interference pricing (Schmidt, Shi, Berry, Honig and Utschick, 2009), on what users report over the air.
+"""`priced`: interference pricing (Schmidt, Shi, Berry, Honig and Utschick, 2009), from the users' broadcast reports.
 
-    C   = sum_j price_j (g_j g_j^H + E_j)                   over the victims: one matrix, formed once
-    b_k = n_k + sum_{i != k} |h_k^H f_i|^2 + tr(F^H E_k F)  n_k is the noise and interference that k reports
+    C   = sum_j price_j (g_j g_j^H + E_j)                   price_j: the weighted rate that j loses per unit of power
+    b_k = n_k + sum_{i != k} |h_k^H f_i|^2 + tr(F^H E_k F)  n_k: the noise and other-cell interference that k reports
     J   = sum_k w_k ln(1 + |h_k^H f_k|^2 / b_k) - tr(F^H C F)          maximised on |F| <= 1
 
-A step is WMMSE's, with C added to its matrix.
+Each step is the update of `wmmse`, with C added to the matrix A.
 """
 
 from dataclasses import dataclass
@@ -21,33 +21,40 @@ from schemas.solver import Solver
 
 
 class PricedIterate(NamedTuple):
+    """A batch of precoders, with the terms of their objective."""
+
     f: Complex
     value: Real
-    """J plus the mean weight, so that a relative gain has a meaning also where silence is best."""
+    """(B,): J plus the mean weight, in nats. The offset keeps the relative stopping rule valid when J is near 0."""
     amplitudes: Complex
     wanted: Real
+    """These two are as in `Reception`."""
     b: Real
+    """(B, K): b_k."""
 
 
 @dataclass(frozen=True)
 class Priced:
-    """The priced problem of one station."""
+    """One station's pricing problem."""
 
     own: Batch
+    """The CSIT of the own users."""
     interference: Real
     """(B, K): n_k."""
     cost: Complex
     """(B, N, N): C."""
 
     def evaluate(self, f: Complex) -> PricedIterate:
+        """Scale the (B, N, K) precoders down to the power budget, and compute J and its terms."""
         f, weights = wmmse.within_budget(f), self.own.weights
         amplitudes, heard, wanted = self.own.reception(f)
         b = np.maximum(heard - wanted, 0) + self.interference
-        paid = column_dot(f, self.cost @ f).real.sum(axis=1)
-        value = np.vecdot(weights, np.log1p(wanted / b)) - paid + weights.mean(axis=1)
+        leakage_cost = column_dot(f, self.cost @ f).real.sum(axis=1)
+        value = np.vecdot(weights, np.log1p(wanted / b)) - leakage_cost + weights.mean(axis=1)
         return PricedIterate(f, value, amplitudes, wanted, b)
 
     def direction(self, point: PricedIterate) -> Complex:
+        """Return the (B, N, K) step to the WMMSE update."""
         beta = self.own.weights / point.b
         values, vectors = np.linalg.eigh(self.own.gram(beta * point.wanted / (point.b + point.wanted)) + self.cost)
         targets = vectors.conj().mT @ (self.own.columns * (beta * point.amplitudes.diagonal(0, 1, 2))[:, None])
@@ -60,7 +67,7 @@ class Priced:
 
 
 def priced(csit: Batch, prices: Real, interference: Real, start: Complex, solver: Solver) -> Solutions:
-    """Maximise J, for (B, K + U) prices and (B, K) interference. The own users' prices play no part."""
+    """Maximise J from `start`, for (B, K + U) `prices` and (B, K) `interference`. Own users' prices are ignored."""
     of_victims = prices * (np.arange(prices.shape[1]) >= csit.users)
     problem = Priced(csit.without_victims(), interference, csit.gram(of_victims))
     given = compiled.StationInput(problem.own, start, interference=interference, cost=problem.cost)

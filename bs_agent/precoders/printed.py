@@ -1,8 +1,9 @@
-"""SILNR as the paper prints it, for comparison. Its leakage has no noise inside the product:
+"""`silnr-printed`: SILNR with the formulas exactly as the paper prints them, for comparison with `silnr`.
 
     c_j = (P_j / P) (|g_j^H F|^2 + tr(F^H E_j F)),    G = (prod_j c_j)^(1/K)
 
-and G adds to each user's noise, all in units of thermal noise. Nulling one victim makes G zero.
+P is this station's power and P_j that of victim j's station. G is added to each own user's noise, and all powers are in
+units of thermal noise. Unlike in `silnr`, c_j contains no noise, so a null towards one victim makes G zero.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,14 @@ from schemas.arrays import Complex
 from schemas.solver import Solver
 
 _PAPER = Solver(epsilon=0.1, accelerate=False, max_iterations=100)
+"""The paper's stopping rule and plain iteration. The limit on iterations is ours."""
 _NULL_DEPTH = 1e-14
-"""The iteration divides by each victim's leakage, so a null is never taken to be deeper than this."""
+"""The smallest leakage, as a fraction of a victim's channel gain. The iteration divides by each victim's leakage."""
 
 
 @dataclass(frozen=True)
 class Printed(Silnr):
-    """The printed problem, with user k's equations divided by its level to keep whitened units."""
+    """The paper's problem. User k's terms are divided by that user's whitening level, to match the whitened CSIT."""
 
     def evaluate(self, f: Complex) -> StationIterate:
         csit, k = self.csit, self.csit.users
@@ -44,5 +46,5 @@ class Printed(Silnr):
 
 
 def silnr_printed(csit: Batch, solver: Solver) -> Solutions:
-    """Run the paper's Algorithm 1 with the paper's settings, whatever `solver` says."""
+    """Run the paper's Algorithm 1 from `zf`, with the paper's settings. `solver` is ignored."""
     return ascend(Printed(csit), linear.zf(csit), _PAPER)

@@ -1,10 +1,15 @@
-"""SILNR maximisation: the precoder that a station can find from its local CSIT alone.
+"""Maximisation of the signal to interference, leakage and noise ratio (SILNR), from one station's local CSIT.
 
-c_j = 1 + |g_j^H F|^2 + tr(F^H E_j F)                  what victim j hears from here, plus noise
-G   = (prod_j c_j)^(1/K)                               noise plus leakage
-b_k = sum_{i != k} |h_k^H f_i|^2 + tr(F^H E_k F) + G
-a_k = b_k + |h_k^H f_k|^2
-J   = sum_k w_k log2(a_k / b_k)                        maximised on |F| = 1
+    c_j = 1 + |g_j^H F|^2 + tr(F^H E_j F)                  noise, plus this station's interference at victim j
+    G   = (prod_j c_j)^(1/K)                               noise plus leakage; 1 with no victims
+    b_k = sum_{i != k} |h_k^H f_i|^2 + tr(F^H E_k F) + G   the denominator of user k's SILNR
+    a_k = b_k + |h_k^H f_k|^2
+    J   = sum_k w_k log(a_k / b_k)                         maximised on |F| = 1
+
+The solver is the generalized power iteration of `gpi`, with these weights:
+
+    alpha_k = w_k / a_k,    alpha_j = G / (K c_j) sum_k alpha_k,    mu = G sum_k alpha_k
+    beta_k  = w_k / b_k,    beta_j  = G / (K c_j) sum_k beta_k
 """
 
 from dataclasses import dataclass, replace
@@ -22,15 +27,22 @@ from schemas.solver import Solver
 
 
 class StationIterate(NamedTuple):
+    """A batch of precoders, with the terms of their objective."""
+
     f: Complex
+    """(B, N, K): F."""
     value: Real
-    """J, in nats."""
+    """(B,): J, in nats."""
     amplitudes: Complex
     heard: Real
     wanted: Real
+    """These three are as in `Reception`."""
     b: Real
+    """(B, K): b_k."""
     c: Real
+    """(B, U): c_j."""
     g: Real
+    """(B, 1): G."""
 
 
 def leakage(c: Real, users: int) -> Real:
@@ -40,7 +52,7 @@ def leakage(c: Real, users: int) -> Real:
 
 
 def with_victims(own: Real, c: Real, g: Real) -> Real:
-    """Extend the own users' alpha or beta to the victims: G / (K c_j) times their sum."""
+    """Return (B, K + U): the own users' alpha, beta or gap, and then the victims', G / (K c_j) times their sum."""
     return np.concatenate((own, row_sum(own * g) / own.shape[1] / c), axis=1)
 
 
@@ -50,8 +62,10 @@ class Silnr:
 
     csit: Batch
     accelerate: bool = False
+    """Whether to use the Newton-like preconditioner in place of the paper's."""
 
     def evaluate(self, f: Complex) -> StationIterate:
+        """Normalise the (B, N, K) precoders, and compute J and its terms."""
         k = self.csit.users
         f = normalise(f)
         amplitudes, heard, wanted = self.csit.reception(f)
@@ -61,51 +75,56 @@ class Silnr:
         return StationIterate(f, np.vecdot(self.csit.weights, np.log1p(wanted / b)), amplitudes, heard, wanted, b, c, g)
 
     def weights(self, point: StationIterate) -> gpi.Weights:
+        """Return the GPI weights at the top of this file."""
         alpha, beta = self.csit.weights / (point.b + point.wanted), self.csit.weights / point.b
         gap = alpha * point.wanted / point.b
         alphas, betas, gaps = (with_victims(own, point.c, point.g) for own in (alpha, beta, gap))
         return gpi.Weights(alphas, betas, gaps, mu=row_sum(alpha * point.g))
 
     def direction(self, point: StationIterate) -> Complex:
+        """Return the (B, N, K) step from `point`."""
         if self.accelerate:
             return gpi.direction(self.csit, point.f, self._newton(point))
         received = Reception(point.amplitudes, point.heard, point.wanted)
         return gpi.direction(self.csit, point.f, gpi.plain(self.csit, point.f, received, self.weights(point)))
 
     def _newton(self, point: StationIterate) -> gpi.Splitting:
-        """Divide the gradient by J's curvature within each stream, in place of B_i.
+        """Return the linear system of a Newton-like step, whose preconditioner is J's curvature within each stream.
 
-        The gradient on the sphere is beta_i h_i h_i^H f_i - (C + lam I) f_i, where C is the sum of
-        gap_u (h_u h_u^H + E_u). So M is C + lam I, and kappa_i makes the curvature along h_i that of
-        log(a_i). Scaling F changes J only through the 1 in each c_j, which gives lam in closed form.
-        It can be negative only if U > K; then a positive shift stands in for it in M.
+            gradient_i = beta_i h_i h_i^H f_i - (C + lam I) f_i,    C = sum_u gap_u (h_u h_u^H + E_u)
+            lam        = sum_j gap_j + (K - U) G / K sum_k gap_k
+            M          = C + lam I
+            kappa_i    = beta_i - 2 gap_i b_i / a_i
+
+        This kappa_i makes the curvature along h_i equal to that of log(a_i). lam has a closed form because scaling F
+        changes J only through the 1 in each c_j. lam can be negative only if U > K, and M then uses a positive shift.
         """
         k, u = self.csit.users, point.c.shape[1]
         beta = self.csit.weights / point.b
         share = point.wanted / (point.b + point.wanted)
         own_gap = beta * share
-        mean = row_sum(own_gap) * point.g / k + TINY
-        victim_gap = mean / point.c
+        victim_scale = row_sum(own_gap) * point.g / k + TINY
+        victim_gap = victim_scale / point.c
         lam = row_sum(victim_gap)
         if u != k:
-            lam += (k - u) * mean
+            lam += (k - u) * victim_scale
         shift, rest = lam, None
         if u > k:
-            shift = np.maximum(lam, RIDGE * k * mean)
+            shift = np.maximum(lam, RIDGE * k * victim_scale)
             rest = scale_rows(point.f, shift - lam)
         matrix = self.csit.gram(np.concatenate((own_gap, victim_gap), axis=1), shift)
-        unshared = np.maximum(1 - share, PIVOT_FLOOR)
-        kappa = beta - 2 * own_gap * unshared
-        return gpi.Splitting(matrix, kappa, beta * point.amplitudes.diagonal(0, 1, 2), rest, unshared)
+        unwanted_share = np.maximum(1 - share, PIVOT_FLOOR)
+        kappa = beta - 2 * own_gap * unwanted_share
+        return gpi.Splitting(matrix, kappa, beta * point.amplitudes.diagonal(0, 1, 2), rest, unwanted_share)
 
     def take(self, keep: Flags) -> Self:
         return replace(self, csit=self.csit.take(keep))
 
 
 def silnr(csit: Batch, solver: Solver) -> Solutions:
-    """Maximise J by GPI, from the start that `solver` names."""
+    """Maximise J by GPI, from the starting point that `solver.start` names."""
     if solver.start == "zf" or has_small_span(csit):
-        return climb(csit, _start(csit, solver), solver)
+        return solve_from(csit, _start(csit, solver), solver)
 
     def by_numpy(some: Selection) -> list[Solutions]:
         return [ascend(Silnr(part := csit.take(some), solver.accelerate), _start(part, solver), solver)]
@@ -113,11 +132,11 @@ def silnr(csit: Batch, solver: Solver) -> Solutions:
     return compiled.solve("silnr", [compiled.StationInput(csit)], solver, by_numpy)[0]
 
 
-def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
-    """Maximise J from `start`: in the span of the K + U channels if that is much smaller than N."""
+def solve_from(csit: Batch, start: Complex, solver: Solver) -> Solutions:
+    """Maximise J from the (B, N, K) precoders `start`, in the span of the channels if that span is small."""
     if has_small_span(csit):
         basis, triangle = np.linalg.qr(csit.columns)
-        reduced = climb(Batch(hermitian(triangle), csit.weights), hermitian(basis) @ start, solver)
+        reduced = solve_from(Batch(hermitian(triangle), csit.weights), hermitian(basis) @ start, solver)
         return reduced._replace(f=basis @ reduced.f)
 
     def by_numpy(some: Selection) -> list[Solutions]:
@@ -127,11 +146,12 @@ def climb(csit: Batch, start: Complex, solver: Solver) -> Solutions:
 
 
 def has_small_span(csit: Batch) -> bool:
+    """Whether to solve in the span of the K + U channels. Under perfect CSIT, the iterates stay in that span."""
     return csit.errors is None and 2 * csit.rows.shape[1] <= csit.antennas
 
 
 def _start(csit: Batch, solver: Solver) -> Complex:
-    """Return the fresh start, or the warm one where there is one and it is better."""
+    """Return `zf` or `mc-mmse`, or the warm start where there is one and its J is higher."""
     fresh = linear.zf(csit) if solver.start == "zf" else linear.mc_mmse_start(csit, solver)
     if csit.previous is None:
         return fresh
@@ -141,12 +161,12 @@ def _start(csit: Batch, solver: Solver) -> Complex:
 
 
 def per_cell(csit: Batch, solver: Solver) -> Solutions:
-    """The `gpi` scheme: with no victims G is 1, and J is the cell's own sum rate."""
+    """The `gpi` scheme: SILNR maximisation without victims. G is then 1, and J is the cell's own sum rate."""
     return silnr(csit.without_victims(), solver)
 
 
 def revive(f: Complex, fresh: Complex) -> Complex:
-    """Mix a little of `fresh` into `f`, in phase: under GPI a stream at zero power would stay there."""
+    """Add a little of `fresh` to `f`, in phase. Under GPI, a stream that starts at zero power stays at zero."""
     phase = np.exp(1j * np.angle(column_dot(fresh, f)))
     mixed: Complex = f + REVIVAL * fresh * phase[:, None]
     return mixed

@@ -1,8 +1,11 @@
-"""The two weighted-MMSE baselines. With the best receivers and MSE weights for F, the next precoder is
+"""The weighted minimum mean squared error (WMMSE) baselines: `coop-wmmse` and `wmmse-leakage`.
 
-    f_k = (sum_u (beta_u - alpha_u) (h_u h_u^H + E_u) + mu I + nu_k L)^-1 beta_k h_k h_k^H f_k
+With the optimal receivers and MSE weights for the present F, the next precoder is
 
-where alpha and beta are GPI's weights, mu meets the power budget and nu_k meets stream k's leakage cap.
+    f_k = (A + mu I + nu_k L)^-1 t_k,    A = sum_u (beta_u - alpha_u) (h_u h_u^H + E_u),    t_k = beta_k h_k h_k^H f_k
+
+alpha and beta are the weights of `gpi`. mu is the smallest multiplier that meets the power budget. nu_k is the smallest
+that meets stream k's leakage cap, f_k^H L f_k <= cap; it is zero in `coop-wmmse`, which has no cap.
 """
 
 from collections.abc import Callable
@@ -21,7 +24,7 @@ from schemas.arrays import Complex, Flags, Real
 from schemas.solver import Solver
 
 DEFAULT_LEAKAGE_CAP = 0.25
-"""For `precode`, which has no network to tune on: what tuning finds on `two-cell`."""
+"""The cap that tuning finds on `two-cell`. `precode` uses it, because it has no network to tune on."""
 
 
 class ClusterWmmse(SumRate):
@@ -33,13 +36,14 @@ class ClusterWmmse(SumRate):
         return within_budget(f)
 
     def update(self, csit: Batch, f: Complex, received: Reception, weights: gpi.Weights) -> Complex:
+        """Return one member's (B, N, K) precoders after a WMMSE update."""
         each = zip(csit.singles(), f[:, None], weights.beta[:, None], weights.gap[:, None], strict=True)
         return np.array([best_within_budget(*_quadratic(*one)) for one in each])
 
 
 def coop_wmmse(cluster: Cluster, solver: Solver, starts: int = 1) -> list[Solutions]:
-    """Maximise the cluster's sum rate by WMMSE, starting from `mc-mmse`."""
-    # At high SNR WMMSE gains little a step long before it has arrived, so it gets a stricter rule.
+    """Maximise the cluster's sum rate by WMMSE, from `mc-mmse` and `starts` - 1 further starts."""
+    # At high SNR, WMMSE's gain per step is small long before it has converged, so its tolerance is stricter.
     solver = solver.model_copy(update={"tolerance": solver.tolerance / 10})
     first = solve_cluster(ClusterWmmse, cluster, [linear.mc_mmse_start(m, solver) for m in cluster.members], solver)
     return best_of_starts(ClusterWmmse, cluster, first, solver, starts)
@@ -47,15 +51,18 @@ def coop_wmmse(cluster: Cluster, solver: Solver, starts: int = 1) -> list[Soluti
 
 @dataclass
 class CappedWmmse:
-    """One slot of a cell's own sum rate, with |F| <= 1 and f_k^H L f_k <= cap on every stream."""
+    """One problem of `wmmse-leakage`: the cell's own sum rate, with |F| <= 1 and f_k^H L f_k <= cap for every k."""
 
     own: Batch
     leak: Complex
     """(N, N): L = sum_j (g_j g_j^H + E_j)."""
     cap: float
+    """The limit on each stream's total leakage to the victims, in units of the noise level."""
     _mu: float = field(default=1.0, init=False)
+    """The last step's power multiplier, from which the next search starts."""
 
     def evaluate(self, f: Complex) -> StationIterate:
+        """Scale F down to the leakage caps and the power budget, and compute the cell's weighted sum rate in nats."""
         leaked = column_dot(f, self.leak @ f).real
         f = within_budget(f * np.sqrt(self.cap / np.maximum(leaked, self.cap))[:, None])
         amplitudes, heard, wanted = self.own.reception(f)
@@ -64,13 +71,14 @@ class CappedWmmse:
         return StationIterate(f, value, amplitudes, heard, wanted, b, c=heard[:, :0], g=np.ones((1, 1)))
 
     def direction(self, point: StationIterate) -> Complex:
+        """Return the (1, N, K) step to the WMMSE update."""
         beta = self.own.weights / point.b
         gap = beta * point.wanted / (point.b + point.wanted)
         values, vectors, targets = _quadratic(self.own, point.f, beta, gap)
         leak = vectors.conj().T @ self.leak @ vectors
 
         def precoder(mu: float) -> Complex:
-            """Diagonalise both quadratic forms at once: each nu_k is then the root of a scalar equation."""
+            """Return the update for this mu. Diagonalising A and L together makes each nu_k a scalar root."""
             scale = ((values + mu) ** -0.5)[:, None]
             leaks, basis = np.linalg.eigh(scale * leak * scale.T)
             leaks, basis = np.maximum(leaks, 0)[:, None], scale * basis
@@ -91,7 +99,7 @@ class CappedWmmse:
 
 
 def wmmse_leakage(csit: Batch, solver: Solver) -> Solutions:
-    """The paper's single-cell WMMSE. A stream may leak `leakage_cap * U / K` to the victims together."""
+    """The paper's single-cell WMMSE. Each stream may leak `leakage_cap * U / K` to all victims together."""
     k, everyone = csit.users, csit.rows.shape[1]
     cap = (solver.leakage_cap or DEFAULT_LEAKAGE_CAP) * max(everyone - k, 1) / k
     leaks = csit.gram(np.tile(np.arange(everyone) >= k, (len(csit), 1)).astype(np.float64))
@@ -106,12 +114,13 @@ def wmmse_leakage(csit: Batch, solver: Solver) -> Solutions:
 
 
 def within_budget(f: Complex) -> Complex:
+    """Scale each (N, K) precoder down to unit Frobenius norm, if its norm is larger."""
     scaled: Complex = f / np.sqrt(np.maximum(energy(f), 1))[:, None, None]
     return scaled
 
 
 def _quadratic(csit: Batch, f: Complex, beta: Real, gap: Real) -> tuple[Real, Complex, Complex]:
-    """Return the eigenvalues and eigenvectors of one slot's MSE matrix, and the targets in that basis."""
+    """For a batch of one, return the eigenvalues and eigenvectors of A, and the (N, K) t_k in that basis."""
     k = csit.users
     values, vectors = np.linalg.eigh(csit.gram(gap)[0])
     targets = csit.columns[0, :, :k] * (beta[0, :k] * (csit.rows[0, :k] * f[0].T).sum(axis=1))
@@ -119,7 +128,10 @@ def _quadratic(csit: Batch, f: Complex, beta: Real, gap: Real) -> tuple[Real, Co
 
 
 def best_within_budget(values: Real, vectors: Complex, targets: Complex) -> Complex:
-    """Return the update with the least mu that keeps |F| <= 1, from what `_quadratic` returns."""
+    """Return the (N, K) update with the smallest mu that gives |F| <= 1.
+
+    The arguments are the eigenvalues and eigenvectors of A, and the t_k in the basis of those eigenvectors.
+    """
     values = values + SLACK * (values[-1] + np.linalg.norm(targets)) + 1e-100
     power = np.vecdot(targets, targets).real[:, None]
     mu = _smallest_multiplier(power, values[:, None], np.ones((len(values), 1)), 1.0)
@@ -128,10 +140,10 @@ def best_within_budget(values: Real, vectors: Complex, targets: Complex) -> Comp
 
 
 def _smallest_multiplier(power: Real, offset: Real, slope: Real, bound: float) -> Real:
-    """For each column, return the least x >= 0 with sum(power / (offset + slope x)^2) <= bound.
+    """For each column, return the smallest x >= 0 with sum(power / (offset + slope x)^2) <= bound.
 
-    The sum's inverse square root is concave and nearly linear in x, so Newton's method on it
-    climbs to the root from below in a few steps.
+    The inverse square root of the sum is concave and nearly linear in x, so Newton's method reaches the root from below
+    in a few steps.
     """
     x = np.zeros(power.shape[1])
     for _ in range(60):
@@ -148,9 +160,10 @@ def _smallest_multiplier(power: Real, offset: Real, slope: Real, bound: float) -
 def _meet_budget(
     precoder: Callable[[float], Complex], guess: float, floor: float, ceiling: float
 ) -> tuple[float, Complex]:
-    """Find the mu at which `precoder` has unit power, or `floor` if it never has that much.
+    """Return the mu at which `precoder(mu)` has unit power, and that precoder.
 
-    Secant steps on log power against log mu, from the last step's mu, inside a shrinking bracket.
+    mu is `floor` if the power is always less than 1. The search is the secant method on log power against log mu.
+    It starts from `guess`, and bisects if a step leaves the bracket.
     """
     bottom = low = float(np.log(floor))
     high = float(np.log(ceiling))

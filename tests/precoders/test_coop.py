@@ -66,7 +66,7 @@ def test_further_starts_do_not_switch_off_a_station_with_one_user():
     assert [abs(member.f.item()) for member in solutions] == pytest.approx([1, 1])
 
 
-def test_an_unheard_peer_is_treated_as_in_silnr():
+def test_the_users_of_a_peer_that_sent_no_csit_are_victims_as_in_silnr():
     csit = Batch(channels(0, 1, 7, 6) * 3, np.ones((1, 3)))
     alone, f = coop.SumRate(Cluster([csit], [np.array([2, 3, 4, 0, 1, 5, 6])])), channels(1, 1, 6, 3)
     problem = silnr.Silnr(csit)

@@ -18,7 +18,7 @@ def test_zero_forcing_diagonalises_the_channel():
         np.testing.assert_allclose(np.linalg.norm(f, axis=0), 3**-0.5)
 
 
-def test_multi_cell_mmse_uses_the_covariances_and_its_twin_does_not():
+def test_multi_cell_mmse_uses_the_covariances_and_nocov_does_not():
     own, others, roots = channels(0, 3, 6), channels(1, 2, 6), channels(2, 3, 6, 2)
     errors, rows = roots @ roots.conj().mT, np.r_[own, others]
     for scheme, extra in (("mc-mmse", errors.sum(axis=0)), ("mc-mmse-nocov", 0)):

@@ -119,7 +119,7 @@ def test_the_objective_never_falls(seed, size, accelerate):
     assert (np.diff(values) >= -1e-9 * values[1:]).all()
 
 
-def test_the_guard_refuses_a_step_that_loses():
+def test_a_step_that_lowers_the_objective_is_refused():
     class Reckless(silnr.Silnr):
         def direction(self, point):
             return -50 * super().direction(point)
@@ -142,7 +142,7 @@ def test_solving_in_the_span_of_the_channels_changes_nothing():
     csit, _ = problem(5, n=24, noisy=False)
     start, solver = linear.mc_mmse(csit), Solver()
     whole = ascent.ascend(silnr.Silnr(csit, True), start, solver)
-    np.testing.assert_allclose(silnr.climb(csit, start, solver).f, whole.f, atol=1e-9)
+    np.testing.assert_allclose(silnr.solve_from(csit, start, solver).f, whole.f, atol=1e-9)
 
 
 def test_a_warm_start_revives_a_stream_at_zero_power_and_saves_steps():
@@ -151,8 +151,8 @@ def test_a_warm_start_revives_a_stream_at_zero_power_and_saves_steps():
     strongest = np.linalg.norm(cold.matrix, axis=0).argmax()
     silenced = cold.matrix * (np.arange(4) != strongest)
     csit = Batch(np.r_[own, others][None], np.ones((1, 4)))
-    assert not silnr.climb(csit, silenced[None], Solver()).f[0, :, strongest].any()
-    revived = silnr.climb(csit, silnr.revive(silenced[None], linear.mc_mmse(csit)), Solver(tolerance=1e-9))
+    assert not silnr.solve_from(csit, silenced[None], Solver()).f[0, :, strongest].any()
+    revived = silnr.solve_from(csit, silnr.revive(silenced[None], linear.mc_mmse(csit)), Solver(tolerance=1e-9))
     assert objective(csit, revived.f[0]) == pytest.approx(cold.objective, rel=1e-5)
     assert (
         precode(own, others, start=cold.matrix, max_iterations=1).objective
