@@ -20,12 +20,12 @@ def console(stderr: bool = False) -> Console:
 
 
 def printable(text: str) -> str:
-    """Keep a name from carrying control codes to the terminal."""
+    """Replace control characters, which a user's name could otherwise send to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> None:
-    """Print a table whose first `left` columns are text, and the rest figures."""
+    """Print a table whose first `left` columns are text, and whose other columns are numbers."""
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(header):
         grid.add_column(Text(printable(heading)), justify="left" if index < left else "right", overflow="fold")
@@ -41,7 +41,7 @@ def paragraph(text: str) -> None:
 
 @contextmanager
 def progress(totals: Mapping[str, int] | None = None) -> Iterator[Callable[[str, int, int], None]]:
-    """Yield a function of a label, a count and a total. It draws bars on a terminal, and lines elsewhere."""
+    """Yield `show(label, done, total)`, which draws progress bars on a terminal and prints lines elsewhere."""
     if not sys.stderr.isatty():
         said: dict[str, tuple[int, float]] = {}
 

@@ -1,1 +1,1 @@
-"""The figures that runs and sweeps report: their values, intervals, names and plots. See docs/figures.md."""
+"""The metrics of runs and sweeps: their values, intervals, names, tables and plots. See docs/figures.md."""

@@ -1,104 +1,87 @@
-"""The one table of figures, and readable names for them and for scenario keys."""
+"""Every metric by its key, and readable names for scenario keys."""
 
-from typing import NamedTuple
+import re
 
 from channel_server.scenario import Scenario
+from orchestrator.figures.comparisons import Comparison
+from orchestrator.figures.metric import Metric, declared_on
+from orchestrator.figures.summary import OVER_DROPS, SCHEME_METRICS
 from schemas.errors import InputError, suggest
 
-_SE = "bit/s/Hz"
+
+def _ratio_of(metric: Metric) -> Metric:
+    key = metric.ratio_key
+    return Metric(f"{metric.short_name or metric.name} over the baseline's", digits=3, key=key, interval=f"{key}_ci95")
 
 
-class Figure(NamedTuple):
-    key: str
-    """Its name in JSON, CSV and frames."""
-    name: str
-    unit: str = ""
-    interval: str | None = None
-    """The key of the half-width of its 95% interval."""
-    percent: bool = False
-    """Whether it is kept as a fraction and shown as a percentage."""
-    digits: int = 2
+METRICS = (
+    SCHEME_METRICS
+    | declared_on(Comparison)
+    | {SCHEME_METRICS[key].ratio_key: _ratio_of(SCHEME_METRICS[key]) for key in OVER_DROPS}
+)
+FIGURES = METRICS
 
-    @property
-    def label(self) -> str:
-        unit = "%" if self.percent else self.unit
-        return f"{self.name} ({unit})" if unit else self.name
-
-    def text(self, value: float | None, half_width: float | None = None) -> str:
-        if value is None:
-            return "-"
-        numbers = (value, half_width) if half_width and half_width > 1e-9 else (value,)  # none against itself
-        scale, sign = (100, "%") if self.percent else (1, "")
-        return " ± ".join(f"{scale * number:z,.{self.digits}f}" for number in numbers) + sign
-
-
-def _share(key: str, name: str, digits: int) -> Figure:
-    return Figure(key, name, interval=f"{key}_ci95", percent=True, digits=digits)
-
-
-FIGURES = {
-    figure.key: figure
-    for figure in (
-        Figure("sum_se", "Sum spectral efficiency", _SE, "ci95"),
-        Figure("difference", "Sum SE minus the baseline's", _SE, "difference_ci95"),
-        Figure("ratio", "Sum SE over the baseline's", "", "ratio_ci95", digits=3),
-        _share("share_of_coop", "Share of cooperation's rate", 1),
-        _share("share_of_gain", "Share of cooperation's gain", 0),
-        _share("share_of_network", "Share of network-wide cooperation's rate", 1),
-        Figure("user_se_p5", "5th-percentile user rate", _SE, digits=3),
-        Figure("user_p5_ratio", "5th percentile over the baseline's", "", "user_p5_ratio_ci95"),
-        Figure("user_se_geomean", "Geometric mean of user rates", _SE, digits=3),
-        Figure("jain", "Jain's index", digits=3),
-        Figure("served", "Users served", percent=True, digits=0),
-        Figure("sum_mbps", "Network throughput", "Mbit/s", "sum_mbps_ci95", digits=1),
-        Figure("cell_mbps", "Cell throughput", "Mbit/s", "cell_mbps_ci95", digits=1),
-        Figure("user_mbps_p5", "5th-percentile user throughput", "Mbit/s"),
-        Figure("block_errors", "Block errors", percent=True, digits=1),
-        Figure("mcs", "Mean MCS", digits=1),
-        Figure("backhaul_bytes_per_slot", "Backhaul", "bytes a slot", digits=0),
-        Figure("report_bits_per_slot", "Reports over the air", "bits a slot", digits=0),
-        Figure("iterations", "Iterations a solve", digits=1),
-        Figure("unconverged", "Solves stopped at the limit", digits=0),
-        Figure("local_maxima", "Solutions that are local maxima", percent=True, digits=1),
-    )
-}
-
-_KEYS = {
+_KEY_LABELS = {
     "csit": "CSIT",
     "csit_delay_slots": "Age of the CSIT (slots)",
-    "slots": "Slots a drop",
+    "slots": "Slots per drop",
     "slot_ms": "Slot length (ms)",
     "warmup_slots": "Warm-up (slots)",
     "fairness_window": "Fairness window (slots)",
+    "mcs_table": "MCS table",
+    "carrier.bands": "Subbands",
+    "carrier.band_mhz": "Subband width (MHz)",
+    "network.kind": "Kind of network",
+    "network.path": "Channel file",
     "network.snr_db": "SNR (dB)",
-    "network.antennas": "Antennas a station",
-    "network.users": "Users a cell",
-    "network.macro.antennas": "Antennas of a macro",
-    "network.macro.users": "Users of a macro",
-    "network.pico.antennas": "Antennas of a pico",
-    "network.pico.users": "Users of a pico",
-    "network.pico.count": "Picos a hexagon",
-    "backhaul.capacity_bits": "Backhaul capacity (bits a slot)",
+    "network.antennas": "Antennas per station",
+    "network.users": "Users per cell",
+    "network.streams": "Streams per user",
+    "network.macro.antennas": "Antennas per macro",
+    "network.macro.users": "Users per macro",
+    "network.pico.antennas": "Antennas per pico",
+    "network.pico.users": "Users per pico",
+    "network.pico.count": "Picos per hexagon",
+    "backhaul.capacity_bits": "Backhaul capacity (bits/slot)",
     "pilots.tau_u": "Uplink pilots (symbols)",
     "pilots.tau_d": "Downlink pilots (symbols)",
     "pilots.tau_c": "Coherence block (symbols)",
     "pilots.power_dbm": "Pilot power (dBm)",
+    "pilots.period": "Sounding period (slots)",
+    "pilots.history": "Soundings used for prediction",
+    "pilots.reuse": "Pilot reuse factor",
+    "traffic.files_per_s": "Files per user per second",
     "deadline.seconds": "Deadline (s)",
+    "faults.injected": "Faults that were injected",
+    "faults.probability": "Fault probability per slot",
+    "faults.slot": "First slot of the fault",
+    "faults.slots": "Length of the fault (slots)",
+    "faults.seconds": "Delay of the fault (s)",
 }
 _UNITS = {"db": "dB", "dbm": "dBm", "kmh": "km/h", "mhz": "MHz", "deg": "degrees"}
-_UNITS |= {unit: unit for unit in ("m", "s", "ms", "ns", "bits", "slots")}
+_UNITS |= {unit: unit for unit in ("m", "s", "ms", "ns", "bits", "bytes", "slots")}
 
 
-def figure(key: str) -> Figure:
-    if key not in FIGURES:
-        raise InputError(f"no figure '{key}'. {suggest(key, FIGURES)}")
-    return FIGURES[key]
+def metric(key: str) -> Metric:
+    if key not in METRICS:
+        raise InputError(f"there is no metric '{key}'. {suggest(key, METRICS)}")
+    return METRICS[key]
+
+
+figure = metric
+
+
+def leading_metrics(fair: bool) -> list[str]:
+    """Return the keys of the metrics that a comparison is about. First is the one that the schemes maximise."""
+    return ["user_se_geomean", "sum_se", "user_se_p5"] if fair else ["sum_se", "user_se_p5"]
 
 
 def key_label(key: str) -> str:
-    """Return a scenario key in words, with the unit that its name ends in."""
-    if key in _KEYS:
-        return _KEYS[key]
+    """Return a scenario key in words, with the unit that the key's name ends in."""
+    if key in _KEY_LABELS:
+        return _KEY_LABELS[key]
+    if one_fault := re.fullmatch(r"faults\.(\d+)\.(\w+)", key):
+        return f"{key_label(f'faults.{one_fault[2]}')}, fault {one_fault[1]}"
     stem, _, last = key.rpartition("_")
     unit = _UNITS.get(last) if stem else None
     words = (stem if unit else key).removeprefix("network.").replace(".", " ").replace("_", " ")

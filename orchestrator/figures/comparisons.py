@@ -1,70 +1,75 @@
-"""Schemes against each other, on the slots that they have in common."""
+"""Paired comparisons of schemes that met the same channels."""
 
 from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
-from orchestrator.figures.samples import Samples, student
+from orchestrator.figures.jackknife import estimate
+from orchestrator.figures.metric import SE, Metric
+from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series
-from orchestrator.store.totals import SERVED_BPS_HZ
-from schemas.arrays import Integers, Real
+from orchestrator.figures.summary import OVER_DROPS, SCHEME_METRICS, Share
+from orchestrator.store.records import Record
 
 GAIN_OVER = "mc-mmse"
-"""Cooperation's gain is counted from this scheme: what a station does with local CSIT in closed form."""
-_JACKKNIFE_GROUPS = 30
+"""Cooperation's gain is counted from this scheme, the closed-form precoder that needs only local CSIT."""
 
 
-class Figures(BaseModel):
-    """An immutable record of figures. Rates are in bit/s/Hz, and each `ci95` is the half-width of a 95% interval."""
+class Paired(Record):
+    """One metric of a scheme against the same metric of another. Each `ci95` is a paired interval's half-width."""
 
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    difference: float | None = None
+    difference_ci95: float | None = None
+    ratio: float | None = None
+    ratio_ci95: float | None = None
 
 
-class Comparison(Figures):
-    """One scheme against another on the same channels. The intervals are paired."""
+class Comparison(Record):
+    """One scheme against another on the same channels. Rates are in bit/s/Hz, and the 95% intervals are paired."""
 
     scheme: str
     against: str
     slots: int = 0
-    """The slots that both finished with the same stations missing. With none, there are no figures."""
+    """The slots that were compared. With none, there are no values."""
+    left_out: int = 0
+    """Within one run, the slots that were not compared because different stations were missing under the schemes."""
     sum_se: float | None = None
     against_sum_se: float | None = None
-    difference: float | None = None
+    difference: Annotated[float | None, Metric("Sum SE minus the baseline's", SE)] = None
     """`sum_se` minus `against_sum_se`."""
     difference_ci95: float | None = None
-    ratio: float | None = None
-    """`sum_se` over `against_sum_se`."""
+    ratio: Annotated[float | None, Metric("Sum SE over the baseline's", digits=3)] = None
+    """`sum_se` divided by `against_sum_se`."""
     ratio_ci95: float | None = None
     user_p5_ratio: float | None = None
-    """Its 5th-percentile user rate over the other's."""
+    """The scheme's 5th-percentile user rate divided by the other scheme's."""
     user_p5_ratio_ci95: float | None = None
-    """From leaving out one drop at a time. None with one drop."""
+    """From the jackknife over drops. None with one drop."""
+    metrics: dict[str, Paired] = {}  # noqa: RUF012  (pydantic copies it)
+    """The difference and ratio of `sum_se`, and of each metric over drops that both schemes have, by key."""
+    differences: dict[str, tuple[Any, Any]] = {}  # noqa: RUF012
+    """Between two runs, each setting that differs, with its value in each run. Injected faults are among them."""
     note: str | None = None
-    """Why a figure or an interval is absent, or what the intervals are limited to."""
+    """Why slots were left out, why a value or an interval is absent, or what the intervals are limited to."""
+
+    def flat(self) -> dict[str, Any]:
+        """Return the differences and ratios as columns of a sweep."""
+        row = self.model_dump(include={"difference", "difference_ci95", "ratio", "ratio_ci95"})
+        for key in OVER_DROPS:
+            paired, column = self.metrics.get(key, Paired()), SCHEME_METRICS[key].ratio_key
+            row |= {column: paired.ratio, f"{column}_ci95": paired.ratio_ci95}
+        return row
 
     def __str__(self) -> str:
         if self.difference is None:
             return f"{self.scheme} cannot be compared with {self.against}: {self.note}"
         text = f"{self.scheme} minus {self.against}: {with_interval(self.difference, self.difference_ci95, '+.2f')}"
         ratio = "" if self.ratio is None else f", or {with_interval(self.ratio, self.ratio_ci95, '.3f')} times its rate"
-        return f"{text} bit/s/Hz{ratio}, on {self.slots:,} slots" + (f" ({self.note})" if self.note else "")
+        text = f"{text} bit/s/Hz{ratio}, on {self.slots:,} slots" + (f" ({self.note})" if self.note else "")
+        return text + (f". The runs differ in: {', '.join(self.differences)}" if self.differences else "")
 
     __repr__ = __str__
-
-
-class Share(Figures):
-    """A scheme's part of another's rate, or of its gain. The interval is paired."""
-
-    of: str
-    over: str | None = None
-    """For a share of a gain, the scheme that the gain is counted from."""
-    slots: int
-    """The slots that all of them finished with the same stations missing."""
-    value: float | None = None
-    ci95: float | None = None
-    note: str | None = None
-    """Why the value or the interval is absent, or what the interval is limited to."""
 
 
 def default_baseline(labels: list[str]) -> str:
@@ -75,53 +80,37 @@ def with_interval(value: float, half_width: float | None, form: str = ".2f") -> 
     return f"{value:{form}}" + ("" if half_width is None else f" ± {half_width:{form.lstrip('+')}}")
 
 
-def compare(series: Series, against: Series) -> Comparison:
-    samples = Samples([series, against])
+def compare(series: Series, against: Series, same_run: bool = True) -> Comparison:
+    """Compare two schemes on the slots that both have finished.
+
+    Within one run the question is which precoder is better, so slots in which the schemes lacked different stations
+    are left out. Between two runs a lost station is one of the differences to be measured, so every slot counts.
+    """
+    samples = Samples([series, against], same_stations=same_run)
     if not samples.slots:
-        return Comparison(scheme=series.scheme, against=against.scheme, note=samples.note)
-    mine, theirs = samples.means
-    share = share_of_rate(series, against)
-    fifth, fifth_ci95 = _fifth_percentile_ratio(*samples.user_means())
+        return Comparison(scheme=series.scheme, against=against.scheme, left_out=samples.left_out, note=samples.note)
+    mean, other_mean = samples.means
+    share = _share_of_rate(samples, against.scheme)
+    of_sums = Paired(
+        difference=mean - other_mean,
+        difference_ci95=samples.half_width([1, -1]),
+        ratio=share.value,
+        ratio_ci95=share.ci95,
+    )
+    metrics = {"sum_se": of_sums} | _paired_over_drops(samples)
     return Comparison(
         scheme=series.scheme,
         against=against.scheme,
         slots=samples.slots,
-        sum_se=mine,
-        against_sum_se=theirs,
-        difference=mine - theirs,
-        difference_ci95=samples.half_width([1, -1]),
-        ratio=share.value,
-        ratio_ci95=share.ci95,
-        user_p5_ratio=fifth,
-        user_p5_ratio_ci95=fifth_ci95,
+        left_out=samples.left_out,
+        sum_se=mean,
+        against_sum_se=other_mean,
+        **of_sums.model_dump(),
+        user_p5_ratio=metrics["user_se_p5"].ratio,
+        user_p5_ratio_ci95=metrics["user_se_p5"].ratio_ci95,
+        metrics=metrics,
         note=share.note,
     )
-
-
-def share_of_rate(series: Series, of: Series) -> Share:
-    samples = Samples([series, of])
-    share = Share(of=of.scheme, slots=samples.slots, note=samples.note)
-    if not samples.slots:
-        return share
-    mine, theirs = samples.means.tolist()
-    if not theirs:
-        return share.model_copy(update={"note": f"{of.scheme} delivered nothing"})
-    half_width = samples.half_width([1 / theirs, -mine / theirs / theirs])
-    return share.model_copy(update={"value": mine / theirs, "ci95": half_width})
-
-
-def share_of_gain(series: Series, of: Series, over: Series) -> Share:
-    samples = Samples([series, of, over])
-    share = Share(of=of.scheme, over=over.scheme, slots=samples.slots, note=samples.note)
-    if not samples.slots:
-        return share
-    mine, top, bottom = samples.means
-    gain = top - bottom
-    if gain <= max(samples.half_width([0, 1, -1]) or 0, 1e-9 * top):
-        return share.model_copy(update={"note": f"{of.scheme} has no clear gain over {over.scheme} to take a share of"})
-    value = float((mine - bottom) / gain)
-    half_width = samples.half_width([1 / gain, -value / gain, (value - 1) / gain])
-    return share.model_copy(update={"value": value, "ci95": half_width})
 
 
 def best(candidates: Sequence[Series]) -> Series | None:
@@ -136,26 +125,51 @@ def best(candidates: Sequence[Series]) -> Series | None:
 def shares(
     series: Series, cluster: Series | None, network: Series | None, run: Mapping[str, Series]
 ) -> dict[str, Share]:
-    """Return a scheme's shares of the best cooperation within the cluster and across the network, where they ran."""
+    """Return a scheme's shares of the best cluster cooperation and the best network-wide one, where those were run."""
     found = {}
     if cluster:
-        found["share_of_coop"] = share_of_rate(series, cluster)
+        found["share_of_coop"] = _share_of_rate(Samples([series, cluster]), cluster.scheme)
         if GAIN_OVER in run:
-            found["share_of_gain"] = share_of_gain(series, cluster, run[GAIN_OVER])
+            found["share_of_gain"] = _share_of_gain(Samples([series, cluster, run[GAIN_OVER]]), cluster.scheme)
     if network:
-        found["share_of_network"] = share_of_rate(series, network)
+        found["share_of_network"] = _share_of_rate(Samples([series, network]), network.scheme)
     return found
 
 
-def _fifth_percentile_ratio(mine: Real, theirs: Real) -> tuple[float | None, float | None]:
-    """Return the ratio for (drops, users) of rates, and its jackknife interval. A user at no rate gives none."""
+def _share_of_rate(samples: Samples, of: str) -> Share:
+    """Return the first series' sum SE over the second's, with the first-order (delta) interval."""
+    share = Share(of=of, slots=samples.slots, left_out=samples.left_out, note=samples.note)
+    if not samples.slots:
+        return share
+    mean, other_mean = samples.means.tolist()
+    if not other_mean:
+        return share.model_copy(update={"note": f"{of} delivered nothing"})
+    half_width = samples.half_width([1 / other_mean, -mean / other_mean / other_mean])
+    return share.model_copy(update={"value": mean / other_mean, "ci95": half_width})
 
-    def ratio(without: Integers | slice = slice(0)) -> float:
-        top, bottom = (float(np.percentile(np.delete(rates, without, axis=0), 5)) for rates in (mine, theirs))
-        return top / bottom if bottom >= SERVED_BPS_HZ else np.nan
 
-    if not len(mine) or np.isnan(value := ratio()):
-        return None, None
-    groups = np.array_split(np.arange(len(mine)), min(len(mine), _JACKKNIFE_GROUPS))
-    spread = np.std([ratio(group) for group in groups]) if len(groups) > 1 else np.nan
-    return value, None if np.isnan(spread) else float(student(len(groups)) * spread * (len(groups) - 1) ** 0.5)
+def _share_of_gain(samples: Samples, of: str) -> Share:
+    """Return (first - third) / (second - third) of the series' sum SEs."""
+    share = Share(of=of, over=GAIN_OVER, slots=samples.slots, left_out=samples.left_out, note=samples.note)
+    if not samples.slots:
+        return share
+    mean, top, bottom = samples.means
+    gain = top - bottom
+    if gain <= max(samples.half_width([0, 1, -1]) or 0, 1e-9 * top):
+        return share.model_copy(update={"note": f"{of} has no clear gain over {GAIN_OVER}"})
+    value = float((mean - bottom) / gain)
+    half_width = samples.half_width([1 / gain, -value / gain, (value - 1) / gain])
+    return share.model_copy(update={"value": value, "ci95": half_width})
+
+
+def _paired_over_drops(samples: Samples) -> dict[str, Paired]:
+    found = {}
+    for key, definition in OVER_DROPS.items():
+        values, baseline = samples.replicates(definition)
+        if values is not None and baseline is not None:
+            difference = estimate(values - baseline)
+            ratio = estimate(values / np.where(baseline >= definition.smallest_baseline, baseline, np.nan))
+            found[key] = Paired(
+                difference=difference.value, difference_ci95=difference.ci95, ratio=ratio.value, ratio_ci95=ratio.ci95
+            )
+    return found

@@ -11,7 +11,9 @@ import numpy as np
 from channel_server.networks.fading import slot_correlation
 from channel_server.networks.scattering import Scattering
 from channel_server.scenario import Linkage, Scenario
-from orchestrator.figures.series import Series, between, cut, drop_spans, drops_begun
+from orchestrator.figures.jackknife import replicates, student
+from orchestrator.figures.metric import OverDrops
+from orchestrator.figures.series import DropSpans, Series, between, cut, drop_spans, drops_begun
 from orchestrator.store.totals import Column
 from schemas.arrays import Integers, Real
 
@@ -23,17 +25,18 @@ _MOST_CORRELATION = 0.2
 class _Cut(NamedTuple):
     spans: Integers
     widening: float | None = 1.0
-    """What the interval is multiplied by, for the correlation that is left. None withholds it."""
+    """The factor on the interval for the correlation that remains between samples. None withholds the interval."""
     note: str | None = None
 
 
 class Samples:
-    """The slots, past the warm-up, that all the series finished with the same stations missing.
+    """The slots after the warm-up that all the series have finished, grouped into independent samples.
 
-    Any figure of them is a weighted sum of the series' mean sum SEs, or is near one: see `half_width`.
+    With `same_stations`, a slot is left out if the series lacked different stations in it.
     """
 
-    def __init__(self, series: Sequence[Series]) -> None:
+    def __init__(self, series: Sequence[Series], same_stations: bool = True) -> None:
+        self._same_stations = same_stations
         self._series, self._most = series, series[0].most
         self._count = min(one.count for one in series)
         self._warmup = max(one.scenario.warmup_slots for one in series)
@@ -41,39 +44,47 @@ class Samples:
         self._drops = drops_begun(self._count, self._length, self._warmup)
 
         groups, self._widening, self._caveat = self._cut() if self._drops else _Cut(between([0]))
-        self.spans, group = _without(groups, self._unlike)
+        self.spans, group = _without(groups, self._excluded)
         self._group = np.unique(group, return_inverse=True)[1]
         self._sizes = np.bincount(self._group, np.diff(self.spans)[:, 0])
         self.slots = int(self._sizes.sum())
+        self.left_out = int(np.diff(groups).sum()) - self.slots
 
     @cached_property
     def means(self) -> Real:
-        """(series,): each one's mean sum SE."""
+        """(series,): the mean sum SE of each series, in bit/s/Hz."""
         means: Real = self._sums.sum(axis=1) / self.slots
         return means
 
     @property
     def note(self) -> str | None:
-        """Why there are no slots or no interval, or what an interval is limited to."""
+        """Why slots were left out, why there are no slots or no interval, or what an interval is limited to."""
+        left_out = (
+            f"{self.left_out:,} of {self.slots + self.left_out:,} slots {'is' if self.left_out == 1 else 'are'} left "
+            "out, because a station was missing under one scheme and not under the other"
+        )
+        return "; ".join(filter(None, [left_out if self.slots and self.left_out else None, self._remark()])) or None
+
+    def _remark(self) -> str | None:
         if not self.slots:
             if self._drops:
                 return "different stations were missing in every slot that both finished"
-            return "they have finished no slot in common" + (" past the warm-up" if self._warmup else "")
+            return "the schemes have finished no slot in common" + (" past the warm-up" if self._warmup else "")
         if self._widening is not None and len(self._sizes) < 2:
             return "one sample gives no interval: run more " + ("drops" if self._drops > 1 else "slots")
         network = self._series[0].scenario.network
         one_placement = self._drops == 1 if network.drops_are_placements else network.has_geometry
         if self._caveat or not one_placement:
             return self._caveat
-        mend = ": run several drops to average over placements" if network.drops_are_placements else ""
-        return f"the interval holds for this placement of the users only{mend}"
+        advice = ": run several drops to average over placements" if network.drops_are_placements else ""
+        return f"the interval holds for this placement of the users only{advice}"
 
     def half_width(self, weights: Sequence[float]) -> float | None:
-        """Return the half-width of Student's 95% interval for the sum of `weights` times `means`."""
+        """Return the half-width of Student's 95% interval for the dot product of `weights` and `means`."""
         if self._widening is None or len(self._sizes) < 2:
             return None
         if len(self._series) == 1 and not self._warmup and self._slots_are_samples:
-            # The totals hold the squares, so no slot need be read.
+            # The totals hold the squares, so no single slot has to be read.
             total, squares = self._series[0].total[[Column.SUM_SE, Column.SUM_SE_SQUARED]]
             variance = max(squares - total**2 / self.slots, 0) / (self.slots - 1)
             return student(self.slots) * abs(weights[0]) * math.sqrt(variance / self.slots)
@@ -82,24 +93,23 @@ class Samples:
         spread = values.std(ddof=1) * np.linalg.norm(self._sizes) / self.slots
         return float(student(len(values)) * spread * self._widening)
 
-    def user_means(self) -> list[Real]:
-        """Return each series' (drops, users): every user's mean rate over these slots of a drop."""
-        spans, drop = _without(drop_spans(self._count, self._length, self._warmup, self._most), self._unlike)
-        if not len(spans):
-            return [np.empty((0, one.users)) for one in self._series]
-        firsts, sizes = np.unique(drop, return_index=True)[1], np.diff(spans)
-        sums = (np.add.reduceat(one.user_means(spans) * sizes, firsts) for one in self._series)
-        return [total / np.add.reduceat(sizes, firsts) for total in sums]
+    def replicates(self, metric: OverDrops) -> list[Real | None]:
+        """Return each series' jackknife replicates of a metric on these slots, or None if it lacks the metric."""
+        drops = DropSpans(*_without(drop_spans(self._count, self._length, self._warmup, self._most), self._excluded))
+        if not len(drops.spans):  # in a view of a long run, all the sampled drops can be left out
+            return [np.array([np.nan])] * len(self._series)
+        read = (one.by_drop(metric.read, drops) for one in self._series)
+        return [None if samples is None else replicates(metric.statistic, samples) for samples in read]
 
     @cached_property
     def _sums(self) -> Real:
-        """(series, samples)."""
+        """(series, samples): the sum SE added up over each sample."""
         return np.array([np.bincount(self._group, one.sum_se_over(self.spans)) for one in self._series])
 
     @cached_property
-    def _unlike(self) -> Integers:
-        """The slots in which the series lacked different stations."""
-        slots = set().union(*(one.missing for one in self._series))
+    def _excluded(self) -> Integers:
+        """The slots to leave out, because the series lacked different stations in them."""
+        slots = set().union(*(one.missing for one in self._series if self._same_stations))
         return np.array([n for n in slots if len({one.missing.get(n) for one in self._series}) > 1], np.int64)
 
     @cached_property
@@ -119,13 +129,13 @@ class Samples:
         return _Cut(cut(0, self._count, most, self._length))
 
     def _batches(self, start: int, stop: int) -> _Cut:
-        """Cut one drop of correlated slots into batches, twice as long each time, until neighbours are unalike."""
+        """Cut one drop of correlated slots into batches. Double their length until neighbours are uncorrelated."""
         memory = max(_ageing_slots(one.scenario) for one in self._series)
         batches = min(_MOST_BATCHES, int((stop - start) / max(2 * memory, 1)))
         while batches >= _FEWEST_BATCHES:
             spans = cut(start, stop, batches)
             rates = [one.user_means(spans) for one in self._series]
-            # Pairing takes the fading away, and can leave a slow drift that it hid.
+            # The difference of two schemes cancels the fading, and can reveal a slow drift that the fading hid.
             correlation = max(map(_correlation, [*rates, *(a - b for a, b in combinations(rates, 2))]))
             if correlation < _MOST_CORRELATION:
                 return _Cut(spans, math.sqrt((1 + correlation) / (1 - correlation)))
@@ -133,20 +143,20 @@ class Samples:
 
         needed = 2 * memory * _FEWEST_BATCHES
         if self._series[0].scenario.network.kind == "file":
-            mend = "use more slots, of channels that are further apart"
+            advice = "use more slots, of channels that are further apart"
         elif stop - start < needed < math.inf:
-            mend = f"run several drops, or one of at least {start + math.ceil(needed):,} slots"
+            advice = f"run several drops, or one of at least {start + math.ceil(needed):,} slots"
         else:
-            mend = "run several drops"
-        return _Cut(between([start, stop]), None, f"the slots are too few or too alike for an interval: {mend}")
+            advice = "run several drops"
+        return _Cut(between([start, stop]), None, f"the slots are too few or too correlated for an interval: {advice}")
 
 
 def _ageing_slots(scenario: Scenario) -> float:
     """Return how many slots of ageing channels are worth one independent slot, or 0 if they do not age.
 
-    A short run cannot show that for itself: slow fading hides behind the noise of the estimates. Powers
-    k slots apart correlate by rho^2k under first-order ageing, and this is the sum of that over all k.
-    Those of moving rays correlate by about 1 / k, whose sum has no end.
+    This cannot be estimated from a short run, in which the estimation noise hides slow fading. Under first-order
+    ageing, powers k slots apart correlate by rho^2k, and the result is the sum of that over all k. For moving
+    rays the correlation falls as 1 / k, so the sum is infinite.
     """
     network = scenario.network
     if not (isinstance(network, Scattering) and network.fading == "blocks"):
@@ -158,7 +168,7 @@ def _ageing_slots(scenario: Scenario) -> float:
 def _correlation(rates: Real) -> float:
     """Return the correlation of neighbouring rows of (batches, users), from von Neumann's ratio, and at least 0.
 
-    Pooled over the users it is known far better than for their sum, which counts only beyond its own noise.
+    The estimate pooled over users is precise. The estimate for their sum is noisy, so two standard errors come off it.
     """
 
     def pooled(values: Real) -> float:
@@ -178,10 +188,3 @@ def _without(spans: Integers, slots: Integers) -> tuple[Integers, Integers]:
     source = np.searchsorted(spans[:, 0], pieces[:, 0], "right") - 1
     kept = (source >= 0) & (pieces[:, 0] < spans[source, 1]) & ~np.isin(pieces[:, 0], slots)
     return pieces[kept], source[kept]
-
-
-def student(samples: int) -> float:
-    """Return the factor of a 95% interval for the mean of so many samples."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(samples - 1, 0.975))

@@ -1,9 +1,10 @@
-"""One scheme's slots, as every figure reads them: through their running totals."""
+"""One scheme's finished slots. Every metric is computed from their running totals (see `store/totals.py`)."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,24 @@ Missing = Mapping[int, frozenset[int]]
 """The stations that had no valid precoder, for each slot in which there was one."""
 
 
+class DropSpans(NamedTuple):
+    """The slots of some drops that count. A drop has several spans if slots within it are left out."""
+
+    spans: Integers
+    """(spans, 2), in order."""
+    drop: Integers
+    """(spans,): the index of each span's drop among these drops."""
+
+    @property
+    def firsts(self) -> Integers:
+        """(drops,): the index of each drop's first span."""
+        return np.unique(self.drop, return_index=True)[1]
+
+
+DropReader = Callable[["Series", DropSpans], Sequence[Real] | None]
+"""Returns an array of samples for each drop, or None if the run has no such samples."""
+
+
 @dataclass(eq=False)
 class Series:
     """The slots that a scheme has finished, in a store or in a sweep's parts. They are numbered across drops.
@@ -30,17 +49,21 @@ class Series:
     stations: int
     users: int
     count: int
+    """The number of finished slots."""
     totals_at: Callable[[Sequence[int]], Real]
-    """Returns the totals after each of some numbers of slots, a row each."""
+    """Returns (counts, columns): the running totals after each given number of slots."""
     missing_between: Callable[[int, int], Missing]
+    """Returns the missing stations from a first slot up to, but without, a last slot."""
     report_bits: int
+    """The bits that users broadcast in all the slots."""
     most: int | None = None
-    """Read about this many rows for a figure at most, however long the run."""
+    """Read about this many rows at most for one metric, however long the run is. None reads them all."""
     _sums: dict[int, float] = field(default_factory=dict, init=False)
+    _by_drop: dict[tuple[DropReader, bytes], Sequence[Real] | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def total(self) -> Real:
-        """The totals of all its slots, warm-up included."""
+        """(columns,): the totals of all the slots, warm-up included."""
         row: Real = self.totals_at([self.count])[0]
         return row
 
@@ -62,7 +85,7 @@ class Series:
         return added
 
     def sum_se_over(self, spans: Integers) -> Real:
-        """Return that for the sum SE alone, which comparisons ask for again and again."""
+        """Return (spans,): the sum SE added up over each span. The rows are cached, because comparisons reuse them."""
         unread = sorted(set(spans.ravel().tolist()) - self._sums.keys())
         for first in range(0, len(unread), _ROWS_AT_ONCE):
             edges = unread[first : first + _ROWS_AT_ONCE]
@@ -70,11 +93,24 @@ class Series:
         return np.array([self._sums[stop] - self._sums[start] for start, stop in spans.tolist()])
 
     def user_means(self, spans: Integers) -> Real:
-        """Return (spans, users): each user's mean rate over each span."""
+        """Return (spans, users): each user's mean rate over each span, in bit/s/Hz."""
         return np.maximum(totals.users(self.over(spans), self.stations, self.users) / np.diff(spans), 0)
 
+    def user_rates_by_drop(self, drops: DropSpans) -> list[Real]:
+        """Return (users,) for each drop: each user's mean rate over the drop's spans, in bit/s/Hz."""
+        sizes = np.diff(drops.spans)
+        sums = np.add.reduceat(self.user_means(drops.spans) * sizes, drops.firsts)
+        return list(sums / np.add.reduceat(sizes, drops.firsts))
+
+    def by_drop(self, read: DropReader, drops: DropSpans) -> Sequence[Real] | None:
+        """Return `read(self, drops)`, from a cache: several metrics and comparisons read the same samples."""
+        key = read, drops.spans.tobytes()
+        if key not in self._by_drop:
+            self._by_drop[key] = read(self, drops)
+        return self._by_drop[key]
+
     def cell_means(self, spans: Integers) -> Real:
-        """Return (spans, stations)."""
+        """Return (spans, stations): each cell's mean rate over each span, in bit/s/Hz."""
         return np.maximum(totals.cells(self.over(spans), self.stations) / np.diff(spans), 0)
 
 
@@ -84,7 +120,7 @@ def between(edges: Sequence[int] | Integers) -> Integers:
 
 
 def cut(start: int, stop: int, pieces: int, unit: int = 1) -> Integers:
-    """Cut a span into at most so many, which hold whole units and as near the same number as can be."""
+    """Cut a span into at most `pieces` spans of nearly equal length, each a whole number of `unit` slots."""
     units = -(-(stop - start) // unit)
     pieces = min(pieces, units)
     return between(np.minimum(start + np.arange(pieces + 1) * units // pieces * unit, stop))
@@ -96,7 +132,7 @@ def drops_begun(count: int, length: int, warmup: int) -> int:
 
 
 def drop_spans(count: int, length: int, warmup: int, most: int | None) -> Integers:
-    """Return the slots of each drop that count. Of more than `most` drops, that many are taken, evenly spread."""
+    """Return one span for each drop: its slots after the warm-up. At most `most` drops are taken, evenly spread."""
     drops = drops_begun(count, length, warmup)
     taken = min(drops, most or drops)
     starts = np.arange(taken) * drops // max(taken, 1) * length

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from channel_server.resolve import pre_log
-from orchestrator.store import sources, training
+from orchestrator.results import training
+from orchestrator.store import sources
 from orchestrator.store.reader import Store
 from orchestrator.store.spreadsheet import csv_text
 from schemas import limits
 from schemas.arrays import Real
-from schemas.errors import InputError, suggest
+from schemas.errors import InputError, reporting_shortage, suggest
 
 Format = Literal["csv", "npz", "mat"]
 FORMAT_VERSION = 1
@@ -55,13 +56,14 @@ class Export:
                     span = scheme, first, min(first + _CSV_BLOCK_SLOTS, numbers.stop)
                     rates = (self._store.rates if per_user else self._store.cell_rates)(*span)
                     columns = [rates, *([rates * width_mhz] if width_mhz else [])]
-                    columns += [values.astype(int) for values in self._feedback(blocks, *span)]
+                    columns += [values.astype(int) for values in self._link_fields(blocks, *span)]
                     yield csv_text(
                         (scheme, drop, number % self._length, *owner, *values)
                         for number, rows in enumerate(zip(*(column.tolist() for column in columns), strict=True), first)
                         for owner, *values in zip(owners, *rows, strict=True)
                     )
 
+    @reporting_shortage()
     def write_arrays(
         self,
         file: IO[bytes],
@@ -107,7 +109,7 @@ class Export:
         rates, *blocks = by_user = np.full((1 + len(self._blocks), len(self._schemes), *cell.shape), np.nan)
         for index, scheme in enumerate(self._schemes):
             span = scheme, self._slots.start, self._slots.stop
-            stored = np.array([store.rates(*span), *self._feedback(self._blocks, *span)])
+            stored = np.array([store.rates(*span), *self._link_fields(self._blocks, *span)])
             by_user[:, index, : stored.shape[1]] = stored
         topology, width_mhz = store.topology(0), store.scenario.bandwidth_mhz
         noise_dbm = getattr(store.scenario.network, "noise_dbm", topology.noise_dbm or 0.0)
@@ -130,10 +132,10 @@ class Export:
             **dict(zip(self._blocks, blocks, strict=True)),
         }
 
-    def _feedback(self, names: Sequence[str], scheme: str, start: int, stop: int) -> list[Real]:
-        """Return (slots, users) for each name."""
-        kept = [stored.result.feedback for stored in self._store.slots(scheme, start, stop)] if names else []
-        return [np.reshape([feedback[name] for feedback in kept], (-1, self._users)) for name in names]
+    def _link_fields(self, names: Sequence[str], scheme: str, start: int, stop: int) -> list[Real]:
+        """Return (slots, users) for each named field of the link adaptation."""
+        kept = [stored.result.feedback.link for stored in self._store.slots(scheme, start, stop)] if names else []
+        return [np.reshape([getattr(link, name) for link in kept], (-1, self._users)) for name in names]
 
     def _channels(self) -> Arrays:
         """Draw again from the seed, or read again from their file, the true channels that the precoders met."""

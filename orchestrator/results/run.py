@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,9 +11,13 @@ from channel_server.scenario import Scenario
 from orchestrator.figures import table
 from orchestrator.figures.comparisons import Comparison, default_baseline
 from orchestrator.figures.conditions import conditions
-from orchestrator.figures.schemes import SchemeSummary, user_rates
+from orchestrator.figures.jupyter import as_html
+from orchestrator.figures.overview import Overview
+from orchestrator.figures.parameters import Parameters
+from orchestrator.figures.summary import SchemeSummary
 from orchestrator.inputs.python import AnyScheme, label_of
-from orchestrator.results import summary
+from orchestrator.results import publishing, summary, training
+from orchestrator.results.publishing import Kind, Labels
 from orchestrator.store.isolation import IsolationStatus, isolation_status
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Event, Status
@@ -20,11 +25,11 @@ from schemas.arrays import Complex, Real
 from schemas.errors import InputError, suggest
 from schemas.topics import station_login
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # these are slow to import
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from orchestrator.store.training import Inputs
 
 _ROWS = ("scheme", "slot", "cell", "user")
 
@@ -57,6 +62,19 @@ class Results:
     scenario: Scenario
     stations: list[str]
     """The stations' names, in the order of `cell_se`."""
+    _overview: Overview | None = field(default=None, compare=False)
+    _baseline: str | None = field(default=None, compare=False)
+    """The baseline, once `about` has fixed it for `compare` and `plot` too."""
+
+    def about(self, subject: AnyScheme | None = None, baseline: AnyScheme | None = None) -> "Results":
+        """Return these results as a comparison of `subject` with `baseline`, in every table and plot.
+
+        By default the subject is your first own scheme, or else the best scheme that needs no backhaul. The
+        baseline is by default the best built-in cooperative scheme, or else `silnr`, or else the best other scheme.
+        """
+        with Store(self.run_dir) as store:
+            view = summary.overview_of(store, *(label_of(name) if name else None for name in (subject, baseline)))
+        return replace(self, schemes=ByScheme(view.schemes), _overview=view, _baseline=view.baseline)
 
     def user_rates(self, scheme: AnyScheme) -> Real:
         """Return (slots, users), in bit/s/Hz, warm-up included."""
@@ -69,31 +87,31 @@ class Results:
             return store.cell_rates(*self._span(store, label_of(scheme)))
 
     def precoders(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> Complex:
-        """Return (items, N, K): what a station sent in each band of each slot whose precoders are kept."""
-        from orchestrator.store import training
+        """Return (items, N, K): a station's precoder in each subband of each slot whose precoders are stored."""
 
         return training.precoders(self.run_dir, label_of(scheme), station, drop)
 
-    def inputs(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> "Inputs":
-        """Return what that station saw, item for item. ``precode(**inputs)`` solves them again."""
-        from orchestrator.store import training
+    def inputs(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> training.Inputs:
+        """Return the station's inputs for each of those precoders. ``precode(**inputs)`` computes them again."""
 
         return training.inputs(self.run_dir, label_of(scheme), station, drop)
 
     def compare(
         self, scheme: AnyScheme, against: AnyScheme | None = None, other: "Results | None" = None
     ) -> Comparison:
-        """Compare two schemes on the slots that both finished with the same stations missing, with paired intervals.
+        """Compare two schemes, with paired 95% intervals. `against` is by default `silnr`, or else the first scheme.
 
-        With `other`, `against` is a scheme of that run, which must have met the same channels. It is then by
-        default the same scheme, and otherwise `silnr` or the run's first.
+        Within one run, slots are left out in which a station was missing under only one of the two schemes.
+
+        With `other`, `against` is a scheme of that run, by default the same scheme. The runs must have the same
+        channels. Every slot that both have finished counts, so the result shows what a fault has cost.
         """
-        against = against or (scheme if other else default_baseline(self.scenario.labels))
+        against = against or (scheme if other else self._baseline or default_baseline(self.scenario.labels))
         with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
             return summary.compare(store, label_of(scheme), second, label_of(against))
 
     def to_frame(self, by: Literal["scheme", "slot", "cell", "user"] = "scheme") -> "DataFrame":
-        """Return a tidy pandas frame: each scheme's figures, or its rates in each slot, in all or by cell or user."""
+        """Return a tidy pandas frame: each scheme's metrics, or its rates in each slot: summed, by cell or by user."""
         import pandas as pd
 
         from orchestrator.figures.frames import frame_of, slot_frame
@@ -101,7 +119,7 @@ class Results:
         if by not in _ROWS:
             raise InputError(f"a frame has no rows by '{by}'. {suggest(by, _ROWS)}")
         if by == "scheme" or not self.schemes:
-            return frame_of([{"scheme": name} | figures.flat() for name, figures in self.schemes.items()])
+            return frame_of([{"scheme": name} | metrics.flat() for name, metrics in self.schemes.items()])
 
         def rows(scheme: str) -> "DataFrame":
             if by == "cell":
@@ -140,30 +158,67 @@ class Results:
             ]
         return pd.DataFrame(rows, columns=["scheme", "slot", "station", "reason"]).astype({"slot": "int64"})
 
-    def plot(self, baseline: AnyScheme | None = None) -> "Figure":
-        """Return a matplotlib figure: each scheme's paired difference from `baseline`, and the users' rates.
+    def plot(
+        self,
+        baseline: AnyScheme | None = None,
+        *,
+        kind: Kind | None = None,
+        metric: str | None = None,
+        ax: "Axes | None" = None,
+        labels: Labels | None = None,
+    ) -> "Figure":
+        """Draw a plot at the width of a journal's column, and return the matplotlib figure.
 
-        The baseline is by default `silnr`, or else the first scheme.
+        Args:
+            baseline: by default the one from `about`, or else `silnr`, or else the first scheme.
+            kind: ``"paired"`` for each scheme's difference from the baseline, ``"mean"`` for each scheme's own
+                value, ``"cdf"`` for the users' rates, or ``"slots"`` for the sum SE against the slot. By default,
+                the first above the third.
+            metric: the key of the metric in the first two kinds: `sum_se`, or under fairness `user_se_geomean`.
+            ax: your own axes to draw in.
+            labels: your names for some schemes, such as ``{"silnr": "Proposed"}``.
         """
-        from orchestrator.figures.plots import run_plot
-
-        if not self.schemes:
-            raise InputError("the run has no slots to plot")
-        baseline = label_of(baseline or default_baseline(list(self.schemes)))
+        baseline = label_of(baseline or self._baseline or default_baseline(list(self.schemes) or self.scenario.labels))
+        subject = overview_of(self).subject
         with Store(self.run_dir) as store:
-            gaps = [summary.compare(store, name, store, baseline) for name in self.schemes if name != baseline]
-            rates = {name: user_rates(summary.series(store, name)) for name in self.schemes}
-        return run_plot(self.scenario.name, gaps, rates)
+            view = replace(summary.overview_of(store, None, baseline), subject=subject)
+            return publishing.plot(store, view, kind, metric, ax, labels)
+
+    def to_latex(
+        self, metrics: str | Sequence[str] | None = None, *, labels: Labels | None = None, caption: str | None = None
+    ) -> str:
+        """Return a booktabs table with a row for each scheme, and 95% intervals.
+
+        Args:
+            metrics: the keys of the columns. By default the sum SE, the 5th percentile and the percentage of the
+                baseline's sum SE. Under fairness the geometric mean comes first, and the percentage is of that.
+            labels: your names for some schemes. They are printed as text, not read as LaTeX.
+            caption: in place of one that says which slots the means are over.
+        """
+        return publishing.metrics_latex(overview_of(self), metrics, labels, caption)
+
+    def describe(self) -> Parameters:
+        """Return the simulation parameters, with the version and the command that repeats the run.
+
+        The result is a dict that prints as a table, and has a `to_latex` method.
+        """
+        with Store(self.run_dir) as store:
+            return publishing.parameters(store)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
+        view = overview_of(self)
         return {
-            "schemes": {name: figures.model_dump() for name, figures in self.schemes.items()},
+            "schemes": {name: metrics.model_dump() for name, metrics in self.schemes.items()},
             "run_dir": str(self.run_dir),
             "status": self.status,
             "isolation": self.isolation.model_dump(),
             "stations": self.stations,
             "conditions": conditions(self.scenario),
+            "subject": view.subject,
+            "baseline": view.baseline,
+            "comparisons": {name: found.model_dump() for name, found in view.comparisons.items()},
+            "notes": table.notes(view),
         }
 
     def _events(self, kind: str | None) -> "DataFrame":
@@ -180,20 +235,25 @@ class Results:
         return scheme, 0, count
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{name}: {summary.sum_se:.2f}" for name, summary in self.schemes.items())
-        return f"Results({self.scenario.name}, {self.status}; bit/s/Hz of {figures}; in {self.run_dir})"
+        sums = ", ".join(f"{name}: {summary.sum_se:.2f}" for name, summary in self.schemes.items())
+        return f"Results({self.scenario.name}, {self.status}; bit/s/Hz of {sums}; in {self.run_dir})"
 
     def _repr_html_(self) -> str:
-        from orchestrator.figures.frames import as_html
-
-        scenario = self.scenario
+        scenario, view = self.scenario, overview_of(self)
         heading = f"{scenario.name} ({self.status}): {'; '.join(conditions(scenario))}. {table.extent(scenario)}"
-        return as_html([heading, *table.tables(self.schemes), *table.notes(scenario, self.schemes)])
+        paragraphs = [text for text in (heading, table.headline(view)) if text]
+        tables = [one.as_text() for one in table.tables(view)]
+        return as_html([*paragraphs, *tables, *table.notes(view), str(self.isolation)])
+
+
+def overview_of(results: Results) -> Overview:
+    """Return the subject, the baseline and the paired comparisons that the results' tables show."""
+    return results._overview or Overview(results.scenario, results.schemes, None, None, {})
 
 
 def open_run(run_dir: str | os.PathLike[str]) -> Results:
     """Read the results in a run's folder."""
     with Store(Path(run_dir).absolute()) as store:
-        names = [station.name for station in store.topology(0).stations]
-        figures = ByScheme(summary.summaries(store))
-        return Results(figures, store.run_dir, store.status, isolation_status(store), store.scenario, names)
+        names, view = [station.name for station in store.topology(0).stations], summary.overview_of(store)
+        isolation = isolation_status(store)
+        return Results(ByScheme(view.schemes), store.run_dir, store.status, isolation, store.scenario, names, view)

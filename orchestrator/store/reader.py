@@ -158,6 +158,10 @@ class Store:
     def ledger(self) -> list[Traffic]:
         return [Traffic(*row) for row in self.connection.execute("SELECT * FROM ledger ORDER BY 1, 2, 3, 4")]
 
+    def bytes_sent(self, scheme: str, kind: str) -> int:
+        """Return the ledger's total for one scheme and one kind of message."""
+        return int(self._one("SELECT total(bytes) FROM ledger WHERE scheme = ? AND kind = ?", scheme, kind))
+
     def fingerprint(self) -> str:
         """Return the digest of everything but the precoders, which the slots' own digests cover."""
         state = hashlib.sha256()

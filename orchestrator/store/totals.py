@@ -63,8 +63,9 @@ def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: f
         sum(max(report.residual or 0.0, 0.0) for report in checked),
     )
     tail = []
-    if (mcs := result.feedback.get("mcs")) is not None:
-        tail = [np.count_nonzero(mcs >= 0), result.feedback["lost"].sum(), mcs[mcs >= 0].sum()]
+    if link := result.feedback.link:
+        sent = link.mcs >= 0
+        tail = [np.count_nonzero(sent), link.lost.sum(), link.mcs[sent].sum()]
     return np.concatenate([np.array(head), np.bincount(cell, result.rates, len(reports)), result.rates, tail])
 
 

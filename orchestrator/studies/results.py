@@ -1,40 +1,70 @@
-"""A sweep's results, for Python users and the page."""
+"""A sweep's results, for Python users, the command line and the page."""
 
 import math
-from dataclasses import dataclass
+import shlex
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from orchestrator.studies.rows import Row
+from channel_server.scenario import Scenario
+from orchestrator.figures import latex, table
+from orchestrator.figures.catalogue import METRICS, key_label, leading_metrics
+from orchestrator.figures.jupyter import as_html
+from orchestrator.figures.parameters import Parameters, scenario_parameters
+from orchestrator.figures.settings import value_text
+from orchestrator.inputs.python import AnyScheme, label_of
+from orchestrator.results.publishing import Labels, checked_labels, short_path
+from orchestrator.studies.grid import as_text
+from orchestrator.studies.rows import Row, check_metric
+from schemas.errors import InputError, suggest
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # matplotlib and pandas are slow to import
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 Status = Literal["running", "finished", "stopped"]
+_JUPYTER_ROWS = 60
 
 
 @dataclass(frozen=True)
 class SweepResults:
-    """The figures of each scheme at each point of a sweep that has finished."""
+    """The metrics of each scheme at each finished point of a sweep."""
 
     name: str
     folder: Path
     grid: dict[str, list[Any]]
     status: Status
     baseline: str | None
-    """The series that differences and ratios are taken from."""
+    """The scheme that differences and ratios are taken against."""
     rows: list[Row]
+    first_point: dict[str, Any] = field(default_factory=dict)
+    """The resolved scenario at the grid's first point."""
+    written_by: str = ""
+    """The version of silnr-emulator that ran the sweep."""
+    subject: str | None = None
+    """The scheme that plots and tables emphasise."""
 
     @property
     def total(self) -> int:
-        """The points of the grid."""
+        """The number of points in the grid."""
         return math.prod(map(len, self.grid.values()))
 
     @property
     def done(self) -> int:
-        """The points that have finished."""
-        return len(self.rows) // max(1, len({row.series for row in self.rows}))
+        """The number of points that have finished."""
+        return len(self.rows) // max(1, len(self._schemes))
+
+    def about(self, subject: AnyScheme) -> "SweepResults":
+        """Return these results with one scheme as the subject: its line is thicker, and its column is bold.
+
+        To choose the baseline, give `baseline` to `sweep`. Running a sweep again with another one computes no slot.
+        """
+        if (name := label_of(subject)) not in self._schemes:
+            raise InputError(f"the subject '{name[:100]}' is not a scheme of the sweep. {suggest(name, self._schemes)}")
+        return replace(self, subject=name)
 
     def to_frame(self) -> "DataFrame":
         """Return a pandas frame with the rows and columns of `results.csv`."""
@@ -42,21 +72,106 @@ class SweepResults:
 
         return frame_of([row.flat() for row in self.rows])
 
-    def plot(self, figure: str = "sum_se", against: str | None = None) -> "Figure":
-        """Return a matplotlib figure of any figure against any swept key, by default the first.
+    def plot(
+        self,
+        figure: str | None = None,
+        against: str | None = None,
+        *,
+        kind: Literal["line", "bar"] = "line",
+        ax: "Axes | None" = None,
+        labels: Labels | None = None,
+    ) -> "Figure":
+        """Plot a metric against a swept key, at the width of a journal's column, and return the matplotlib figure.
 
-        There is a line for each scheme, and a panel for each combination of the other keys.
+        Args:
+            figure: the metric's key. By default `sum_se`, or under fairness `user_se_geomean`.
+            against: the key on the x axis, by default the first. Each combination of the others gets a panel.
+            kind: lines with their 95% intervals as bands, or groups of bars.
+            ax: your own axes to draw in.
+            labels: your names for some schemes, such as ``{"silnr": "Proposed"}``.
         """
         from orchestrator.studies.plots import sweep_plot
 
-        return sweep_plot(self.rows, figure, against)
+        names = checked_labels(labels, self._schemes) if self.rows else None
+        return sweep_plot(self.rows, figure or leading(self)[0], against, kind, ax, names, self.subject)
+
+    def to_latex(
+        self, metrics: str | Sequence[str] | None = None, *, labels: Labels | None = None, caption: str | None = None
+    ) -> str:
+        """Return a booktabs table for each metric, with a row for each point and a column for each scheme.
+
+        The default metric is that of `plot`.
+        """
+        keys = [metrics] if isinstance(metrics, str) else metrics or leading(self)[:1]
+        return "\n".join(self._latex_table(key, labels, caption) for key in keys)
+
+    def describe(self) -> Parameters:
+        """Return the simulation parameters, with the swept values, the version and the command to repeat it."""
+        swept = {key_label(key): ", ".join(map(value_text, values)) for key, values in self.grid.items()}
+        # What resolving the first point filled in can be different at the other points.
+        repeatable = self.folder / "scenario.json"
+        try:
+            given = Scenario.model_validate_json(repeatable.read_bytes()) if repeatable.exists() else None
+            rows = swept | scenario_parameters(given or Scenario.model_validate(self.first_point), self.grid)
+        except (OSError, ValueError):
+            raise InputError(f"{self.folder}: the sweep's scenario cannot be read") from None
+        rows |= {"Schemes": ", ".join(self._schemes), "Software": f"silnr-emulator {self.written_by}"}
+        if given:
+            baseline = f" --baseline {shlex.quote(self.baseline)}" if self.baseline else ""
+            rows["Command to repeat"] = f"silnr sweep {short_path(repeatable)}{baseline}"
+        else:
+            rows["Note"] = "The values that are not swept are those of the first point"
+        return Parameters(rows)
+
+    @property
+    def _schemes(self) -> list[str]:
+        return list(dict.fromkeys(row.series for row in self.rows))
+
+    def _latex_table(self, key: str, labels: Labels | None, caption: str | None) -> str:
+        metric = check_metric(key, self.rows)
+        names = {name: name for name in self._schemes} | checked_labels(labels, self._schemes)
+        metric = metric.against(names.get(self.baseline or ""))
+        cells = latex.numbers(table.metric_column(metric, (row.figures for row in self.rows)))
+        points = defaultdict(list)
+        for row, cell in zip(self.rows, cells, strict=True):
+            points[tuple(map(as_text, row.point.values()))].append(cell)
+        header = [latex.escape(key_label(swept)) for swept in self.grid]
+        header += [(latex.bold if name == self.subject else str)(latex.escape(names[name])) for name in self._schemes]
+        intervals = ", ± 95% intervals" if any(row[metric.interval] for row in self.rows) else ""
+        caption = " ".join([caption or f"{self.name}. {metric.label}{intervals}.", *table.caveats([metric])])
+        rows = [[*map(latex.escape, point), *own] for point, own in points.items()]
+        return latex.table([header], rows, caption, "l" * len(self.grid) + "r" * len(self._schemes))
 
     def __repr__(self) -> str:
         points = f"{self.done} of {self.total} points of {', '.join(self.grid)}"
         return f"SweepResults({self.name}, {self.status}; {points}; in {self.folder})"
 
     def _repr_html_(self) -> str:
-        frame = self.to_frame()
-        shown = ["scheme", "sum_se", "ci95", "served", "user_se_p5", "difference", "difference_ci95"]
-        columns = [*frame.columns[: len(self.grid)], *shown] if self.rows else []
-        return frame[columns].to_html(index=False, max_rows=60, float_format="{:.4g}".format, na_rep="")
+        (header, rows), notes = text_table(self)
+        if len(rows) > _JUPYTER_ROWS:
+            notes.append(f"These are the first {_JUPYTER_ROWS} of {len(rows):,} rows. to_frame() has them all.")
+        return as_html([(header, rows[:_JUPYTER_ROWS]), *notes])
+
+
+def leading(sweep: SweepResults) -> list[str]:
+    """Return the keys of the metrics that a sweep is about. The geometric mean leads if every point has fairness."""
+    return leading_metrics("none" not in sweep.grid.get("fairness", [sweep.first_point.get("fairness", "none")]))
+
+
+def text_table(sweep: SweepResults, extra_metric: str | None = None) -> tuple[table.TextTable, list[str]]:
+    """Return a sweep's table for the terminal and for Jupyter, and the notes under it."""
+    first, *others = leading(sweep)
+    paired = "difference" if first == "sum_se" else METRICS[first].ratio_key
+    keys = dict.fromkeys([first, paired, *others, "served", *([extra_metric] if extra_metric else [])])
+    columns = [table.metric_column(METRICS[key], (row.figures for row in sweep.rows)) for key in keys]
+    relation = "minus" if paired == "difference" else "over"
+    columns[1] = columns[1]._replace(heading=METRICS[first].short_name or "", detail=f"{relation} {sweep.baseline}")
+    header, lines = table.Table([row.series for row in sweep.rows], columns).as_text()
+    rows = [[*map(as_text, row.point.values()), *line] for row, line in zip(sweep.rows, lines, strict=True)]
+
+    notes = []
+    for note in dict.fromkeys(row["ci95_note"] for row in sweep.rows if row["ci95_note"]):
+        notes.append(f"In {'all' if all(row['ci95_note'] == note for row in sweep.rows) else 'some'} rows, {note}.")
+    if sweep.status != "finished":
+        notes.append(f"The sweep is {sweep.status}, with {sweep.done} of its {sweep.total} points.")
+    return ([*sweep.grid, *header], rows), notes + table.caveats(column.metric for column in columns)

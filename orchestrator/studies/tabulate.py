@@ -1,4 +1,4 @@
-"""From the slots of one point of a sweep to its rows."""
+"""Computes the rows of one point of a sweep from its slots."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from channel_server.scenario import Scenario
 from orchestrator.figures.comparisons import Comparison, compare
-from orchestrator.figures.schemes import SchemeSummary, summarise
+from orchestrator.figures.schemes import summarise
 from orchestrator.figures.series import Missing, Series
+from orchestrator.figures.summary import SchemeSummary
 from orchestrator.store import totals
 from orchestrator.studies.grid import Coordinates
 from orchestrator.studies.parts import Slots
@@ -16,7 +17,7 @@ from schemas import schemes
 
 
 def series_names(given: Sequence[str], at_points: Sequence[Sequence[str]]) -> list[str]:
-    """Name the scheme at each place in the scenario's list. The name leaves out the parameters that are varied."""
+    """Return a name for each scheme in the scenario's list, without the parameters that vary from point to point."""
 
     def common(labels: Sequence[str]) -> str:
         first, *others = map(schemes.parse, labels)
@@ -31,19 +32,21 @@ def tabulate(point: Coordinates, scenario: Scenario, slots: Slots, names: Sequen
     run = [_series(scenario, place, slots) for place in range(len(names))]
     summaries, rows = summarise(run), []
     for series, name in zip(run, names, strict=True):
-        summary, gap = summaries[series.scheme], compare(series, run[baseline])
-        figures = summary.flat() | gap.model_dump(exclude={"sum_se", "slots"})
-        figures |= {"baseline": gap.against, "ci95_note": _note(summary, gap)}
-        figures["leakage_cap"] = scenario.solver.leakage_cap if scenario.traits_of(series.scheme).tuned else None
-        rows.append(Row(point, series.scheme, name, {key: figures[key] for key in COLUMNS}))
+        summary, comparison = summaries[series.scheme], compare(series, run[baseline])
+        metrics = summary.flat() | comparison.flat()
+        metrics |= {"baseline": comparison.against, "ci95_note": _note(summary, comparison)}
+        metrics["leakage_cap"] = scenario.solver.leakage_cap if scenario.traits_of(series.scheme).tuned else None
+        rows.append(Row(point, series.scheme, name, {key: metrics[key] for key in COLUMNS}))
     return rows
 
 
-def _note(summary: SchemeSummary, gap: Comparison) -> str | None:
-    """Return a row's one note: why it lacks an interval, its own or a paired one, or else what limits them."""
-    paired = [(gap.against, gap.difference_ci95, gap.note)]
+def _note(summary: SchemeSummary, comparison: Comparison) -> str | None:
+    """Return a row's one note: why slots were left out or an interval is absent, or else what limits the intervals."""
+    paired = [(comparison.against, comparison.difference_ci95, comparison.note)]
     paired += [(share.of, share.ci95, share.note) for share in summary.shares.values() if share.value is not None]
     withheld = [f"against {other}, {note}" for other, half_width, note in paired if half_width is None]
+    if comparison.left_out:
+        return f"against {comparison.against}, {comparison.note}"
     return withheld[0] if withheld and summary.ci95 is not None else summary.ci95_note
 
 

@@ -31,7 +31,7 @@ def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
     lines = []
     for name, count in counts.items():
         first, last = (max(0, reached - _POINTS), reached) if following else (0, count)
-        edges = views.even_edges(first, last, _POINTS)
+        edges = summary.chart_edges(first, last, length, _POINTS)
         cells = summary.mean_rates(store, name, edges, per_user=False)
         columns = dict(zip(views.logins(store), cells.T, strict=True)) if scheme else {name: cells.sum(axis=1)}
         lines += [Line(name=key, slots=edges[:-1], stop=last, rates=rates.tolist()) for key, rates in columns.items()]
@@ -43,15 +43,18 @@ def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
         drops=drops,
         start=start,
         stop=stop,
-        maps=[
-            _map(store, name, start, stop, following) if name in counts else SchemeMap(scheme=name) for name in shown
-        ],
+        maps=[_map(store, name, range(start, stop) if name in counts else None, following) for name in shown],
         lines=lines,
     )
 
 
-def _map(store: Store, scheme: str, start: int, stop: int, following: bool) -> SchemeMap:
-    cells, users = (summary.mean_rates(store, scheme, [start, stop], per_user)[0] for per_user in (False, True))
+def _map(store: Store, scheme: str, slots: range | None, following: bool) -> SchemeMap:
+    backhaul = store.scenario.traits_of(scheme).cooperative
+    if slots is None:
+        return SchemeMap(scheme=scheme, backhaul=backhaul)
+    edges = [slots.start, slots.stop]
+    cells, users = (summary.mean_rates(store, scheme, edges, per_user)[0] for per_user in (False, True))
     logins = views.logins(store)
-    out = {logins[station]: why for station, why in store.misses(scheme, start)} if following else {}
-    return SchemeMap(scheme=scheme, cells=cells.tolist(), served=(users >= SERVED_BPS_HZ).tolist(), out=out)
+    out = {logins[station]: why for station, why in store.misses(scheme, slots.start)} if following else {}
+    served = (users >= SERVED_BPS_HZ).tolist()
+    return SchemeMap(scheme=scheme, backhaul=backhaul, cells=cells.tolist(), served=served, out=out)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from fastapi import HTTPException
 
 from channel_server.scenario import Scenario
-from orchestrator.deploy.fleet import Fleet
+from orchestrator.containers.services import RunningServices
 from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
 from orchestrator.store import database
 from orchestrator.store.reader import Store
@@ -53,8 +53,8 @@ class Job(NamedTuple):
 
 
 class Jobs:
-    def __init__(self, group: ProcessGroup, fleet: Fleet | None) -> None:
-        self._group, self._fleet = group, fleet
+    def __init__(self, group: ProcessGroup, services: RunningServices | None) -> None:
+        self._group, self._services = group, services
         self._jobs: dict[Path, Job] = {}
         self._starting, self._auditing = threading.Lock(), threading.Lock()
 
@@ -81,18 +81,21 @@ class Jobs:
         if (folder / database.FILE).exists():
             arguments.append("--resume")
         with self._starting:
-            place = self._fleet.place(scenario, stations, together or how.engine == "local") if self._fleet else None
+            place = (
+                self._services.place(scenario, stations, together or how.engine == "local") if self._services else None
+            )
             job = self._start("run", scenario, folder, arguments + (place.arguments if place else []), limits.RUNS)
             self._jobs[folder] = job._replace(place=place.note if place else None)
-            if self._fleet and place and place.arguments:
-                self._fleet.occupy(lambda: job.is_running)
+            if self._services and place and place.arguments:
+                self._services.occupy(lambda: job.is_running)
         _wait_for(job, lambda: _starts(folder) > earlier)
 
-    def sweep(self, scenario: Scenario, folder: Path) -> None:
+    def sweep(self, scenario: Scenario, folder: Path, baseline: str | None) -> None:
         """Start the sweep of a scenario's `[sweep]` table. One core is left to the page."""
         workers = max(1, (os.cpu_count() or 1) - 1)
+        arguments = [f"--workers={workers}", *([f"--baseline={baseline}"] if baseline else [])]
         with self._starting:
-            job = self._jobs[folder] = self._start("sweep", scenario, folder, [f"--workers={workers}"], limits.SWEEPS)
+            job = self._jobs[folder] = self._start("sweep", scenario, folder, arguments, limits.SWEEPS)
         _wait_for(job, lambda: is_sweep(folder))
 
     def audit(self, run_dir: Path) -> None:

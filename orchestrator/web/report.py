@@ -20,19 +20,19 @@ _IMPORT = re.compile(r'^(import (?:.* from )?)"(\.[^"]+)";$', re.MULTILINE)
 _TYPES = {".css": "text/css", ".svg": "image/svg+xml"}
 
 
-def report_html(store: Store) -> str:
+def report_html(store: Store, subject: str | None = None, baseline: str | None = None) -> str:
     page = (_STATIC / "index.html").read_text("utf-8")
     page = page.replace("<title>", f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n  <title>')
     page = re.sub(r'"/static/([^"]+(\.css|\.svg))"', lambda m: f'"{_data_url(_read(m[1]), _TYPES[m[2]])}"', page)
     scripts = (
         f'<script type="importmap">{json.dumps({"imports": _modules(_ENTRY, {})})}</script>\n'
-        f'  <script type="application/json" id="report">{_contents(store)}</script>\n'
+        f'  <script type="application/json" id="report">{_contents(store, subject, baseline)}</script>\n'
         f'  <script type="module">import "{_ENTRY}";</script>'
     )
     return page.replace('<script src="/static/main.js" type="module"></script>', scripts)
 
 
-def _contents(store: Store) -> str:
+def _contents(store: Store, subject: str | None, baseline: str | None) -> str:
     labels = store.scenario.labels
     shown = [frames.frame(store, scheme) for scheme in ([None, *labels] if len(labels) > 1 else labels)]
     contents = {
@@ -40,7 +40,7 @@ def _contents(store: Store) -> str:
         "frames": shown,
         "topologies": {frame.drop: store.topology(frame.drop) for frame in shown},
         "events": store.events(max(0, store.last_event() - _EVENTS)),
-        "comparison": views.comparison(store, most=None),
+        "comparison": views.comparison(store, subject, baseline, most=None),
         "cdf": views.distribution(store, most=None),
         "ledger": views.ledger(store),
         "audit": current_audit(store),

@@ -6,16 +6,18 @@ import re
 import secrets
 import socket
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 from urllib.parse import quote
 
 import uvicorn
 
-from orchestrator.deploy.fleet import Fleet
+from orchestrator.containers.services import RunningServices
 from orchestrator.deploy.processes import ProcessGroup
 from orchestrator.inputs.text import read_text
 from orchestrator.web.app import create_app
+from orchestrator.web.custom import CustomSchemes
 from orchestrator.web.guard import is_loopback
 from orchestrator.web.workspace import Workspace
 from schemas.errors import InputError
@@ -25,11 +27,20 @@ class Dashboard:
     """Use as a context manager. Leaving it stops the runs and sweeps that were started through it."""
 
     def __init__(
-        self, runs: Path, data: Path | None, host: str, port: int, token_file: Path | None, fleet: Fleet | None = None
+        self,
+        runs: Path,
+        data: Path | None,
+        host: str,
+        port: int,
+        token_file: Path | None,
+        services: RunningServices | None = None,
+        schemes: Sequence[str] = (),
     ) -> None:
+        """`schemes` are the custom schemes that the page may run."""
+        self._custom = CustomSchemes(schemes)
         if data and not data.is_dir():
             raise InputError(f"the data folder {data} does not exist")
-        self._runs, self._data, self._host, self._port, self._fleet = runs, data, host, port, fleet
+        self._runs, self._data, self._host, self._port, self._services = runs, data, host, port, services
         self._token = read_text(token_file).strip() if token_file else os.getenv("SILNR_TOKEN") or None
         if self._token is not None and not re.fullmatch(r"[\w.~-]{16,}", self._token, re.ASCII):
             raise InputError("a token needs 16 or more characters: letters, digits, and any of . _ ~ -")
@@ -40,7 +51,8 @@ class Dashboard:
         with contextlib.ExitStack() as stack:
             listener = stack.enter_context(self._listen())
             self._port = listener.getsockname()[1]
-            self._workspace = Workspace(self._runs, self._data, stack.enter_context(ProcessGroup()), self._fleet)
+            group = stack.enter_context(ProcessGroup())
+            self._workspace = Workspace(self._runs, self._data, self._custom, group, self._services)
             app = create_app(self._workspace, self._token)
             settings = uvicorn.Config(app, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=2)
             self._server = uvicorn.Server(settings)

@@ -64,14 +64,14 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
 
 
 def _user(result: Result, user: int, power_share: float, angle_deg: float | None) -> UserDetail:
-    mcs = int(result.feedback["mcs"][user]) if "mcs" in result.feedback else -1
+    link = result.feedback.link
     return UserDetail(
         user=user,
         rate=result.rates[user],
         power_share=power_share,
         angle_deg=angle_deg,
-        mcs=mcs if mcs >= 0 else None,
-        lost=mcs >= 0 and bool(result.feedback["lost"][user]),
+        mcs=int(link.mcs[user]) if link and link.mcs[user] >= 0 else None,
+        lost=bool(link and link.mcs[user] >= 0 and link.lost[user]),
     )
 
 

@@ -2,32 +2,45 @@
 
 from collections.abc import Iterator, Sequence
 
-from orchestrator.figures.catalogue import FIGURES, key_label
+from orchestrator.figures import table
+from orchestrator.figures.catalogue import METRICS, key_label, leading_metrics
 from orchestrator.figures.comparisons import default_baseline
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
-from orchestrator.studies.results import SweepResults
-from orchestrator.web import settings, views
+from orchestrator.studies.results import SweepResults, leading
+from orchestrator.studies.rows import present_metrics
+from orchestrator.web import views
 from orchestrator.web.jobs import Job
 from orchestrator.web.models import studies as models
 from schemas.schemes import parse
 
 
 def compare(stores: Sequence[Store]) -> models.RunsCompared:
-    runs = [models.RunFigures(**dict(views.run_info(store)), **dict(views.comparison(store))) for store in stores]
+    runs = [models.RunMetrics(**dict(views.run_info(store)), **dict(views.comparison(store))) for store in stores]
+    pairs = [pair for store in stores[1:] for pair in _pairs(store, stores[0])]
+    styles = views.styles(name for store in stores for name in store.scenario.labels)
+    keys = leading_metrics(all(store.scenario.fairness != "none" for store in stores))
+    rows = [(name, index) for name in styles for index, run in enumerate(runs) if name in run.schemes]
+    tables = table.metric_tables([name for name, _ in rows], [runs[i].schemes[name] for name, i in rows], keys)
     return models.RunsCompared(
         runs=runs,
-        settings=settings.differences([store.scenario for store in stores]),
-        pairs=[pair for store in stores[1:] for pair in _pairs(store, stores[0])],
-        styles=views.styles(name for store in stores for name in store.scenario.labels),
+        settings=[
+            models.Difference(key=key, label=key_label(key), values=values)
+            for key, values in summary.differences(stores).items()
+        ],
+        pairs=pairs,
+        paired_table=views.as_model(table.pairs_table([pair for pair in pairs if pair.slots], keys)),
+        tables=[views.as_model(one, with_bars=index == 0) for index, one in enumerate(tables)],
+        table_runs=[index for _, index in rows],
+        styles=styles,
     )
 
 
 def _pairs(store: Store, first: Store) -> Iterator[models.Pair]:
-    """Pair each scheme with its namesake in the first run. One with none meets that run's `silnr`, or its first."""
-    theirs = first.scenario.labels
+    """Compare each scheme with the same scheme of the first run, or else with that run's `silnr` or first scheme."""
+    in_first = first.scenario.labels
     for name in store.scenario.labels:
-        against = next(other for other in (name, parse(name).title, default_baseline(theirs)) if other in theirs)
+        against = next(other for other in (name, parse(name).title, default_baseline(in_first)) if other in in_first)
         found = summary.compare(store, name, first, against, summary.VIEW)
         yield models.Pair(**dict(found), run=store.run_dir.name)
 
@@ -47,20 +60,20 @@ def sweep_info(sweep: SweepResults, created: float, job: Job | None) -> models.S
 
 
 def sweep_detail(sweep: SweepResults, info: models.SweepInfo) -> models.SweepDetail:
-    """The figures on offer are those that some point has."""
-    figures = [f for f in FIGURES.values() if f.key == "sum_se" or any(row[f.key] is not None for row in sweep.rows)]
-
-    def named(label: str) -> str:
-        return label.replace("the baseline", sweep.baseline or "the baseline")
+    keys = dict.fromkeys([*leading(sweep), *present_metrics(sweep.rows)])
+    metrics = [METRICS[key].against(sweep.baseline) for key in keys]
 
     return models.SweepDetail(
         **dict(info),
         baseline=sweep.baseline,
         keys=[models.SweptKey(key=key, label=key_label(key), values=values) for key, values in sweep.grid.items()],
         figures=[
-            models.FigureInfo(key=f.key, label=named(f.label), interval=f.interval, percent=f.percent, digits=f.digits)
-            for f in figures
+            models.MetricInfo(
+                key=m.key, label=m.label, interval=m.interval, percent=m.percent, digits=m.digits, caveat=m.caveat
+            )
+            for m in metrics
         ],
+        leading=leading(sweep),
         rows=[models.SweepRow(point=r.point, scheme=r.scheme, series=r.series, figures=r.figures) for r in sweep.rows],
         styles=views.styles(row.series for row in sweep.rows),
     )

@@ -9,7 +9,7 @@ from channel_server.networks.tr38901.network import ThreeGppNetwork
 from channel_server.scenario import Scenario
 from orchestrator.figures import table
 from orchestrator.figures.conditions import conditions
-from orchestrator.figures.styles import style
+from orchestrator.figures.styles import styles as distinct_styles
 from orchestrator.results import summary
 from orchestrator.store.isolation import isolation_status
 from orchestrator.store.reader import Store
@@ -65,7 +65,7 @@ def _place(start: Start) -> str:
 
 
 def styles(schemes: Iterable[str]) -> dict[str, models.Style]:
-    return {name: models.Style(**style(name)._asdict()) for name in schemes}
+    return {name: models.Style(**style._asdict()) for name, style in distinct_styles(schemes).items()}
 
 
 def newest_scheme(store: Store, asked: str | None = None) -> str:
@@ -109,13 +109,34 @@ def rates(
     return models.Rates(scheme=scheme, slots=edges[:-1], rates=values.tolist(), stop=end, next=following)
 
 
-def comparison(store: Store, most: int | None = summary.VIEW) -> models.SchemesCompared:
-    found = summary.summaries(store, most)
-    noted = found
-    if store.status == "running":  # notes on progress and misses would come and go with each slot, and shake the page
-        settled = {"slots": store.scenario.total_slots, "missed": 0}
-        noted = {name: figures.model_copy(update=settled) for name, figures in found.items()}
-    return models.SchemesCompared(schemes=found, notes=table.notes(store.scenario, noted))
+def comparison(
+    store: Store, subject: str | None = None, baseline: str | None = None, most: int | None = summary.VIEW
+) -> models.SchemesCompared:
+    view = summary.overview_of(store, subject, baseline, most)
+    main = 1 if view.baseline else 0  # the paired table comes before it
+    return models.SchemesCompared(
+        schemes=dict(view.schemes),
+        subject=view.subject,
+        baseline=view.baseline,
+        headline=table.headline(view),
+        tables=[as_model(one, with_bars=index == main) for index, one in enumerate(table.tables(view))],
+        notes=table.notes(view, live=store.status == "running"),
+    )
+
+
+def as_model(found: table.Table, with_bars: bool = False) -> models.Table:
+    columns = [
+        models.Column(
+            key=column.metric.key,
+            heading=column.heading,
+            detail=column.detail,
+            values=[entry.value for entry in column.entries],
+            ci95=[entry.ci95 for entry in column.entries],
+            texts=column.texts(),
+        )
+        for column in found.columns
+    ]
+    return models.Table(schemes=found.names, columns=columns, with_bars=with_bars)
 
 
 def distribution(store: Store, most: int | None = summary.VIEW) -> models.Distribution:

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from fastapi import HTTPException
 
-from orchestrator.deploy.fleet import Fleet
+from orchestrator.containers.services import RunningServices
 from orchestrator.deploy.hosting import Hosting
 from orchestrator.deploy.processes import ProcessGroup
-from orchestrator.inputs.lineup import custom_schemes
 from orchestrator.store import database
 from orchestrator.store.folders import RUNS, make_folder
 from orchestrator.store.reader import Store
 from orchestrator.studies.folder import is_sweep
 from orchestrator.web import admission
+from orchestrator.web.custom import CustomSchemes
 from orchestrator.web.data import DataFolder
 from orchestrator.web.deletion import delete_run
 from orchestrator.web.jobs import How, Jobs
@@ -68,11 +68,19 @@ class Shelf:
 class Workspace:
     """The sweeps are where `silnr sweep` puts them. With a folder of runs other than `runs`, they are inside it."""
 
-    def __init__(self, runs: Path, data: Path | None, group: ProcessGroup, fleet: Fleet | None = None) -> None:
+    def __init__(
+        self,
+        runs: Path,
+        data: Path | None,
+        custom: CustomSchemes,
+        group: ProcessGroup,
+        services: RunningServices | None = None,
+    ) -> None:
         self.runs = Shelf(runs, "run", lambda folder: (folder / database.FILE).is_file(), "scenario.json")
-        usual = os.path.realpath(runs) == os.path.realpath(RUNS) and not fleet
+        usual = os.path.realpath(runs) == os.path.realpath(RUNS) and not services
         self.sweeps = Shelf(_SWEEPS if usual else runs / _SWEEPS, "sweep", is_sweep, "sweep.json")
-        self.data, self.jobs, self.fleet = DataFolder(data, runs), Jobs(group, fleet), fleet
+        self.data, self.jobs, self.services = DataFolder(data, runs), Jobs(group, services), services
+        self.custom = custom
         self.closing = False
         self.streams = 0
 
@@ -83,15 +91,15 @@ class Workspace:
             raise HTTPException(409, str(error)) from None
 
     def start_run(self, request: NewRun) -> str:
-        scenario = admission.admit_run(request, self.data)
+        scenario = admission.admit_run(request, self.data, self.custom)
         with self.runs.new(scenario.name) as folder:
             self.jobs.run(scenario, folder, How(request.engine, request.pace, request.side_by_side))
         return folder.name
 
     def start_sweep(self, request: NewSweep) -> str:
-        scenario = admission.admit_sweep(request, self.data)
+        scenario = admission.admit_sweep(request, self.data, self.custom)
         with self.sweeps.new(scenario.name) as folder:
-            self.jobs.sweep(scenario, folder)
+            self.jobs.sweep(scenario, folder, request.baseline)
         return folder.name
 
     def resume(self, run_id: str, pace: float | None) -> None:
@@ -101,7 +109,7 @@ class Workspace:
                 raise HTTPException(409, f"the run is {store.status}")
             self._check_reach(store, "resume")
         last = store.manifest.starts[-1] if store.manifest.starts else None
-        if last and (last.external or last.broker not in (None, Hosting.broker)) and not self.fleet:
+        if last and (last.external or last.broker not in (None, Hosting.broker)) and not self.services:
             raise HTTPException(409, "the run used a broker or processes of your own: resume it from a terminal")
         how = How(last.engine, pace, last.side_by_side) if last else How("mqtt", pace, False)
         self.jobs.await_exit(store.run_dir)
@@ -125,8 +133,8 @@ class Workspace:
         self.jobs.audit(store.run_dir)
 
     def _check_reach(self, store: Store, verb: str) -> None:
-        if custom_schemes(store.scenario):
-            raise HTTPException(403, f"the server imports no custom scheme: {verb} the run from a terminal")
+        if reason := self.custom.refusal(store.scenario):
+            raise HTTPException(403, f"{reason}: {verb} the run from a terminal")
         if not self.data.holds(store.scenario):
             text = "the run's channel file is outside the server's data folder"
             raise HTTPException(403, f"{text}: {verb} the run from a terminal")

@@ -1,6 +1,7 @@
 """Every comparison is on the slots that both schemes finished with the same stations missing."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
 
@@ -48,16 +49,18 @@ def test_a_run_that_was_stopped_is_compared_on_the_common_slots():
 
 
 def test_slots_in_which_only_one_scheme_lacked_a_station_are_left_out():
-    results, _ = killed_in_coop(4)
+    results, printed = killed_in_coop(4)
     ours, theirs = sums(results, "silnr", "coop")
     assert results.schemes["silnr"].share_of_coop == pytest.approx(ours[:4].sum() / theirs[:4].sum())
-    assert results.compare("silnr", "coop").slots == 4
+    found = results.compare("silnr", "coop")
+    assert (found.slots, found.left_out) == (4, 5)
+    assert all(re.search(r"5 of 9 slots .* station was missing", text) for text in (found.note, printed))
 
 
 def test_with_no_common_slot_there_is_no_share_and_the_reason_is_given():
     results, printed = killed_in_coop(0)
     assert results.schemes["silnr"].share_of_coop is None
-    assert "silnr: no share of coop's rate, as different stations were missing in every slot" in printed
+    assert re.search(r"silnr: no share .* different stations were missing", printed)
     assert (results.compare("silnr", "coop").slots, results.compare("silnr", "coop").difference) == (0, None)
 
 
@@ -103,7 +106,7 @@ def test_the_command_names_each_share_and_says_what_shaped_the_run():
     for words in (
         "perfect CSIT; users at 30 km/h; backhaul 1 slot late, 4,352 bits a slot, 10% lost",
         "network.users = 2; solver.tolerance = 0.001",
-        "gain over mc-mmse",
+        "Gain over mc-mmse",
         "skipped the scenario's [sweep]",
     ):
         assert words in printed

@@ -6,7 +6,7 @@ from scipy import stats
 
 import silnr
 from harness import SMALL, run_locally
-from orchestrator.figures.catalogue import FIGURES, key_label
+from orchestrator.figures.catalogue import METRICS, key_label
 from orchestrator.figures.styles import style
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
@@ -16,7 +16,7 @@ from schemas.errors import InputError
 FAIR = SMALL | {"schemes": ["silnr", "coop"], "fairness": "proportional", "drops": 3, "slots": 7, "warmup_slots": 4}
 
 
-def test_the_warm_up_is_stored_but_left_out_of_every_figure():
+def test_the_warm_up_is_stored_but_left_out_of_every_metric():
     results = run_locally(FAIR)
     assert np.array_equal(results.user_rates("silnr"), run_locally(FAIR, {"warmup_slots": 0}).user_rates("silnr"))
     ours, theirs = (results.user_rates(scheme).reshape(3, 7, -1)[:, 4:] for scheme in ("silnr", "coop"))
@@ -64,7 +64,7 @@ def test_frames_are_tidy_and_agree_with_the_summary():
 
 def test_a_plot_shows_the_paired_difference_in_the_schemes_own_colour():
     results = run_locally(FAIR, {"name": "<b>$\\oops$"})
-    plot = results.plot()
+    plot = results.plot(metric="sum_se")
     point = plot.axes[0].get_lines()[0]
     assert list(point.get_xdata()) == [results.compare("coop", "silnr").difference]
     assert point.get_color() == style("coop").light
@@ -82,8 +82,8 @@ def test_plots_say_where_an_interval_is_withheld():
         assert ("no interval" in name.get_text()) == ("no interval" in swept.get_supxlabel()) == withheld
 
 
-def test_every_figure_is_a_column_of_a_sweep_and_keys_read_as_words():
-    assert {key for f in FIGURES.values() for key in (f.key, f.interval) if key} <= set(COLUMNS)
+def test_every_metric_is_a_column_of_a_sweep_and_keys_read_as_words():
+    assert {key for f in METRICS.values() for key in (f.key, f.interval) if key} <= set(COLUMNS)
     keys = ["speed_kmh", "backhaul.delay_slots", "network.macro.power_dbm", "seed"]
     assert [*map(key_label, keys)] == ["Speed (km/h)", "Backhaul delay (slots)", "Macro power (dBm)", "Seed"]
 
@@ -92,17 +92,17 @@ def test_nr_rates_give_throughput_block_errors_and_the_mcs():
     settings = {"rates": "nr", "network.fading": "rays", "carrier": {"bands": 2, "band_mhz": 5}, "warmup_slots": 4}
     results = run_locally(SMALL, settings | {"slots": 30})
     with Store(results.run_dir) as store:
-        kept = [stored.result.feedback for stored in store.slots("silnr", 4, 30)]
-    mcs, lost = (np.array([feedback[key] for feedback in kept]) for key in ("mcs", "lost"))
+        kept = [stored.result.feedback.link for stored in store.slots("silnr", 4, 30)]
+    mcs, lost = (np.array([getattr(link, key) for link in kept]) for key in ("mcs", "lost"))
     found, rates = results.schemes["silnr"], results.user_rates("silnr")[4:]
     assert 0 < found.block_errors == pytest.approx(lost[mcs >= 0].mean())
     assert found.mcs == pytest.approx(mcs[mcs >= 0].mean())
     assert (found.sum_mbps, found.cell_mbps) == pytest.approx((10 * rates.sum() / 26, 10 * rates.sum() / 26 / 3))
     assert found.user_mbps_p5 == pytest.approx(10 * np.percentile(rates.mean(axis=0), 5))
-    assert "block<br>errors" in results._repr_html_()
+    assert "BLER" in results._repr_html_() and "DMRS" in results._repr_html_()
 
 
-def test_the_networks_share_and_the_reports_are_figures_of_their_own():
+def test_the_networks_share_and_the_reports_are_metrics_of_their_own():
     results = run_locally(SMALL, schemes=["priced", "coop", "coop-network"])
     priced, cluster, network = results.schemes.values()
     assert (priced.share_of_coop, priced.shares["share_of_coop"].of) == (

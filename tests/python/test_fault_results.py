@@ -58,3 +58,12 @@ def test_a_scheme_is_looked_up_by_its_function():
     assert results.schemes.get("silnr( tolerance=1e-2 )").slots == 12
     with pytest.raises(KeyError):
         results.schemes["zf"]
+
+
+def test_two_runs_are_compared_on_every_slot_so_that_a_lost_station_shows():
+    clean = run_locally(SMALL, schemes=["mrt"])
+    faulty = silnr.run(SMALL, schemes=["mrt"], overrides={"faults": [KILL]})
+    found = faulty.compare("mrt", other=clean)
+    assert found.difference == pytest.approx(faulty.schemes["mrt"].sum_se - clean.schemes["mrt"].sum_se)
+    assert found.slots == 12 and abs(found.difference) > 0.01
+    assert found.differences["faults.injected"] == (["kill bs-1 at slot 4"], [])

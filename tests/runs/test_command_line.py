@@ -147,7 +147,7 @@ def test_rates_follow_from_the_export_when_cells_change_from_drop_to_drop():
 def test_an_ascii_terminal_gets_its_table():
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     assert (
-        "sum SE" in silnr("run", "sites", "--engine=local", "--set=slots=2", "--set=name=Café", env=ascii_only).stdout
+        "Sum SE" in silnr("run", "sites", "--engine=local", "--set=slots=2", "--set=name=Café", env=ascii_only).stdout
     )
 
 

@@ -24,7 +24,7 @@ def test_a_point_with_a_warm_up_has_the_figures_of_a_run():
     swept = sweep(SMALL, vary={"fairness": ["none", "proportional"]}, overrides=settings, workers=1)
     for row in swept.rows:
         run = run_locally(SMALL, settings | row.point)
-        figures = run.schemes[row.scheme].flat() | run.compare(row.scheme, "silnr").model_dump(exclude={"slots"})
+        figures = run.schemes[row.scheme].flat() | run.compare(row.scheme, "silnr").flat()
         shared = figures.keys() & row.figures.keys()
         assert {"sum_se", "share_of_gain_ci95", "ratio_ci95", "backhaul_bytes_per_slot", "iterations"} < shared
         assert {key: row[key] for key in shared} == pytest.approx({key: figures[key] for key in shared}, abs=1e-9)

@@ -11,9 +11,14 @@ expect.set_options(timeout=90_000)
 
 
 @pytest.fixture
-def server(spawn):
+def serve_options():
+    return []
+
+
+@pytest.fixture
+def server(spawn, serve_options):
     Path("data").mkdir()
-    started = spawn.silnr("serve", "--port=0", "--data=data")
+    started = spawn.silnr("serve", "--port=0", "--data=data", *serve_options)
     url = started.dashboard_url()
     with httpx.Client(base_url=url, timeout=120) as client:
 

@@ -121,6 +121,12 @@ def test_a_live_run_takes_faults_and_stops(server):
     )
     assert set(misses(f"runs/{run}", "silnr")) == {(slot, 1) for slot in range(struck, back)}
 
+    run_locally(SMALL, {"slots": back}, out="runs/clean")
+    compared = client.get("/api/compare", params={"runs": ["clean", run]}).json()
+    differing = {row["key"]: row["values"] for row in compared["settings"]}
+    assert differing["faults.injected"] == [[], [f"kill bs-1 at slot {struck}"]]
+    assert compared["pairs"][0]["slots"] == back and compared["pairs"][0]["difference"] != 0
+
 
 def test_the_stream_sends_every_slot_once_and_resumes(server):
     run = server.start(schemes=["mrt", "zf"], overrides={"slots": 250})

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import SMALL
-from orchestrator.deploy.fleet import Fleet
+from orchestrator.containers.services import RunningServices
 from orchestrator.deploy.hosting import Hosting
 from orchestrator.web.server import Dashboard
 
@@ -15,16 +15,16 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_page_shows_the_deployments_problem_and_why_a_run_is_not_on_its_containers(page):
-    fleet = Fleet(Hosting(), stations=2)
-    fleet.problem = "mine.py: <b>no such file</b>"
-    with Dashboard(Path("runs"), None, "127.0.0.1", 0, None, fleet) as dashboard:
+    services = RunningServices(Hosting(), stations=2)
+    services.problem = "mine.py: <b>no such file</b>"
+    with Dashboard(Path("runs"), None, "127.0.0.1", 0, None, services) as dashboard:
         page.goto(dashboard.url())
-        expect(page.locator("#notice")).to_have_text(fleet.problem)
+        expect(page.locator("#notice")).to_have_text(services.problem)
         page.get_by_text("Start a run", exact=True).click()
         expect(page.get_by_label("How to run")).to_have_value("in turn")
         run = httpx.post(f"{dashboard.url()}api/runs", json={"scenario": SMALL}, timeout=120).json()["id"]
         expect(page.locator("#conditions")).to_contain_text("it has 3 stations, and there are containers for 2")
         assert page.url == dashboard.url(run)
-        fleet.problem = None
+        services.problem = None
         expect(page.locator("#notice")).to_be_hidden()
         assert page.errors == []

@@ -32,6 +32,11 @@ def saved(page, chart, kind):
     return Path(download.value.path())
 
 
+def cell(page, heading):
+    """Return the cells of the comparison's columns whose heading starts with this, in the order of the schemes."""
+    return page.locator(f'#compare td[data-heading^="{heading}"]')
+
+
 def rows_of(path):
     return list(csv.reader(path.read_text().splitlines()))[1:]
 
@@ -39,8 +44,8 @@ def rows_of(path):
 def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
     page.goto(server.url)
     click(page, "Start a run")
-    page.get_by_label("Slots a drop").fill("5000")
-    page.get_by_label("Users a cell").fill("2")
+    page.get_by_label("Slots per drop").fill("5000")
+    page.get_by_label("Users per cell").fill("2")
     page.get_by_label("mc-mmse", exact=True).uncheck()
     click(page, "Start")
 
@@ -71,8 +76,8 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
     down = [{at for at, why in misses(run, scheme).items() if why == "down"} for scheme in ("silnr", "coop")]
     assert down[0] == down[1] != set()
     summary = orchestrator.open_run(run).schemes["silnr"]
-    row = page.locator("#compare tbody tr").first
-    expect(row).to_contain_text(f"{summary.shares['share_of_coop'].slots} common slots{summary.missed}")
+    expect(cell(page, "Common").first).to_have_text(f"{summary.shares['share_of_coop'].slots:,}")
+    expect(cell(page, "Missed").first).to_have_text(f"{summary.missed:,}")
     click(page, "Isolation", "Audit")
     expect(page.locator("#verdicts")).to_contain_text("The audit passed")
     click(page, "Resume")
@@ -87,7 +92,7 @@ def test_a_run_is_repeated_with_a_change_compared_renamed_and_deleted(server, pa
     click(page, "What was run")
     expect(page.locator("#settings")).to_contain_text("SNR (dB)network.snr_db10")  # though that is its default
     click(page, "More", "Run again with changes…")
-    expect(page.get_by_label("Antennas a station")).to_have_value("6")
+    expect(page.get_by_label("Antennas per station")).to_have_value("6")
     page.get_by_label("SNR (dB)").fill("20")
     page.get_by_label("Pace").select_option("Full speed")
     click(page, "Start")
@@ -103,7 +108,7 @@ def test_a_run_is_repeated_with_a_change_compared_renamed_and_deleted(server, pa
     expect(page.locator("#differing tbody tr").first).to_have_text("SNR (dB)network.snr_db2010")
     louder = run_locally(SMALL, {"network.snr_db": 20}, out="louder")
     gap = louder.schemes["silnr"].sum_se - first.schemes["silnr"].sum_se
-    expect(page.locator("#pairs")).to_contain_text(f"\N{MINUS SIGN}{gap:.2f} ±")
+    expect(page.locator("#pairs")).to_contain_text(f"-{gap:.2f} ±")
     page.reload()
     page.get_by_role("link", name=MARKUP).click()
     click(page, "More", "Delete…", "Cancel")
@@ -114,20 +119,20 @@ def test_a_run_is_repeated_with_a_change_compared_renamed_and_deleted(server, pa
     assert page.errors == []
 
 
-def test_a_sweep_plots_any_figure_against_any_key_and_the_chart_is_saved(server, page):
+def test_a_sweep_plots_any_metric_against_any_key_and_the_chart_is_saved(server, page):
     page.goto(server.url)
     click(page, "Sweeps", "Start a sweep")
     for name, texts in (("vary", ["network.snr_db", "network.users"]), ("values", ["0:20:10", "2,3"])):
         for box, text in zip(page.locator(f"[name={name}]").all(), texts, strict=True):
             box.fill(text)
-    page.get_by_label("Slots a drop").fill("4")
+    page.get_by_label("Slots per drop").fill("4")
     click(page, "Start")
     expect(page.locator("#sweep-progress")).to_have_text("6 of 6 points")
     expect(page.locator("#sweep-chart")).to_contain_text("SNR (dB)")
     expect(page.locator("#sweep-chart .dot")).to_have_count(9)
 
-    page.locator("#sweep-figure").select_option("user_se_p5")
-    page.locator("#sweep-key").select_option(label="Users a cell")
+    page.locator("#sweep-metric").select_option("user_se_p5")
+    page.locator("#sweep-key").select_option(label="Users per cell")
     page.locator("#sweep-fixed select").first.select_option(label="20")
     alone = run_locally("two-cell", {"slots": 4, "network.snr_db": 20, "network.users": 3}).schemes["silnr"]
     points = {(scheme, x): float(y) for scheme, x, y in rows_of(saved(page, "sweep", "CSV"))}
@@ -135,7 +140,7 @@ def test_a_sweep_plots_any_figure_against_any_key_and_the_chart_is_saved(server,
 
     colour = np.array(to_rgb(style("silnr").light))
     drawing = ElementTree.parse(saved(page, "sweep", "SVG"))
-    assert {"Users a cell", "5th-percentile user rate (bit/s/Hz)", "coop"} <= {node.text for node in drawing.iter()}
+    assert {"Users per cell", "5th-percentile user rate (bit/s/Hz)", "coop"} <= {node.text for node in drawing.iter()}
     assert "rgb({:.0f}, {:.0f}, {:.0f})".format(*255 * colour) in {node.get("stroke") for node in drawing.iter()}
     pixels = imread(saved(page, "sweep", "PNG"), "png")[..., :3]
     assert (abs(pixels - colour).max(axis=2) < 0.01).sum() > 100
@@ -159,7 +164,7 @@ def test_a_channel_file_is_uploaded_inspected_and_run(server, page):
     expect(page.locator("#title")).to_have_text(name)
     network = {"path": f"{name}.npz", "axes": "antenna,slot,user", "power_dbm": 12, "noise_dbm": 1}
     direct = run_locally({"network": {"kind": "file"} | network})
-    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.1f}")
+    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.2f}")
 
     with page.expect_download() as download:
         click(page, "Export", "NPZ with channels and precoders")
@@ -187,7 +192,7 @@ def test_old_runs_reopen_by_keyboard_on_a_phone_and_names_stay_text(server, page
     page.set_viewport_size({"width": 375, "height": 700})
     page.goto(server.url)
     expect(page.locator("#title")).to_have_text(MARKUP)
-    expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.1f} ±")
+    expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.2f} ±")
     page.locator("[data-station=bs-0]").first.press("Enter")
     expect(page.locator("#station-title")).to_have_text(f"{MARKUP} (bs-0)")
     click(page, "What was run")
@@ -214,7 +219,7 @@ def test_priced_with_a_parameter_shows_its_reports_its_verdict_and_its_blocks(se
     for scheme in ("mc-mmse", "coop"):
         page.get_by_label(scheme, exact=True).uncheck()
     page.get_by_label("Schemes with parameters").fill("priced(window=3)")
-    for label, text in (("Slots a drop", "6"), ("Users a cell", "2")):
+    for label, text in (("Slots per drop", "6"), ("Users per cell", "2")):
         page.get_by_label(label).fill(text)
     page.get_by_role("combobox", name="Rates").select_option("nr")
     radio = "network.fading=rays network.user_antennas=2 network.streams=2 carrier.bands=2 carrier.band_mhz=5"
@@ -225,9 +230,14 @@ def test_priced_with_a_parameter_shows_its_reports_its_verdict_and_its_blocks(se
 
     [run] = Path("runs").iterdir()
     found = orchestrator.open_run(run).schemes["priced(window=3)"]
-    row = page.locator("#compare tbody tr").last
-    expect(row).to_contain_text(f"{found.cell_mbps:.1f}")
-    expect(row).to_contain_text(f"{found.block_errors:.1%}{found.mcs:.1f}00 B{found.report_bits_per_slot:.3g} bit")
+    for heading, text in (
+        ("Mean cell", f"{found.cell_mbps:.1f}"),
+        ("BLER", f"{found.block_errors:.1%}"),
+        ("Mean MCS", f"{found.mcs:.1f}"),
+        ("Reports", f"{found.report_bits_per_slot:.0f}"),
+    ):
+        expect(cell(page, heading).last).to_contain_text(text)
+    expect(page.locator("#remarks")).to_contain_text("DMRS")
     page.get_by_role("button", name="priced").click()
     click(page, "Isolation", "Audit")
     expect(page.locator("#verdicts")).to_contain_text("priced(window=3) over the air")
@@ -243,7 +253,7 @@ def test_a_report_opens_with_no_server_and_names_stay_text(page):
     assert "exists" in silnr("report", "run", "--out=mine.html", code=2).stderr
     page.goto(Path("mine.html").absolute().as_uri())
     expect(page.locator("#title")).to_have_text(MARKUP)
-    expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.1f} ±")
+    expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.2f} ±")
     expect(page.locator("#cdf [data-series]")).to_have_count(3)
     expect(page.locator("#events")).to_have_text("None.", use_inner_text=True)
     page.get_by_role("button", name="coop").click()

@@ -1,34 +1,34 @@
-"""A run's results and an audit's verdicts, as people read them."""
+"""Prints the results of a run or a sweep, and the verdicts of an audit."""
 
-import os
 import shlex
-from pathlib import Path
 
 from orchestrator.cli.display import paragraph, printable, table
 from orchestrator.figures.conditions import conditions
-from orchestrator.figures.table import extent, notes, tables
-from orchestrator.results.run import Results
+from orchestrator.figures.table import extent, headline, notes, tables
+from orchestrator.results.publishing import short_path
+from orchestrator.results.run import Results, overview_of
 from orchestrator.store.audits import Audit, Check
 from orchestrator.store.reader import Store
+from orchestrator.studies.results import SweepResults, text_table
 
-
-def short_path(path: Path) -> str:
-    return shlex.quote(os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path))
+__all__ = ["print_audit", "print_results", "print_sweep", "short_path"]
 
 
 def print_results(results: Results) -> None:
-    scenario, summaries = results.scenario, results.schemes
+    scenario, summaries, view = results.scenario, results.schemes, overview_of(results)
     with Store(results.run_dir) as store:
         manifest, topology = store.manifest, store.topology(0)
     print(printable(f"\n{scenario.name}: {topology.describe()}."))
     paragraph(f"With {'; '.join(conditions(scenario))}.")
     print(extent(scenario))
-    for header, rows in tables(summaries):
-        table(header, rows)
+    if sentence := headline(view):
+        paragraph(f"\n{sentence}")
+    for one in tables(view):
+        table(*one.as_text())
     cells = [[name, *(f"{s.cell_se[i]:.2f}" for s in summaries.values())] for i, name in enumerate(results.stations)]
-    table(["cell", *summaries], cells)
+    table(["Cell SE (bit/s/Hz)", *summaries], cells)
 
-    for note in notes(scenario, summaries):
+    for note in notes(view):
         paragraph(note)
     if scenario.sweep:
         paragraph(f"This run skipped the scenario's [sweep] of {', '.join(scenario.sweep)}: `silnr sweep` runs that.")
@@ -39,6 +39,13 @@ def print_results(results: Results) -> None:
     else:
         flags = [flag for start in manifest.starts[-1:] for flag in start.flags]
         print(f"The run was {results.status}. To finish it: silnr run {folder} {shlex.join(['--resume', *flags])}")
+
+
+def print_sweep(results: SweepResults, extra_metric: str | None = None) -> None:
+    (header, rows), remarks = text_table(results, extra_metric)
+    table(header, rows, left=len(results.grid) + 1)
+    for note in remarks:
+        paragraph(note)
 
 
 def print_audit(audit: Audit) -> None:

@@ -24,15 +24,21 @@ def run(
     scenario: options.ScenarioName,
     scheme: options.Schemes = None,
     settings: options.Settings = None,
-    engine: Annotated[Engine, Option(help="A process a station, or one process for all.")] = Engine.MQTT,
+    engine: Annotated[
+        Engine, Option(help="mqtt: one process for each station. local: one process for all.")
+    ] = Engine.MQTT,
     out: Annotated[Path | None, Option(help="The run's folder.", show_default="a new one in runs/")] = None,
     resume: Annotated[
         bool, Option("--resume", help="Finish the run in --out, or in the folder given as SCENARIO.")
     ] = False,
-    pace: Annotated[float | None, Option(min=0.01, help="Slots a second at most, for watching.")] = None,
+    pace: Annotated[
+        float | None, Option(min=0.01, help="Run at most this many slots per second, to watch the run.")
+    ] = None,
     side_by_side: Annotated[
         bool, Option("--side-by-side", help="Advance the schemes together, each on processes of its own.")
     ] = False,
+    subject: options.Subject = None,
+    baseline: options.Baseline = None,
     as_json: options.Json = False,
     broker: Annotated[
         str, Option(help="embedded, mosquitto, mqtt://host:port or mqtts://host:port.", rich_help_panel=_BROKER)
@@ -44,7 +50,8 @@ def run(
         Option(metavar="A,B", help="Processes that you start yourself: bs-1, channel, all.", rich_help_panel=_BROKER),
     ] = None,
     allow_unverified: Annotated[
-        bool, Option("--allow-unverified", help="Run even if the broker fails its probe.", rich_help_panel=_BROKER)
+        bool,
+        Option("--allow-unverified", help="Run even if the broker fails the isolation test.", rich_help_panel=_BROKER),
     ] = False,
     serve: Annotated[
         bool, Option("--serve", help="Show the run in the dashboard, until Ctrl-C.", rich_help_panel="Dashboard")
@@ -57,11 +64,15 @@ def run(
     from orchestrator.cli import display
     from orchestrator.cli.runs import printing
     from orchestrator.deploy.hosting import Hosting
+    from orchestrator.figures.overview import check_roles
+    from orchestrator.inputs.python import label_of
     from orchestrator.inputs.scenario import load, parse_overrides
     from orchestrator.runner import Run
     from orchestrator.store.folders import RUNS
 
     loaded = load(scenario, parse_overrides(settings or (), scheme or ()))
+    subject, baseline = (name and label_of(name) for name in (subject, baseline))
+    check_roles(loaded.labels, subject, baseline)
     if resume and out is None and Path(scenario).is_dir():
         out = Path(scenario)
     outsiders = tuple(name.strip() for names in external or () for name in names.split(","))
@@ -101,6 +112,8 @@ def run(
                     print(f"Stopped. To finish: silnr run {printing.short_path(folders[0])} {again}")
                 raise
 
+        if subject or baseline:
+            results = results.about(subject, baseline)
         if as_json:
             print(json.dumps(results.to_dict(), indent=2))
         else:
@@ -117,10 +130,13 @@ def serve(
     port: options.Port = 8000,
     token_file: options.TokenFile = None,
     data: options.Data = None,
+    scheme: Annotated[
+        list[str] | None, Option(metavar="FILE.py:F", help="Offer your own scheme in the page's form. Repeatable.")
+    ] = None,
 ) -> None:
     """Open the dashboard and the REST API."""
     from orchestrator.web.server import Dashboard
 
-    with Dashboard(runs, data, host, port, token_file) as dashboard:
+    with Dashboard(runs, data, host, port, token_file, schemes=scheme or ()) as dashboard:
         print(f"Dashboard: {dashboard.url()}", file=sys.stderr, flush=True)
         dashboard.wait()

@@ -40,7 +40,9 @@ class SchemeInfo(Record):
     cooperative: bool
     scope: Scope
     parameters: dict[str, Any]
-    """Each with its default."""
+    """Each parameter with its default."""
+    custom: bool
+    """Whether it is the user's own, from `silnr serve --scheme`."""
 
 
 class FormField(Record):

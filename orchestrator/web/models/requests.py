@@ -19,7 +19,7 @@ class Wanted(Body):
     scenario: str | dict[str, Any] = Field(examples=["two-cell"])
     """A built-in name, a file in the server's data folder, or a scenario's keys."""
     schemes: list[str] | None = None
-    """Built-in schemes, in place of the scenario's. They may have parameters: `priced(window=10)`."""
+    """Schemes from `/api/schemes`, in place of the scenario's. They may have parameters: `priced(window=10)`."""
     overrides: dict[str, Any] = {}
     """Dotted keys and their values."""
     settings: list[str] = []
@@ -37,6 +37,8 @@ class NewRun(Wanted):
 class NewSweep(Wanted):
     vary: list[str] = Field([], examples=[["network.snr_db=0,10,20"]])
     """Each written as `key=a,b,c` or `key=from:to:step`. By default, the scenario's own `sweep`."""
+    baseline: str | None = None
+    """The scheme that differences and ratios are taken against. By default `silnr`, or else the first."""
 
 
 class Resumption(Body):

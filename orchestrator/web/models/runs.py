@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from orchestrator.figures.schemes import SchemeSummary
+from orchestrator.figures.summary import SchemeSummary
 from orchestrator.store.isolation import IsolationStatus
 from orchestrator.store.records import Engine, Record, Status
 from orchestrator.web.models import ScenarioKeys
@@ -56,16 +56,46 @@ class Deleted(Record):
     """What else the run's folder holds. With anything here, the folder stays."""
 
 
+class Column(Record):
+    """One metric in a table. Each list has an entry for each row."""
+
+    key: str
+    heading: str
+    detail: str
+    """The heading's second line, such as the unit."""
+    values: list[float | None]
+    ci95: list[float | None]
+    texts: list[str]
+    """The values with their intervals, formatted as `silnr run` prints them."""
+
+
+class Table(Record):
+    schemes: list[str]
+    """The scheme of each row."""
+    columns: list[Column]
+    with_bars: bool
+    """Whether the first column is the leading metric, which the page also draws as bars."""
+
+
 class SchemesCompared(Record):
     schemes: dict[str, SchemeSummary]
+    subject: str | None
+    """The scheme that the comparison is about."""
+    baseline: str | None
+    """The scheme that the others are compared with."""
+    headline: str | None
+    """The subject against the baseline, in one sentence."""
+    tables: list[Table]
     notes: list[str]
-    """What a reader must know about the figures, such as why one is absent."""
+    """What a reader must know about the metrics, such as why one is absent."""
 
 
 class SchemeMap(Record):
     """One scheme on the map. Until it has a slot, it has no rates."""
 
     scheme: str
+    backhaul: bool
+    """Whether the scheme's stations exchange data over a backhaul."""
     cells: list[float] | None = None
     served: list[bool] | None = None
     """For each user."""

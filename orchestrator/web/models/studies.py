@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 from orchestrator.figures.comparisons import Comparison
 from orchestrator.store.records import Record
-from orchestrator.web.models.runs import RunInfo, SchemesCompared, Style
+from orchestrator.web.models.runs import RunInfo, SchemesCompared, Style, Table
 
 
-class RunFigures(RunInfo, SchemesCompared):
+class RunMetrics(RunInfo, SchemesCompared):
     """A run with its figures."""
 
 
@@ -25,10 +25,16 @@ class Pair(Comparison):
 
 
 class RunsCompared(Record):
-    runs: list[RunFigures]
+    runs: list[RunMetrics]
     settings: list[Difference]
     """Those that differ."""
     pairs: list[Pair]
+    paired_table: Table
+    """The `pairs` that have values, in their order."""
+    tables: list[Table]
+    """The metrics of every scheme in every run."""
+    table_runs: list[int]
+    """For each row of `tables`, the index of its run."""
     styles: dict[str, Style]
 
 
@@ -52,7 +58,7 @@ class SweptKey(Record):
     values: list[Any]
 
 
-class FigureInfo(Record):
+class MetricInfo(Record):
     key: str
     label: str
     interval: str | None
@@ -60,6 +66,8 @@ class FigureInfo(Record):
     percent: bool
     """Whether it is given as a fraction, and its label is for a percentage."""
     digits: int
+    caveat: str | None
+    """What must be said wherever the metric is shown."""
 
 
 class SweepRow(Record):
@@ -75,7 +83,10 @@ class SweepDetail(SweepInfo):
     baseline: str | None
     """The series that differences and ratios are taken from."""
     keys: list[SweptKey]
-    figures: list[FigureInfo]
+    figures: list[MetricInfo]
+    """The metrics that some point has, with the leading ones first."""
+    leading: list[str]
+    """The keys of the metrics that the sweep is about."""
     rows: list[SweepRow]
     """One for each scheme at each finished point."""
     styles: dict[str, Style]

@@ -24,8 +24,8 @@ _BYTES = {"content": {"application/octet-stream": {"schema": {"type": "string", 
 @router.get("/server")
 def get_server(place: Place) -> models.ServerInfo:
     return models.ServerInfo(
-        problem=place.fleet.problem if place.fleet else None,
-        containers=place.fleet.stations if place.fleet else None,
+        problem=place.services.problem if place.services else None,
+        containers=place.services.stations if place.services else None,
         default_schemes=Scenario.model_fields["schemes"].default,
         upload_bytes=limits.UPLOAD_BYTES,
         upload_suffixes=sorted(SUFFIXES),
@@ -41,16 +41,17 @@ def list_scenarios() -> list[models.ScenarioInfo]:
 
 
 @router.get("/schemes")
-def list_schemes() -> list[models.SchemeInfo]:
+def list_schemes(place: Place) -> list[models.SchemeInfo]:
     return [
         models.SchemeInfo(
             name=name,
             description=scheme.description,
             cooperative=scheme.traits.cooperative,
             scope=scheme.traits.scope,
-            parameters=dict(scheme.parameters),
+            parameters=dict(scheme.parameters) if name in BUILT_IN else {},
+            custom=name not in BUILT_IN,
         )
-        for name, scheme in BUILT_IN.items()
+        for name, scheme in {**place.custom.records, **BUILT_IN}.items()
     ]
 
 

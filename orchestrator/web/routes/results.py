@@ -6,20 +6,21 @@ from itertools import chain
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, HTTPException, Query, Response
-from fastapi.responses import HTMLResponse, StreamingResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
-from orchestrator.figures.schemes import SchemeSummary
+from orchestrator.figures.summary import SchemeSummary
+from orchestrator.results import publishing, summary
 from orchestrator.results.export import Export, Format
-from orchestrator.store.folders import slug
 from orchestrator.store.records import Event, Topology
 from orchestrator.web import frames, limits, stream, views
 from orchestrator.web.models import runs as models
 from orchestrator.web.report import report_html
-from orchestrator.web.routes.parameters import LastSlot, PageSize, Place, Slot
+from orchestrator.web.routes.parameters import LastSlot, LatexTable, PageSize, Place, Slot, Subject, saved_as
 from orchestrator.web.station import station_detail
 
 router = APIRouter(prefix="/runs/{run_id}")
 Scheme = Annotated[str | None, Query(description="By default, the last one that has slots.")]
+Baseline = Annotated[str | None, Query(description="The scheme that the others are compared with.")]
 
 
 @router.get("/summary")
@@ -28,10 +29,25 @@ def get_summary(place: Place, run_id: str) -> dict[str, SchemeSummary]:
 
 
 @router.get("/comparison")
-def get_comparison(place: Place, run_id: str) -> models.SchemesCompared:
-    """The summary, with the notes that `silnr run` prints under it."""
+def get_comparison(
+    place: Place, run_id: str, subject: Subject = None, baseline: Baseline = None
+) -> models.SchemesCompared:
+    """The summary, with the headline, tables and notes that `silnr run` prints."""
     with place.open(run_id) as store:
-        return views.comparison(store)
+        return views.comparison(store, subject, baseline)
+
+
+@router.get("/latex", response_class=PlainTextResponse)
+def get_latex(
+    place: Place, run_id: str, table: LatexTable = "results", subject: Subject = None, baseline: Baseline = None
+) -> PlainTextResponse:
+    """What `silnr show --latex` prints."""
+    with place.open(run_id) as store:
+        if table == "parameters":
+            text = publishing.parameters(store).to_latex()
+        else:
+            text = publishing.metrics_latex(summary.overview_of(store, subject, baseline), None, None, None)
+    return PlainTextResponse(text, headers=saved_as(f"{table}-{run_id}", "tex"))
 
 
 @router.get("/frame")
@@ -136,7 +152,7 @@ def export_run(
     users: Annotated[bool, Query(description="CSV: a row for each user, not each cell.")] = False,
     channels: Annotated[bool, Query(description="NPZ and MAT: add the channels and precoders.")] = False,
 ) -> Response:
-    headers = _saved_as(run_id, format)
+    headers = saved_as(run_id, format)
     if format == "csv":
 
         def parts() -> Iterator[str]:
@@ -153,11 +169,7 @@ def export_run(
 
 
 @router.get("/report", response_class=Response, responses={200: {"content": {"text/html": {}}}})
-def get_report(place: Place, run_id: str) -> Response:
+def get_report(place: Place, run_id: str, subject: Subject = None, baseline: Baseline = None) -> Response:
     """What `silnr report` writes."""
     with place.open(run_id) as store:
-        return HTMLResponse(report_html(store), headers=_saved_as(run_id, "html"))
-
-
-def _saved_as(run_id: str, suffix: str) -> dict[str, str]:
-    return {"content-disposition": f'attachment; filename="{slug(run_id)}.{suffix}"'}
+        return HTMLResponse(report_html(store, subject, baseline), headers=saved_as(run_id, "html"))

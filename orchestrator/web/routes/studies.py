@@ -4,13 +4,14 @@ import contextlib
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import PlainTextResponse
 
 from orchestrator.studies.folder import open_sweep
 from orchestrator.studies.results import SweepResults
 from orchestrator.web import limits, studies
 from orchestrator.web.models import studies as models
 from orchestrator.web.models.requests import NewSweep
-from orchestrator.web.routes.parameters import PageSize, Place, Slot
+from orchestrator.web.routes.parameters import LatexTable, PageSize, Place, Slot, Subject, saved_as
 from orchestrator.web.workspace import Workspace
 from schemas.errors import InputError
 
@@ -49,6 +50,17 @@ def get_sweep(place: Place, sweep_id: str) -> models.SweepDetail:
     """A sweep, with the points that it has finished."""
     sweep = open_sweep(place.sweeps.find(sweep_id))
     return studies.sweep_detail(sweep, _info(place, sweep))
+
+
+@router.get("/sweeps/{sweep_id}/latex", response_class=PlainTextResponse)
+def get_sweep_latex(
+    place: Place, sweep_id: str, table: LatexTable = "results", metric: str | None = None, subject: Subject = None
+) -> PlainTextResponse:
+    """What `silnr show --latex` prints."""
+    sweep = open_sweep(place.sweeps.find(sweep_id))
+    sweep = sweep.about(subject) if subject else sweep
+    text = sweep.describe().to_latex() if table == "parameters" else sweep.to_latex(metric)
+    return PlainTextResponse(text, headers=saved_as(f"{table}-{sweep_id}", "tex"))
 
 
 @router.post("/sweeps/{sweep_id}/stop", status_code=202, response_class=Response)

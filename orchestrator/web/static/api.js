@@ -33,8 +33,8 @@ export const upload = (path, file) =>
   call(withQuery(path, { name: file.name }), { method: "POST", headers: { "content-type": "application/octet-stream" }, body: file });
 
 /** Fetch an export. As a plain link, a refusal would be saved as a file, or take the page's place. */
-export async function getFile(path) {
-  const response = await send(path);
+export async function getFile(path, query) {
+  const response = await send(withQuery(path, query));
   const [, name] = response.headers.get("content-disposition").match(/filename="(.*)"/);
   return new File([await response.blob()], name);
 }

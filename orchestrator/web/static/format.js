@@ -2,14 +2,13 @@
 
 export const NOTHING = "–";
 
-const metric = (units) => (count) => {
+const withPrefix = (units) => (count) => {
   const power = Math.min(units.length - 1, Math.floor(Math.log10(Math.max(count, 1)) / 3));
   return `${Number((count / 1000 ** power).toPrecision(3))} ${units[power]}`;
 };
 
-export const bytes = metric(["B", "kB", "MB", "GB"]);
+export const bytes = withPrefix(["B", "kB", "MB", "GB"]);
 
-export const bits = metric(["bit", "kbit", "Mbit", "Gbit"]);
 
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 
@@ -18,11 +17,12 @@ export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${c
 export const withInterval = (mean, halfWidth, digits = 1) =>
   mean.toFixed(digits).replace(/^-(?=.*[1-9])/, "−").replace("-", "") + (halfWidth === null || halfWidth === undefined ? "" : ` ± ${halfWidth.toFixed(digits)}`);
 
-export const difference = (mean, halfWidth) => (mean > 0 ? "+" : "") + withInterval(mean, halfWidth, 2);
-
-export const shareWithInterval = (share, halfWidth) => `${withInterval(100 * share, halfWidth === null ? null : 100 * halfWidth)}%`;
 
 export const when = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+/** A run or a sweep in a list. Its folder comes first because that alone is unique; a default one starts with the name. */
+export const pickerText = ({ id, name, created, status }) =>
+  [id, ...(id.startsWith(name) ? [] : [name]), status, when(created)].join(" · ");
 
 export const valueText = (value) => (value === null ? "unset" : typeof value === "string" ? value : JSON.stringify(value));
 

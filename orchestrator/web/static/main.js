@@ -2,9 +2,10 @@
 
 import { currentAddress, runAddress } from "./addresses.js";
 import { get, Unreachable } from "./api.js";
+import "./demos.js";
 import { byId, showOptions } from "./dom.js";
 import { openForm } from "./form/form.js";
-import { when } from "./format.js";
+import { pickerText } from "./format.js";
 import { notify, reported } from "./notices.js";
 import { RunView } from "./run/view.js";
 import { CompareView } from "./studies/compare.js";
@@ -19,7 +20,7 @@ let server = null;
 async function listRuns() {
   const runs = await get("/runs", { limit: 200 });
   const [name, [id]] = currentAddress();
-  showOptions(byId("runs"), runs.map((run) => [run.id, `${run.name} · ${when(run.created)} · ${run.status}`]), id);
+  showOptions(byId("runs"), runs.map((run) => [run.id, pickerText(run)]), id);
   byId("runs").hidden = name !== "run" || !runs.length;
   return runs;
 }

@@ -12,14 +12,16 @@ const extent = (values) => values.reduce(([low, high], v) => [Math.min(low, v), 
 const path = (points) => points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(1)},${y.toFixed(1)}`).join("");
 
 /**
- * `draw` takes {x, y, series, marks, keys}.
+ * `draw` takes {x, y, series, marks, shades, dividers, keys}.
  * - `x` and `y` are {label, range, whole, step}. `x.values` makes a tick of each value, and `y.floating` lets it leave 0.
  * - A series is {label, x, y, colour, dashes, width, faint}, and may have `margins`: the half-widths of a band.
+ * - `x.breakEvery` interrupts the lines at each multiple of that value.
+ * - A shade is a grey range behind the lines, {from, to, label}. A divider is the x of a dotted vertical line.
  * - A mark is a vertical line: {x, colour, label, dashes}.
  * - `keys` are the legend's entries. By default they are the series.
  */
 export class Chart extends Figure {
-  parts({ x, y, series, marks = [], keys = series }, width, height) {
+  parts({ x, y, series, marks = [], shades = [], dividers = [], keys = series }, width, height) {
     const heights = series.flatMap((s) => s.y.flatMap((value, i) => [value - (s.margins?.[i] ?? 0), value + (s.margins?.[i] ?? 0)]));
     const yRange = y.range ?? extent(y.floating ? heights : [0, ...heights]);
     const yAxis = linearAxis(yRange, Math.max(3, (height - 70) / 42), { ...y, outwards: true });
@@ -42,7 +44,9 @@ export class Chart extends Figure {
       ]),
       svg("text", { class: "middle", x: (left + box.right) / 2, y: box.bottom + 32 }, x.label),
       svg("text", { class: "middle", transform: `translate(8,${(box.top + box.bottom) / 2}) rotate(-90)` }, y.label),
-      series.map((one) => line(one, across, up, Boolean(x.values))),
+      shades.map((shade) => shaded(shade, across, box)),
+      dividers.map((value) => svg("path", { class: "divider", d: `M${across(value)},${box.top}V${box.bottom}` })),
+      series.map((one) => line(one, across, up, Boolean(x.values), x.breakEvery)),
       marked(marks, across, box),
       svg("g", { transform: `translate(${left},${height - legendHeight})` }, entries),
     ];
@@ -55,15 +59,24 @@ export class Chart extends Figure {
   }
 }
 
-function line({ label, x, y, margins, colour, dashes, width = 2, faint = false }, across, up, dotted) {
+function line({ label, x, y, margins, colour, dashes, width = 2, faint = false }, across, up, dotted, breakEvery) {
+  const pieces = (all) => (breakEvery ? [...Map.groupBy(all, (_, i) => Math.floor(x[i] / breakEvery)).values()] : [all]);
   const points = (sign) => x.map((value, i) => [across(value), up(y[i] + sign * (margins?.[i] ?? 0))]);
   const dots = dotted || x.length < 3 ? points(0) : [];
   const stroke = { "stroke-width": width, "stroke-dasharray": dashes?.join(" "), "stroke-opacity": faint ? 0.5 : 1 };
   return svg("g", { "--colour": colour, "data-series": label },
     svg("title", {}, label),
     margins ? svg("path", { class: "band", d: `${path([...points(1), ...points(-1).reverse()])}Z` }) : null,
-    svg("path", { class: "series", d: path(points(0)), ...stroke }),
+    svg("path", { class: "series", d: pieces(points(0)).map(path).join(""), ...stroke }),
     dots.map(([cx, cy], i) => svg("circle", { class: "dot", cx, cy, r: 3.2 }, svg("title", {}, `${label}: ${Number(y[i].toPrecision(4))}`))));
+}
+
+function shaded({ from, to, label }, across, box) {
+  const [left, right] = [from, to].map((value) => Math.min(Math.max(across(value), box.left), box.right));
+  return [
+    svg("rect", { class: "shade", x: left, y: box.top, width: right - left, height: box.bottom - box.top }),
+    textWidth(label) + 6 < right - left ? svg("text", { class: "middle", x: (left + right) / 2, y: box.top + 9 }, label) : null,
+  ];
 }
 
 /** Each label takes the first row in which it has room, or is left out. They are drawn from the right, so no line crosses a label. */

@@ -2,10 +2,11 @@
 
 import { runAddress, sweepAddress } from "../addresses.js";
 import { get, post, upload } from "../api.js";
-import { byId, html, option } from "../dom.js";
-import { bytes, valueText } from "../format.js";
+import { byId, html, option, showOptions } from "../dom.js";
+import { bytes } from "../format.js";
 import { changedSettings, showFields } from "./fields.js";
 import { chooseReading, showFile } from "./file.js";
+import { schemeChoices } from "./schemes.js";
 
 const form = byId("form");
 const dialog = byId("form-dialog");
@@ -32,17 +33,15 @@ export async function openForm({ from = null, sweep = false }) {
   byId("form-title").textContent = sweep ? "New sweep" : "New run";
   byId("upload-limit").textContent = `up to ${bytes(server.upload_bytes)}`;
   byId("upload").accept = server.upload_suffixes.join(",");
-  byId("scheme-choices").replaceChildren(...schemes.map(schemeChoice));
+  byId("scheme-choices").replaceChildren(...schemeChoices(schemes));
   listSources(from ? [{ name: from.name, description: "The settings of that run.", scenario: again, request: again }] : []);
   await working(chooseSource);
   dialog.showModal();
 }
 
-function schemeChoice({ name, description, parameters }) {
-  const defaults = Object.entries(parameters).map(([key, value]) => `${key}=${valueText(value)}`).join(", ");
-  const title = description + (defaults && `\nParameters: ${defaults}`);
-  return html("label", { title }, html("input", { type: "checkbox", name: "scheme", value: name }), ` ${name}`);
-}
+const chosenSchemes = () => [...new FormData(form).getAll("scheme"), ...lines(form.more_schemes)];
+
+const showBaselines = () => showOptions(form.baseline, [["", "silnr, or else the first scheme"], ...chosenSchemes().map((name) => [name])]);
 
 function listSources(earlier) {
   const groups = [
@@ -72,9 +71,13 @@ function showKeys() {
 }
 
 function showSchemesAndGrid(scenario) {
-  const schemes = scenario.schemes ?? offered.server.default_schemes;
-  for (const box of form.scheme) box.checked = schemes.includes(box.value);
-  form.more_schemes.value = schemes.filter((name) => ![...form.scheme].some((box) => box.value === name)).join("\n");
+  const isOffered = (name) => offered.schemes.some((scheme) => scheme.name === name);
+  const withoutFolder = (name) => name.replace(/^\/.*\//, "");
+  const schemes = (scenario.schemes ?? offered.server.default_schemes).map((name) => (isOffered(withoutFolder(name)) ? withoutFolder(name) : name));
+  const repeatsRun = typeof source.request === "object" && !source.file;
+  for (const box of form.scheme) box.checked = schemes.includes(box.value) || ("custom" in box.dataset && !repeatsRun);
+  form.more_schemes.value = schemes.filter((name) => !isOffered(name)).join("\n");
+  showBaselines();
   const grid = Object.entries(scenario.sweep ?? {});
   for (const [i, key] of [...form.vary].entries()) {
     key.value = grid[i]?.[0] ?? "";
@@ -96,13 +99,13 @@ async function uploadFile() {
 }
 
 async function start() {
-  const schemes = [...new FormData(form).getAll("scheme"), ...lines(form.more_schemes)];
+  const schemes = chosenSchemes();
   if (!source) throw new Error("Choose a scenario.");
   if (!schemes.length) throw new Error("Choose at least one scheme.");
   const request = { scenario: source.request, schemes, settings: [...changedSettings(), ...lines(form.settings)] };
   if (dialog.dataset.kind === "sweep") {
     const vary = [...form.vary].flatMap(({ value }, i) => (value.trim() ? [`${value}=${form.values[i].value}`] : []));
-    location.hash = sweepAddress((await post("/sweeps", { ...request, vary })).id);
+    location.hash = sweepAddress((await post("/sweeps", { ...request, vary, baseline: form.baseline.value || null })).id);
   } else {
     const engine = form.how.value === "local" ? "local" : "mqtt";
     const how = { engine, side_by_side: form.how.value === "side by side", pace: Number(form.pace.value) || null };
@@ -127,6 +130,7 @@ async function working(action, word = "Reading…") {
 form.scenario.addEventListener("change", () => working(chooseSource));
 byId("reading").addEventListener("change", showKeys);
 byId("upload").addEventListener("change", () => working(uploadFile, "Uploading…"));
+form.addEventListener("input", ({ target }) => ["scheme", "more_schemes"].includes(target.name) && showBaselines());
 byId("cancel").addEventListener("click", () => dialog.close());
 form.addEventListener("submit", (event) => {
   event.preventDefault();

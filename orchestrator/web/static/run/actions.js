@@ -40,7 +40,9 @@ export function connectActions(view, changed) {
     if (kept.length) notify("action", `The run is deleted. Its folder stays, as it also holds ${kept.join(", ")}.`);
   });
   for (const button of document.querySelectorAll("[data-export]")) {
-    view.on(button, "click", async () => download(await getFile(`${path}/${button.dataset.export}`)));
+    const [route, query] = button.dataset.export.split("?");
+    const roles = () => (route === "export" ? [] : Object.entries(view.roles));
+    view.on(button, "click", async () => download(await getFile(`${path}/${route}`, [...new URLSearchParams(query), ...roles()])));
   }
 }
 

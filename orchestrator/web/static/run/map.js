@@ -20,7 +20,7 @@ function setText(element, text) {
 }
 
 /**
- * `draw` takes {topology, siteDistance, maps, looks, top, selected}. Each of `maps` is {scheme, cells, served, out}.
+ * `draw` takes {topology, siteDistance, maps, looks, top, selected}. Each of `maps` is {scheme, backhaul, cells, served, out}.
  * The shapes stay from slot to slot and only their paint changes, so that a click or the focus is never lost.
  */
 export class NetworkMap extends Figure {
@@ -57,27 +57,28 @@ export class NetworkMap extends Figure {
 
     const focused = document.activeElement?.dataset?.station;
     if (focused) queueMicrotask(() => this.element.querySelector(`[data-station="${focused}"]`)?.focus({ preventScroll: true }));
-    this.#panels = maps.map(({ scheme }, i) => this.#panel(topology, placed, scheme, i === 0));
+    this.#panels = maps.map((map, i) => this.#panel(topology, placed, map, i === 0));
+    const legend = { pico: topology.stations.some(({ tier }) => tier === "pico"), backhaul: this.#panels.some(({ links }) => links.length) };
     const panels = maps.map(({ scheme }, i) => {
       const [x, y] = [(i % columns) * across + 3, Math.floor(i / columns) * (PANEL.title + down) + PANEL.title];
       const name = svg("tspan", { class: "name", "--colour": looks[scheme].colour }, shortened(scheme, Math.floor(across / 9) - 6));
       const title = svg("text", { class: "middle heading", x: across / 2 - 3, y: -12 }, name, this.#panels[i].total);
       return svg("g", { transform: `translate(${x},${y})`, "data-scheme": scheme }, title, this.#panels[i].shapes);
     });
-    return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale, topology.stations.some(({ tier }) => tier === "pico")))];
+    return [panels, svg("g", { transform: `translate(0,${height - PANEL.key})` }, this.#key(width, placed.scale, legend))];
   }
 
-  #panel({ stations, cell }, placed, scheme, focusable) {
+  #panel({ stations, cell }, placed, { scheme, backhaul }, focusable) {
     const { sites, areas, masts, users, roomy, scale } = placed;
     const cells = stations.map((station, s) => this.#cell(station, s, placed, scheme, focusable));
-    const peers = scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
-      stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("leak", sites[i], sites[j])] : [])));
+    const links = !backhaul || scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
+      stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("backhaul", sites[i], sites[j])] : [])));
     const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
     const dots = users.map(([cx, cy]) => svg("circle", { class: roomy ? "user" : "user crowded", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
     const towers = masts.map(([x, y]) => svg("path", { class: "mast", d: `M${x},${y - 5}l4.5,8h-9z` }));
     const layer = (name) => cells.map((parts) => parts[name]);
-    const shapes = [layer("area"), peers, ties, dots, towers, layer("marker"), layer("name"), layer("value")];
-    return { cells, dots, shapes, total: svg("tspan", { dx: 8 }) };
+    const shapes = [layer("area"), ties, links, dots, towers, layer("marker"), layer("name"), layer("value")];
+    return { cells, dots, links, shapes, total: svg("tspan", { dx: 8 }) };
   }
 
   /** A station's rate goes inside its marker if that is large enough, and otherwise after its name, if it has one. */
@@ -108,12 +109,12 @@ export class NetworkMap extends Figure {
   }
 
   /** The colour scale, what the dots and squares mean, and a ruler. */
-  #key(width, scale, hasPicos) {
+  #key(width, scale, { pico: hasPicos, backhaul }) {
     const middle = width / 2;
     const stops = [0, 0.25, 0.5, 0.75, 1].map((offset) => svg("stop", { offset, "stop-color": viridis(offset) }));
     const user = (kind, x, text) => [svg("circle", { class: kind, cx: x, cy: 34, r: 3.3 }), svg("text", { x: x + 8, y: 34 }, text)];
     this.#topText = svg("text", { x: middle + 56, y: 14 });
-    const start = middle - 62 - (scale ? 40 : 0) + (hasPicos ? 26 : 0);
+    const start = middle - 62 - (scale || backhaul ? 40 : 0) + (hasPicos ? 26 : 0);
     return [
       svg("linearGradient", { id: "viridis" }, stops),
       svg("text", { class: "end", x: middle - 66, y: 14 }, "Cell rate 0"),
@@ -123,6 +124,7 @@ export class NetworkMap extends Figure {
       user("user", start, "user"),
       user("user unserved", start + 54, "unserved"),
       scale ? ruler(scale, start + 134) : null,
+      backhaul ? [line("backhaul", [start + 130, 34], [start + 146, 34]), svg("text", { x: start + 151, y: 34 }, "backhaul")] : null,
     ];
   }
 }

@@ -3,9 +3,11 @@
 import { Chart } from "../charts/chart.js";
 import { INK, seriesColour } from "../charts/colours.js";
 import { byId } from "../dom.js";
+import { plural } from "../format.js";
 import { marksOf } from "./events.js";
 
 const NAMED_CELLS = 7;
+const MOST_MARKED_DROPS = 40;
 const chart = new Chart(byId("rates"), byId("rates-actions"), "rates");
 
 function ofSchemes({ lines }, looks) {
@@ -25,17 +27,34 @@ function ofCells({ lines }, stations, selected) {
   return { series, keys: many ? [...tiers, ...series.filter((_, s) => stations[s] === selected)] : series };
 }
 
+/** Return the first slot of each drop on the chart, or none if the drops are too many or too short to mark. */
+function dropStarts(lines, length) {
+  const [first, stop] = [Math.min(...lines.map(({ slots }) => slots[0])), Math.max(...lines.map((line) => line.stop))];
+  const count = Math.ceil(stop / length) - Math.floor(first / length);
+  return length > 1 && count <= MOST_MARKED_DROPS ? Array.from({ length: count }, (_, i) => (Math.floor(first / length) + i) * length) : [];
+}
+
 /** `selected` is one of `stations`, or undefined. */
-export function showRates({ frame, looks, stations, selected, events }) {
+export function showRates({ frame, scenario, looks, stations, selected, events }) {
   byId("rates-title").textContent = frame.scheme ? "Each cell's rate" : "Sum rate";
-  const { slots = [], stop = 0 } = frame.lines[0] ?? {};
-  const width = slots.length && (stop - slots[0]) / slots.length;
-  const notes = [frame.scheme, width > 1 && `means of about ${Number(width.toPrecision(2))} slots`];
-  byId("rates-note").textContent = notes.filter(Boolean).join(", ");
-  if (!slots.length) return chart.clear("Waiting for the first slot…");
+  byId("rates-note").textContent = frame.scheme ?? "";
+  if (!frame.lines.length) return chart.clear("Waiting for the first slot…");
+
+  const { slots: length, warmup_slots: warmup } = scenario;
+  const starts = dropStarts(frame.lines, length);
+  const [first, second = frame.lines[0].stop] = frame.lines[0].slots;
+  const notes = [
+    frame.scheme,
+    second - first > 1 && `each point is the mean of ${plural(second - first, "slot")}`,
+    starts.length > 1 && "a dotted line starts a new drop",
+    warmup && (starts.length ? "the shaded warm-up is left out of the metrics" : "warm-up included"),
+  ];
+  byId("rates-note").textContent = notes.filter(Boolean).join(" · ");
   chart.draw({
-    x: { label: "Slot", whole: true },
+    x: { label: "Slot", whole: true, breakEvery: starts.length ? length : null },
     y: { label: `${frame.scheme ? "Cell rate" : "Sum SE"} (bit/s/Hz)`, floating: !frame.scheme },
+    shades: warmup ? starts.map((start) => ({ from: start - 0.5, to: start + warmup - 0.5, label: "warm-up" })) : [],
+    dividers: starts.slice(1).map((start) => start - 0.5),
     marks: marksOf(events, frame.scheme ? [frame.scheme] : frame.lines.map(({ name }) => name)),
     ...(frame.scheme ? ofCells(frame, stations, selected) : ofSchemes(frame, looks)),
   });

@@ -24,7 +24,7 @@ export class Sheet {
     const looks = looksOf(run.styles);
     const { stations } = topology;
     byId("title").textContent = run.name;
-    const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults struck while it ran"] : [];
+    const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults were injected live"] : [];
     const dated = byId("runs").hidden ? [when(run.created)] : []; // the list of runs has it otherwise
     byId("conditions").textContent = [...run.conditions, ...struck, run.place, ...dated].join(" · ");
     showStatus(byId("status"), run.status);
@@ -37,7 +37,7 @@ export class Sheet {
     byId("drop").hidden = frame.following || frame.drops < 2;
     showOptions(byId("drop"), Array.from({ length: frame.drops }, (_, drop) => [drop, `Drop ${drop}`]), frame.drop);
     map.draw({ topology, siteDistance: run.site_distance_m ?? 0, maps: frame.maps, looks, top: this.#scaleTop(frame), selected: login });
-    showRates({ frame, looks, stations, selected: stations.find((station) => station.login === login), events });
+    showRates({ frame, scenario: run.scenario, looks, stations, selected: stations.find((station) => station.login === login), events });
   }
 
   /** The top of the colour scale only grows while a run is followed, so that colours hold still. */

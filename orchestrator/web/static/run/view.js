@@ -22,6 +22,8 @@ const SLOW_SLOTS = 5;
 
 export class RunView extends View {
   run = null;
+  /** The subject and the baseline that the reader has chosen. Null leaves the choice to the server. */
+  roles = { subject: null, baseline: null };
   #sheet = new Sheet((choice) => this.#choose(choice));
   #chosen = { scheme: null, drop: null, station: null, under: null };
   #topology = null;
@@ -38,6 +40,7 @@ export class RunView extends View {
     this.#onChange = onChange;
     connectActions(this, onChange);
     this.on(byId("drop"), "change", ({ target }) => this.#choose({ drop: Number(target.value) }));
+    for (const role of Object.keys(this.roles)) this.on(byId(role), "change", ({ target }) => this.#chooseRole(role, target.value));
     this.on(byId("audit"), "click", () => this.#audit());
     this.on(byId("close-station"), "click", () => this.#deselect());
     this.on(window, "keydown", ({ key }) => key === "Escape" && !document.querySelector("dialog[open]") && this.#deselect());
@@ -66,10 +69,10 @@ export class RunView extends View {
     ]);
     const summarise = changed || performance.now() - this.#summarisedAt > SUMMARY_MS;
     const detailed = frame.maps.find(({ scheme, cells }) => scheme === under && cells)?.scheme ?? frame.focus;
-    const [topology, detail, showFigures] = await Promise.all([
+    const [topology, detail, showMetrics] = await Promise.all([
       this.#topology?.drop === frame.drop ? this.#topology : get(`${path}/topology`, { drop: frame.drop }),
       login && frame.stop ? get(`${path}/stations/${login}`, { scheme: detailed, slot: frame.stop - 1 }) : null,
-      summarise ? this.#fetchFigures(run, frame.focus) : null,
+      summarise ? this.#fetchMetrics(run, frame.focus) : null,
     ]);
     if (this.closed) return;
     this.run = run;
@@ -82,7 +85,7 @@ export class RunView extends View {
     showActions(run);
     this.#sheet.show({ run, frame, topology, events: this.#events, login });
     showStation(topology.stations.find((station) => station.login === login), detail, live && run.engine === "mqtt");
-    showFigures?.();
+    showMetrics?.();
     if (changed || events.length) showEvents(this.#events, Object.keys(run.progress));
     if (changed) showAudit(audit, false);
     if (changed && before) this.#onChange();
@@ -95,11 +98,11 @@ export class RunView extends View {
   }
 
   /** Fetch the comparison, and what the open folds hold. Return the function that shows them. */
-  async #fetchFigures(run, scheme) {
+  async #fetchMetrics(run, scheme) {
     const ifOpen = (fold, name, query) => (byId(fold).open ? get(`${this.path}/${name}`, query) : null);
     this.#summarisedAt = performance.now();
     const [comparison, cdf, ledger, settings] = await Promise.all([
-      get(`${this.path}/comparison`),
+      get(`${this.path}/comparison`, this.roles),
       ifOpen("cdf-fold", "cdf"),
       ifOpen("isolation-fold", "ledger", { scheme }),
       ifOpen("settings-fold", "settings"),
@@ -128,6 +131,13 @@ export class RunView extends View {
     Object.assign(this.#chosen, choice, again && { station: null });
     this.#summarisedAt = -Infinity;
     this.refresh();
+  }
+
+  /** Giving a scheme one role takes the other role from it. */
+  #chooseRole(role, scheme) {
+    for (const other of Object.keys(this.roles)) this.roles[other] = byId(other).value === scheme ? null : byId(other).value;
+    this.roles[role] = scheme;
+    this.#choose({});
   }
 
   #deselect() {

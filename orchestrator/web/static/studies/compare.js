@@ -1,12 +1,12 @@
-// Runs beside each other: the settings that differ, their figures, and paired differences from the first.
+// Runs beside each other: the settings that differ, their metrics, and paired differences from the first.
 
 import { compareAddress, runAddress } from "../addresses.js";
 import { get } from "../api.js";
 import { looksOf } from "../charts/colours.js";
-import { badge, bar, byId, html, note, schemeName, show, table } from "../dom.js";
-import { difference, NOTHING, shareWithInterval } from "../format.js";
+import { badge, byId, html, note, schemeName, show, table } from "../dom.js";
+
 import { notify } from "../notices.js";
-import { columnsFor, COST_COLUMNS, RATE_COLUMNS } from "../run/comparison.js";
+import { metricTable } from "../run/comparison.js";
 import { settingName, settingValue } from "../run/settings.js";
 import { View } from "../view.js";
 
@@ -46,7 +46,7 @@ export class CompareView extends View {
     if (!found) return;
     byId("compared").hidden = false;
     showSettings(found);
-    showFigures(found, looksOf(found.styles));
+    showMetrics(found, looksOf(found.styles));
     showPairs(found, looksOf(found.styles));
     if (found.runs.some(({ status }) => status === "running")) this.refreshIn(LIVE_MS);
   }
@@ -66,28 +66,19 @@ function showSettings({ runs, settings }) {
 }
 
 /** A scheme's rows stand together, one for each run that has it. */
-function showFigures({ runs }, looks) {
-  const entries = Object.keys(looks).flatMap((name) => runs.flatMap(({ schemes }, i) => (schemes[name] ? [[name, i, schemes[name]]] : [])));
-  const summaries = entries.map(([, , summary]) => summary);
-  const [headings, cells] = columnsFor([...RATE_COLUMNS, ...COST_COLUMNS], summaries);
-  const top = Math.max(...summaries.map((s) => s.sum_se + (s.ci95 ?? 0))) || 1;
-  const rows = entries.map(([name, i, s]) =>
-    [[letter(i), " ", schemeName(name, looks[name])], bar(s.sum_se / top, looks[name].colour, (s.ci95 ?? 0) / top), ...cells(s)]);
-  show(byId("figures"),
-    rows.length ? table(["Run and scheme", "", ...headings], rows) : note("No run has a slot that counts yet."),
+function showMetrics({ runs, tables, table_runs }, looks) {
+  const drawn = tables.map((one) => metricTable(one, looks, (row) => [letter(table_runs[row]), " ", schemeName(one.schemes[row], looks[one.schemes[row]])]));
+  show(byId("metrics"),
+    drawn.length ? drawn : note("No run has a slot after its warm-up yet."),
     runs.map(({ notes }, i) => notes.map((text) => remark(i, text))));
 }
 
-function showPairs({ runs, pairs }, looks) {
+function showPairs({ runs, pairs, paired_table }, looks) {
   const place = (id) => runs.findIndex((run) => run.id === id);
-  const rows = pairs.filter((pair) => pair.difference !== null).map((pair) => [
-    [letter(place(pair.run)), " ", schemeName(pair.scheme, looks[pair.scheme]), " − ", letter(0), pair.against === pair.scheme ? "" : ` ${pair.against}`],
-    difference(pair.difference, pair.difference_ci95),
-    pair.ratio === null ? NOTHING : shareWithInterval(pair.ratio, pair.ratio_ci95),
-    pair.slots.toLocaleString("en"),
-  ]);
+  const names = pairs.filter(({ slots }) => slots).map(({ run, scheme, against }) =>
+    [letter(place(run)), " ", schemeName(scheme, looks[scheme]), " against ", letter(0), against === scheme ? "" : ` ${against}`]);
   const remarks = new Map(pairs.filter((pair) => pair.note).map((pair) => [`${pair.run}/${pair.note}`, pair]));
   show(byId("pairs"),
-    rows.length ? table(["Difference", ["Sum SE", html("small", {}, "bit/s/Hz ± 95%")], "Ratio", "Common slots"], rows) : null,
+    names.length ? metricTable(paired_table, looks, (row) => names[row]) : null,
     [...remarks.values()].map((pair) => remark(place(pair.run), `${pair.difference === null ? "Not paired" : "Note"}: ${pair.note}.`)));
 }
