@@ -8,6 +8,8 @@ from channel_server.scenario import Scenario
 from schemas import limits
 from schemas.errors import InputError
 
+_LIBRARY_BYTES = 200_000_000
+"""For BLAS's buffers and the compiled solver. If these cannot be allocated, the process ends with no message."""
 _WORKING_SLOTS = 3
 """The slots of channels in memory, apart from those of the CSIT delay: one being drawn, and two to compute rates."""
 
@@ -33,6 +35,7 @@ def check_size(scenario: Scenario, layout: Layout) -> None:
 
     extent = "network.rings" if hasattr(scenario.network, "rings") else "the stations"
     needs = {
+        "the numerical libraries": _LIBRARY_BYTES,
         f"the rays: lower {extent}, or the users or antennas": scenario.network.held_bytes(layout),
         "the covariances: lower the antennas": covariance_bytes,
         "the channels of the current slots: lower carrier.bands or csit_delay_slots": layout.slot_bytes

@@ -1,6 +1,7 @@
 """Starts a broker for one run, on a free loopback port: the embedded NATS server, or Mosquitto."""
 
 import os
+import re
 import shutil
 import socket
 import sys
@@ -64,6 +65,8 @@ class LocalBroker:
                 self.process.wait()
             if self._launch():
                 return
+            if re.search("fatal error: .*(memory|allocate)", self._log.read_text(errors="replace")):
+                raise MemoryError("the embedded broker needs about 1 GB of address space")
             # Another program can take a port after we find it free and before the broker binds it.
             if is_first:
                 self._port = free_port()

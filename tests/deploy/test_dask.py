@@ -36,8 +36,16 @@ def test_a_sweep_says_that_it_has_no_workers_and_then_brings_them_a_schemes_modu
     spawn(*dask, "worker", address, "--no-nanny", "--local-directory=worker", *on_loopback)
     sweep.finish()
 
-    def figures(folder):
-        (table,) = [path for path in Path(folder).glob("*.csv") if path.name == "results.csv"]
-        return [line.split(",")[:4] for line in table.read_text().splitlines()]
+    assert Path("dask/results.csv").read_text() == Path("here/results.csv").read_text()
 
-    assert figures("dask") == figures("here")
+    lossy = [
+        "sweep",
+        "two-cell",
+        "--scheme=mrt",
+        "--set=slots=4",
+        "--set=faults=[{kind: nan}]",
+        "--vary=faults.slots=2",
+    ]
+    silnr(*lossy, f"--scheduler={address}", "--out=lossy-dask")
+    silnr(*lossy, "--workers=1", "--out=lossy-here")
+    assert Path("lossy-dask/results.csv").read_text() == Path("lossy-here/results.csv").read_text()

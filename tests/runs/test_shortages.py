@@ -19,13 +19,18 @@ def assert_one_line(stderr, cause):
     assert stderr.splitlines()[-1].startswith("error: ") and cause in stderr.splitlines()[-1], stderr
 
 
-def test_the_memory_check_sees_ulimit_v():
-    def limit():
-        resource.setrlimit(resource.RLIMIT_AS, (1_500_000_000,) * 2)
+def ulimit_v(megabytes):
+    return lambda: resource.setrlimit(resource.RLIMIT_AS, (megabytes * 10**6,) * 2)
 
+
+def test_a_broker_that_cannot_start_under_ulimit_v_is_one_line():
+    assert_one_line(silnr("run", "two-cell", "--scheme=mrt", code=1, preexec_fn=ulimit_v(600)).stderr, "out of memory")
+
+
+def test_the_memory_check_sees_ulimit_v():
     settings = ["network.antennas=256", "network.users=200", "speed_kmh=3", "csit_delay_slots=500", "slots=600"]
     arguments = ["run", "two-cell", "--scheme=mrt", "--engine=local", *(f"--set={setting}" for setting in settings)]
-    assert "GB of memory" in silnr(*arguments, code=2, preexec_fn=limit).stderr
+    assert "GB of memory" in silnr(*arguments, code=2, preexec_fn=ulimit_v(1500)).stderr
 
 
 @pytest.mark.parametrize(

@@ -116,6 +116,19 @@ def test_a_sweep_over_a_faults_probability_gives_the_rates_of_runs_with_that_fau
     assert half != pytest.approx(clean)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_sweep_over_a_fault_leaves_no_process_and_no_temporary_run(spawn, how):
+    (temporary := Path("tmp").absolute()).mkdir()
+    arguments = ["--scheme=mrt", "--set=faults=[{kind: drop, slots: 100}]", "--vary=faults.probability=0.9,1"]
+    sweep = spawn.silnr("sweep", "two-cell", *arguments, "--workers=2", env=os.environ | {"TMPDIR": str(temporary)})
+    wait_for(lambda: len(list(temporary.glob("*/run/logs/bs-1.log"))) == 2)
+    processes = sweep.process.children(recursive=True)
+    sweep.process.send_signal(how)
+    sweep.finish(130 if how == signal.SIGINT else -how)
+    wait_for(lambda: all(map(harness.is_gone, processes)) and not list(temporary.iterdir()), 20)
+
+
 @pytest.mark.parametrize(
     ("faults", "vary", "complaint"),
     [
