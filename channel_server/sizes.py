@@ -43,6 +43,6 @@ def check_size(scenario: Scenario, layout: Layout) -> None:
     }
     if (total := sum(needs.values())) > (memory := memory_bytes()):
         raise InputError(
-            f"network: it needs about {total / 1e9:,.1f} GB of memory, and only {memory / 1e9:,.1f} GB is available "
+            f"network: it needs about {total / 1e9:,.2f} GB of memory, and only {memory / 1e9:,.2f} GB is available "
             f"on this machine, within its cgroup and ulimit. Most goes to {max(needs, key=needs.__getitem__)}."
         )

@@ -68,15 +68,15 @@ def load(path: Path) -> Any:
     try:
         description = _Description.model_validate_json(description_path(path).read_bytes())
     except (FileNotFoundError, ValidationError):
-        description = _Description(python=_THIS_PYTHON)
-    if description.python != _THIS_PYTHON:
+        description = None
+    if description and description.python != _THIS_PYTHON:
         raise _refusal(path, f"Python {description.python}")
 
     def make_code(*arguments: Any) -> CodeType:
-        if not _is_valid_bytecode(arguments[_BYTECODE_ARGUMENT]):
+        if not description and not _is_valid_bytecode(arguments[_BYTECODE_ARGUMENT]):
             raise _refusal(path, "another version of Python")
         code = CodeType(*arguments)
-        if source := description.sources.get(_key(code)):
+        if description and (source := description.sources.get(_key(code))):
             _remember_lines(source)
             return code.replace(co_filename=source.file)
         return code
@@ -99,7 +99,7 @@ def _refusal(path: Path, writer: str) -> OtherPythonError:
 
 
 def _is_valid_bytecode(bytecode: bytes) -> bool:
-    """Whether this Python could have compiled `bytecode`. This is the only check for a file with no description.
+    """Whether this Python could have compiled `bytecode`. This is the check for a file with no description.
 
     Each version has its own operation codes, and its own number of empty cache entries after each operation.
     """
