@@ -8,10 +8,10 @@ from typing import Any
 from orchestrator.inputs.python import AnyScheme, Channels, from_python, label_of
 from orchestrator.inputs.scenario import Source
 from orchestrator.studies import grid as grids
+from orchestrator.studies.folder import write_plot
 from orchestrator.studies.pools import open_pool
 from orchestrator.studies.results import SweepResults
 from orchestrator.studies.sweep import Sweep
-from schemas.errors import reporting_shortage
 
 
 def sweep(
@@ -48,6 +48,5 @@ def sweep(
     )
     with open_pool(workers, scheduler) as pool:
         results = study.execute(Path(out) if out else None, pool, fresh=fresh)
-    with reporting_shortage():
-        results.plot().save(results.folder / "sweep")
+    write_plot(results)
     return results

@@ -5,11 +5,12 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 import typer
 
 from orchestrator.cli import deploy, studies
-from orchestrator.cli.runs import report, start, stored
+from orchestrator.cli.runs import show, start, stored
 from orchestrator.cli.scenarios import files, names
 from schemas.errors import InputError, RunError, shortage
 
@@ -20,12 +21,13 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Run": (start.run, start.serve, studies.sweep, studies.reproduce),
-    "Results": (stored.audit, stored.export, report.report),
+    "Results": (show.show, stored.audit, stored.export, show.report),
     "Your own scenarios": (files.init, files.inspect, names.schemes, names.schema),
     "Deploy": (deploy.compose, deploy.logins, deploy.orchestrator, deploy.agent, deploy.channel),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
 

@@ -2,14 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from orchestrator.cli import options
-
-if TYPE_CHECKING:
-    from orchestrator.studies.results import SweepResults
 
 Fresh = Annotated[bool, Option("--fresh", help="Compute every part again, and reuse none.")]
 _PLOT = "Plot"
@@ -26,13 +23,21 @@ def sweep(
     baseline: Annotated[
         str | None, Option(help="The scheme that differences are taken from.", show_default="silnr")
     ] = None,
+    subject: options.Subject = None,
     out: Annotated[Path | None, Option(help="The sweep's folder.", show_default="one in sweeps/")] = None,
     fresh: Fresh = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    figure: Annotated[
-        str, Option(help="The metric to plot, such as difference, served or share_of_gain.", rich_help_panel=_PLOT)
-    ] = "sum_se",
+    metric: Annotated[
+        str | None,
+        Option(
+            "--metric",
+            "--figure",
+            help="The metric to plot, such as difference, served or share_of_gain.",
+            show_default="sum_se, or the geometric mean under fairness",
+            rich_help_panel=_PLOT,
+        ),
+    ] = None,
     against: Annotated[
         str | None,
         Option(metavar="KEY", help="The key on the x axis.", show_default="the first", rich_help_panel=_PLOT),
@@ -40,17 +45,19 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of values. Repeat the command to resume it, or give a sweep's folder to plot it."""
     from orchestrator.cli import display
-    from orchestrator.cli.runs.printing import short_path
+    from orchestrator.cli.runs.printing import print_sweep
     from orchestrator.figures import catalogue
     from orchestrator.inputs.scenario import BUILT_IN, load, parse_overrides
+    from orchestrator.results.publishing import short_path
     from orchestrator.studies import folder, grid, plots, pools
     from orchestrator.studies.sweep import Sweep
     from schemas.errors import InputError
 
-    catalogue.figure(figure)
+    if metric:
+        catalogue.metric(metric)
     if scenario.lower() not in BUILT_IN and folder.is_sweep(Path(scenario)):
         if vary or scheme or settings or baseline or out or fresh:
-            raise InputError(f"{scenario} is a sweep's folder, which takes only --figure and --against")
+            raise InputError(f"{scenario} is a sweep's folder, which takes only --metric, --against and --subject")
         results, written = folder.open_sweep(scenario), ""
     else:
         loaded = load(scenario, parse_overrides(settings or (), scheme or ()))
@@ -64,8 +71,9 @@ def sweep(
                 raise
         written = "results.csv, "
 
-    _print_sweep(results, figure)
-    plots.sweep_plot(results.rows, figure, against).save(results.folder / "sweep")
+    results = results.about(subject) if subject else results
+    print_sweep(results, metric)
+    folder.write_plot(results, metric, against)
     print(f"Wrote {written}sweep.png and sweep.pdf in {short_path(results.folder)}")
 
 
@@ -91,30 +99,3 @@ def reproduce(
         lines = [[c.claim, c.measured, c.verdict, c.against_stronger.replace("*", "")] for c in claims]
         display.table(["the paper's claim", "measured", "verdict", "against the stronger baseline"], lines, left=4)
     print(f"Wrote {out / 'report.md'}, with the plots and their data beside it.")
-
-
-def _print_sweep(results: "SweepResults", plotted: str) -> None:
-    from orchestrator.cli import display
-    from orchestrator.figures.catalogue import FIGURES
-    from orchestrator.figures.table import heading
-    from orchestrator.studies.grid import as_text
-
-    shown = [FIGURES[key] for key in dict.fromkeys(["sum_se", "difference", "served", "user_se_p5", plotted])]
-    header = [f"minus\n{results.baseline}" if f.key == "difference" else heading(f.key) for f in shown]
-    lines = [
-        [
-            *map(as_text, row.point.values()),
-            row.series,
-            *(
-                "" if f.key == "difference" and row.scheme == row["baseline"] else f.text(row[f.key], row[f.interval])
-                for f in shown
-            ),
-        ]
-        for row in results.rows
-    ]
-    display.table([*results.grid, "scheme", *header], lines, left=len(results.grid) + 1)
-    for note in dict.fromkeys(row["ci95_note"] for row in results.rows if row["ci95_note"]):
-        everywhere = all(row["ci95_note"] == note for row in results.rows)
-        print(display.printable(f"In {'all' if everywhere else 'some'} rows, {note}."))
-    if results.status != "finished":
-        print(f"The sweep is {results.status}, with {results.done} of its {results.total} points.")

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
@@ -16,7 +16,7 @@ from orchestrator.store import database
 from orchestrator.store.folders import replacing
 from orchestrator.studies.results import Status, SweepResults
 from orchestrator.studies.rows import Row, as_csv, from_csv
-from schemas.errors import InputError
+from schemas.errors import InputError, reporting_shortage
 
 FORMAT = 2
 _DEFINITION, _RESULTS, _PARTIAL, _EARLIER = "sweep.json", "results.csv", "partial.csv", "earlier-results.csv"
@@ -67,7 +67,9 @@ def open_sweep(folder: str | os.PathLike[str]) -> SweepResults:
     status: Status = "finished" if whole else "running" if live else "stopped"
     baseline = definition.baseline or next((str(row.figures["baseline"]) for row in rows), None)
     name = str(definition.first_point.get("name", path.name))
-    return SweepResults(name, path, definition.grid, status, baseline, rows)
+    return SweepResults(
+        name, path, definition.grid, status, baseline, rows, definition.first_point, definition.written_by
+    )
 
 
 @contextmanager
@@ -102,6 +104,14 @@ def write_rows(folder: Path, rows: Sequence[Row], whole: bool = False) -> None:
         file.write(as_csv(rows).encode())
     if whole:
         (folder / _PARTIAL).replace(folder / _RESULTS)
+
+
+@reporting_shortage()
+def write_plot(results: SweepResults, metric: str | None = None, against: str | None = None) -> None:
+    """Write `sweep.png` and `sweep.pdf` in the sweep's folder."""
+    from orchestrator.figures.plots import Plot  # matplotlib is slow to import
+
+    cast(Plot, results.plot(metric, against)).save(results.folder / "sweep")
 
 
 def _read_definition(folder: Path) -> Definition:
