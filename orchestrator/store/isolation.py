@@ -11,7 +11,7 @@ class IsolationStatus(Isolation):
     """Whether each station used only the information that its scheme allows."""
 
     status: Literal["verified", "not verified", "failed"]
-    """`failed` if there is evidence against isolation, and `not verified` if no broker enforced it."""
+    """`failed` after a violation or a failed audit. Otherwise `verified` only if a broker enforced isolation."""
     violations: int
     """The number of recorded events in which a station broke the rules."""
     audit_passed: bool | None
@@ -27,7 +27,7 @@ def isolation_status(store: Store, audit: Audit | None = None) -> IsolationStatu
     if audit and audit.passed and not is_current(audit, store):
         audit = None  # a pass says nothing about later slots, whereas a failure still counts
 
-    failures = [probe.detail] if probe.leaks else []
+    failures = []
     if violations := store.count_events("violation"):
         (first,) = store.events(limit=1, kind="violation")
         where = "" if first.scheme is None else f" in slot {first.slot} of {first.scheme}"
@@ -38,10 +38,13 @@ def isolation_status(store: Store, audit: Audit | None = None) -> IsolationStatu
         audited = "the last audit" if is_current(audit, store) else "an audit before the run last changed"
         failures.append(f"{audited} failed for {', '.join(failed) or 'the store'}")
 
+    findings = failures if failures and probe.verified else [*failures, probe.detail]
+    if audit and audit.passed and not failures:
+        findings.append("the last audit passed")
     return IsolationStatus(
         status="failed" if failures else "verified" if probe.verified else "not verified",
         verified=probe.verified and not failures,
-        detail="; ".join(failures or [probe.detail, *(["the last audit passed"] if audit else [])]),
+        detail="; ".join(findings),
         leaks=probe.leaks,
         violations=violations,
         audit_passed=audit.passed if audit else None,

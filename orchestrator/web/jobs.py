@@ -14,7 +14,7 @@ from fastapi import HTTPException
 
 from channel_server.scenario import Scenario
 from orchestrator.containers.services import RunningServices
-from orchestrator.deploy.processes import Process, ProcessGroup, last_words, python
+from orchestrator.deploy.processes import Process, ProcessGroup, log_tail, python
 from orchestrator.store import database
 from orchestrator.store.reader import Store
 from orchestrator.store.records import Engine
@@ -48,7 +48,7 @@ class Job(NamedTuple):
     def error(self) -> str | None:
         if self.process.poll() not in _FAILED:
             return None
-        words = last_words(self.log)
+        words = log_tail(self.log)
         return words.partition("error: ")[2] or words
 
 
