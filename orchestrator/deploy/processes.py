@@ -83,6 +83,3 @@ class ProcessGroup:
 def log_tail(log: Path, lines: int = 12) -> str:
     """Return the last lines of a log file."""
     return "\n".join(log.read_text(errors="replace").splitlines()[-lines:])
-
-
-last_words = log_tail

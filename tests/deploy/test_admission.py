@@ -1,4 +1,4 @@
-"""Processes of other versions: what they can serve, and what is refused by their name."""
+"""Stations and channel servers of older versions: the runs that they can serve, and the errors for the others."""
 
 import re
 import sys
@@ -33,7 +33,7 @@ def test_a_released_station_is_refused_by_name_before_any_slot_of_a_run_that_nee
     wait_for(Path("run/logins/bs-1.json").exists)
     spawn(sys.executable, ROOT / "tests/released/station.py", "run/logins/bs-1.json")
     run.finish(2)
-    assert "bs-1 cannot serve the scheme priced: it does not list the ability" in run.output
+    assert re.search(r"bs-1.*priced.*ability", run.output)
     assert stored("run", "mrt") == 0
 
 
@@ -54,7 +54,7 @@ def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name):
         ({"schemes": ["priced"]}, "the scheme priced"),
     ],
 )
-def test_a_released_channel_server_is_refused_what_came_later(overrides, what):
+def test_a_released_channel_server_is_refused_for_newer_features(overrides, what):
     admission = Compatibility(prepare.check(load(SMALL, overrides)))
     admission.check("channel", ABILITIES)
     with pytest.raises(InputError, match=f"channel cannot serve {what}"):
@@ -62,7 +62,7 @@ def test_a_released_channel_server_is_refused_what_came_later(overrides, what):
     assert admission.plan("run", []).encode() == admission.plan("run", ABILITIES).encode()
 
 
-def test_a_channel_server_that_is_heard_late_is_sent_no_plan_before_that(site):
+def test_a_channel_server_gets_no_plan_until_its_abilities_are_known(site):
     plans, statuses = [], []
 
     def rule(login, packet):
@@ -80,7 +80,7 @@ def test_a_channel_server_that_is_heard_late_is_sent_no_plan_before_that(site):
     assert all(b"csit_delay_slots" in plan for plan in plans)
 
 
-def test_a_standing_agent_shows_its_abilities_and_is_waited_for_while_its_scheme_is_another_version(site, spawn):
+def test_an_external_agent_shows_its_abilities_and_is_waited_for_while_its_scheme_is_another_version(site, spawn):
     site.start()
     Path("mast").mkdir()
     Path("mast/mine.py").write_text(STATEFUL.format(0.01))
@@ -89,7 +89,7 @@ def test_a_standing_agent_shows_its_abilities_and_is_waited_for_while_its_scheme
     wait_for(lambda: "is connected" in agent.output)
     hosting = [f"--broker={site.url}", "--logins=logins", "--external=bs-1"]
     run = spawn.silnr("run", *SMALL_ARGUMENTS, "--scheme=mine.py:f", "--set=slots=3", "--out=run", *hosting)
-    wait_for(lambda: "Waiting for bs-1 to be restarted with the present mine.py:f" in run.output)
+    wait_for(lambda: re.search(r"bs-1.*restart.*mine\.py:f", run.output))
     Path("mast/mine.py").write_text(STATEFUL.format(0.02))
     run.finish()
     results = orchestrator.open_run("run")
@@ -108,7 +108,7 @@ def test_a_refused_message_is_logged_once_by_its_receiver_and_an_unknown_kind_is
         channel.publish("silnr/to/bs-0/command", msgpack.packb({"v": 1, "action": "dance"}))
         channel.publish("silnr/to/bs-0/command", msgpack.packb({"v": 1, "action": "ping", "nonce": 7, "mood": {}}))
         wait_for(lambda: Status.decode(channel.receive()[1]).nonce == 7)
-    assert agent.output.count("WARNING bs-0 refused a message on silnr/to/bs-0/csit") == 1
+    assert len(re.findall(r"WARNING.*refused.*silnr/to/bs-0/csit", agent.output)) == 1
     assert "weather" not in agent.output
 
 

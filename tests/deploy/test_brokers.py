@@ -74,14 +74,14 @@ def hang_up_on_trespass(kinds, allowed=""):
 
 
 @pytest.mark.parametrize("kinds", [[PUBLISH], [PUBLISH, SUBSCRIBE]])
-def test_a_broker_that_hangs_up_on_a_trespasser_passes_the_probe(site, kinds):
+def test_a_broker_that_disconnects_for_a_forbidden_topic_passes_the_probe(site, kinds):
     results = run_on(site.behind(hang_up_on_trespass(kinds)).url)
     assert results.isolation.verified
     assert_same_rates(results, run_locally(SMALL))
 
 
 @pytest.mark.parametrize(("right", "topic"), [("write", "silnr/from/bs-1/canary"), ("read", "silnr/to/bs-0/canary")])
-def test_a_leak_is_found_behind_the_attempts_that_cost_the_connection(site, right, topic):
+def test_a_leak_is_found_even_if_earlier_attempts_disconnect_the_client(site, right, topic):
     site.add("acl", f"\nuser bs-2\ntopic {right} {topic}\n")
     with pytest.raises(InputError, match=f"bs-2 could {right} {topic.removesuffix('canary')}"):
         run_on(site.behind(hang_up_on_trespass([PUBLISH, SUBSCRIBE], topic)).url)
@@ -108,7 +108,7 @@ def test_a_connection_that_is_never_answered_leaves_no_socket(site, monkeypatch)
     wait_for(lambda: not proxy.clients)
 
 
-def test_without_tcp_user_timeout_a_dead_connection_is_still_made_anew(site, monkeypatch):
+def test_without_tcp_user_timeout_a_dead_connection_is_still_reopened(site, monkeypatch):
     monkeypatch.delattr(socket, "TCP_USER_TIMEOUT", raising=False)
     monkeypatch.setattr(client, "UNANSWERED_S", 1)
     site.add("mosquitto.conf", "use_username_as_clientid false\n")

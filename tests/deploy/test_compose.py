@@ -209,7 +209,7 @@ def test_a_3gpp_network_is_drawn_on_the_host_for_containers_that_have_no_sionna(
 
 
 @pytest.mark.slow
-def test_the_fault_scenario_runs_but_for_what_needs_a_signal_and_a_killed_container_rejoins(spawn):
+def test_the_fault_scenario_runs_without_faults_that_need_a_signal_and_a_killed_container_rejoins(spawn):
     note = "restart-broker at slot 100"
     assert note in silnr("compose", "faults").stderr
     containers = Containers(Path("docker-compose.yml"), spawn).up()
@@ -271,7 +271,7 @@ def test_the_page_runs_on_the_containers_one_at_a_time_and_says_where_the_others
 
 
 @pytest.mark.slow
-def test_the_orchestrator_outwaits_a_broker_that_is_gone_for_longer_than_the_silence_limit(spawn):
+def test_the_orchestrator_waits_for_a_broker_that_is_gone_for_longer_than_the_silence_limit(spawn):
     silnr("compose", "two-cell", "--scheme=mrt", "--set=slots=600", "--set=deadline.silence_s=5")
     containers = Containers(Path("docker-compose.yml"), spawn).up()
     wait_for(lambda: any(stored(folder, "mrt") for folder in Path("volumes/runs").glob("two-cell-*")))

@@ -1,4 +1,4 @@
-"""A run never hangs without a word."""
+"""A stalled run fails with a reason, and never hangs."""
 
 from pathlib import Path
 

@@ -1,6 +1,7 @@
 """Scenarios and site lists: every way of saving them, and every way of getting them wrong."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -84,7 +85,7 @@ def test_a_site_list_reads_the_same_however_it_was_saved(form):
         ("x,y,antennas,power_dbm\n", "no rows"),
     ],
 )
-def test_a_doubtful_site_list_names_the_cause(text, complaint):
+def test_a_bad_site_list_names_the_cause(text, complaint):
     with pytest.raises(InputError, match=f"stations.csv.*{complaint}"):
         sites(text.encode())
 
@@ -150,7 +151,7 @@ def test_a_broken_scenario_names_the_cause(path, text, complaint):
         ("faults", "slots=110", "faults need real processes"),
     ],
 )
-def test_a_wrong_value_names_the_key_and_the_mend(scenario, setting, complaint):
+def test_a_wrong_value_names_the_key_and_the_fix(scenario, setting, complaint):
     with pytest.raises(InputError, match=complaint):
         run_locally(scenario, parse_overrides([setting]))
     assert not Path("runs").exists()
@@ -194,5 +195,8 @@ def test_a_text_file_is_a_scenario_if_it_is_toml_and_otherwise_channels():
 
 
 def test_a_hint_offers_only_keys_that_a_user_may_write():
-    with pytest.raises(InputError, match=r"Choose from: version, .*, faults, sweep\.$"):
+    with pytest.raises(InputError, match="Choose from") as refusal:
         load("two-cell", {"zzz": 1})
+    offered = set(re.findall(r"\w+", str(refusal.value).partition("Choose from")[2]))
+    assert {"version", "faults", "sweep"} <= offered
+    assert "traits" not in offered

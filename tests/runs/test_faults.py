@@ -113,7 +113,7 @@ def test_a_freeze_that_outlasts_the_silence_limit_stays_a_freeze():
     assert set(misses(results.run_dir, "silnr").values()) == {"late"}
 
 
-def test_a_killed_station_is_noticed_by_its_will_and_rejoins_mid_drop(broker):
+def test_a_killed_station_is_noticed_at_once_and_rejoins_mid_drop(broker):
     faults = [{"kind": "kill", "station": "bs-1", "slot": 3}, {"kind": "restart", "station": "bs-1", "slot": 15}]
     results = strike(faults, broker=broker, drops=2, csit="mmse")
     assert set(misses(results.run_dir, "silnr")) == {(slot, 1) for slot in range(3, 15)}
@@ -151,7 +151,7 @@ def test_a_station_can_hold_its_last_precoder():
     assert results.cell_rates("silnr")[4:7, 1].all()
 
 
-def test_a_rogue_on_the_backhaul_is_blocked_and_fails_the_audit():
+def test_forbidden_use_of_the_backhaul_is_blocked_and_fails_the_audit():
     results = strike([{"kind": "use-backhaul", "station": 1, "slot": 4, "slots": 3}])
     assert [(e.slot, e.station) for e in events(results.run_dir, "violation")] == [
         (4, "bs-1"),
@@ -202,7 +202,7 @@ def test_a_station_killed_from_outside_costs_no_deadlines(spawn):
 
 
 @pytest.mark.slow
-def test_a_station_that_goes_silent_is_given_up_on_and_taken_back(spawn):
+def test_a_station_that_goes_silent_is_marked_down_and_later_rejoins(spawn):
     run = start_long_run(spawn, "--set=deadline.silence_s=4", "--pace=30")
     station = psutil.Process(harness.pid_of("run", "bs-2"))
     station.suspend()

@@ -249,7 +249,7 @@ def test_a_failed_replay_names_the_version_that_made_the_run_if_it_is_another():
     assert "Version 0.0.1 made this run" in found.schemes["silnr"].replay.detail
 
 
-def test_replay_with_other_blas_and_simd_kernels_accuses_nobody():
+def test_replay_with_other_blas_and_simd_kernels_passes_the_audit():
     settings = {"network.rings": 0, "drops": 2, "slots": 10, "schemes": ["mc-zf", "silnr", "silnr-printed", "gpi"]}
     run_locally("hetnet", settings, out="run")
     simd = np.show_config("dicts")["SIMD Extensions"].get("found", [])

@@ -61,7 +61,7 @@ def test_a_failed_allocation_is_one_line(command):
     assert_one_line(silnr(*command, "--scheme=greedy.py:f", code=1).stderr, "out of memory")
 
 
-def test_in_python_it_is_a_run_error():
+def test_in_python_a_failed_allocation_is_a_run_error():
     with pytest.raises(api.RunError, match=r"^out of memory.*memory\.$"):
         api.run(SMALL, schemes=[lambda csit: bytearray(2**60)], engine="local")
 

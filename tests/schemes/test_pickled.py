@@ -46,7 +46,7 @@ def test_a_traceback_shows_the_source_line(engine):
         api.run(SMALL, schemes=[broken], engine=engine)
 
 
-def test_so_does_that_of_a_notebook_cell(monkeypatch):
+def test_a_traceback_shows_the_source_line_of_a_notebook_cell(monkeypatch):
     cell, names = "def mine(csit):\n    return 1 / 0\n", {"__name__": "cell"}
     monkeypatch.setitem(linecache.cache, "<cell-7>", (len(cell), None, cell.splitlines(True), "<cell-7>"))
     exec(compile(cell, "<cell-7>", "exec"), names)

@@ -1,4 +1,4 @@
-"""A sweep reuses a part only while all that decided its numbers is unchanged."""
+"""A sweep reuses a part only while everything that its results depend on is unchanged."""
 
 import csv
 import os
@@ -8,17 +8,17 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from harness import ROOT, SMALL_ARGUMENTS, silnr
+
+pytestmark = pytest.mark.slow
 
 SWEEP = ["sweep", *SMALL_ARGUMENTS, "--set=slots=3", "--vary=network.snr_db=10", "--workers=1", "--out=sweep"]
 SCALED = """
 import os
 from pathlib import Path
 import numpy as np
-import pytest
-
-pytestmark = pytest.mark.slow
 
 def scaled(csit):
     f = csit.own.conj().T
@@ -30,7 +30,7 @@ def sum_se(name="results.csv"):
     return float(next(csv.DictReader(Path("sweep", name).read_text().splitlines()))["sum_se"])
 
 
-def test_retrained_weights_are_not_answered_with_the_old_numbers():
+def test_changed_weights_beside_a_scheme_are_computed_again():
     Path("mine").mkdir()
     Path("mine/net.py").write_text(SCALED.format(gain='np.load(Path(__file__).with_name("weights.npy"))'))
     np.save("mine/weights.npy", 1.0)
@@ -43,7 +43,7 @@ def test_retrained_weights_are_not_answered_with_the_old_numbers():
     assert sum_se("earlier-results.csv") == before
 
 
-def test_nor_are_those_beside_the_script_that_defines_a_function():
+def test_changed_weights_beside_a_script_are_computed_again():
     Path("mine/models").mkdir(parents=True)
     gain = 'np.load(Path(__file__).parent / "models" / "weights.npy")'
     sweep = 'import silnr\nsilnr.sweep("two-cell", schemes=[scaled], vary={"slots": [3]}, workers=1, out="sweep")'
@@ -54,7 +54,7 @@ def test_nor_are_those_beside_the_script_that_defines_a_function():
     assert sum_se() < 0.5 * sum_se("earlier-results.csv")
 
 
-def test_fresh_computes_again_what_no_key_can_know_of():
+def test_fresh_computes_again_after_a_change_that_cannot_be_detected():
     Path("net.py").write_text(SCALED.format(gain='float(os.environ["GAIN"])'))
     silnr(*SWEEP, "--scheme=net.py:scaled", env=os.environ | {"GAIN": "1"})
     before = sum_se()
@@ -62,7 +62,7 @@ def test_fresh_computes_again_what_no_key_can_know_of():
     assert sum_se() < 0.5 * before
 
 
-def test_a_change_to_the_emulators_own_code_is_not_either():
+def test_a_change_to_the_emulators_own_code_is_computed_again():
     for package in (path.parent for path in ROOT.glob("*/py.typed")):
         shutil.copytree(package, Path("copy", package.name), copy_function=shutil.copy2)
 
