@@ -18,14 +18,14 @@ from schemas.errors import InputError, reporting_shortage, suggest
 Format = Literal["csv", "npz", "mat"]
 FORMAT_VERSION = 1
 WIDE_FORMAT_VERSION = 2
-"""With axes for bands and users' antennas, which only a run that has them is given."""
+"""The format with axes for subbands and users' antennas. It is used only for a run that has more than one."""
 _CSV_BLOCK_SLOTS = 500
 
 Arrays = dict[str, NDArray[Any]]
 
 
 class Export:
-    """Some schemes and slots of a store."""
+    """A selection of schemes and slots of a store, to be written to a file."""
 
     def __init__(self, store: Store, schemes: list[str] | None = None, start: int = 0, stop: int | None = None) -> None:
         self._store, self._length = store, store.scenario.slots_a_drop
@@ -96,7 +96,7 @@ class Export:
 
             # Lists of names become cell arrays, where char matrices would pad them.
             cells = {name: names.astype(object) for name, names in arrays.items() if names.dtype.kind == "U"}
-            savemat(cast(Any, file), arrays | cells)  # its stubs admit only paths
+            savemat(cast(Any, file), arrays | cells)  # scipy's type stubs accept only paths
 
     def _by_drop(self) -> Iterator[tuple[int, range]]:
         first, stop, length = self._slots.start, self._slots.stop, self._length
@@ -138,7 +138,7 @@ class Export:
         return [np.reshape([getattr(link, name) for link in kept], (-1, self._users)) for name in names]
 
     def _channels(self) -> Arrays:
-        """Draw again from the seed, or read again from their file, the true channels that the precoders met."""
+        """Return each station's true channels at the time of transmission, redrawn from the seed or read from file."""
         store = self._store
         scenario, topology = sources.locate(store.manifest, store.run_dir), store.topology(0)
         axes = (topology.bands, self._users, topology.user_antennas) if self._wide else (self._users,)
@@ -166,5 +166,5 @@ class Export:
                         columns = stored.result.precoders[s].shape[1]
                         f[..., :columns] = stored.result.precoders[s].reshape(*f.shape[:-1], columns)
                     else:
-                        f[:] = np.nan  # the run did not keep this slot's
+                        f[:] = np.nan  # the run did not store this slot's precoders
         return {f"f_{s}": f for s, f in enumerate(precoders)}

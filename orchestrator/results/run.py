@@ -1,4 +1,4 @@
-"""A run's results, for Python users."""
+"""`Results`: what `silnr.run` and `silnr.open_run` return."""
 
 import contextlib
 import os

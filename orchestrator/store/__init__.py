@@ -1,1 +1,1 @@
-"""A run's folder: its SQLite store, and the figures that are read from it."""
+"""A run's folder: its SQLite store, the copies of its files, and its last audit."""

@@ -21,7 +21,7 @@ _MOUNTS = Path("/proc/self/mounts")
 
 _log = logging.getLogger("silnr")
 
-# What format 2 adds. A slot has a row here only if it has something to hand to the next.
+# What format 2 adds. A slot has a row here only if it passes feedback or station states to the next slot.
 _CARRIED = """
 CREATE TABLE carried (
     scheme TEXT NOT NULL,
@@ -80,7 +80,7 @@ COMMIT;
 
 
 def create(run_dir: Path, manifest: str, first_topology: str) -> None:
-    """Make a store. It appears whole or not at all."""
+    """Create a store under a temporary name and then rename it, so that no reader sees half of one."""
     draft = run_dir / f"{FILE}.new"
     draft.unlink(missing_ok=True)
     connection = sqlite3.connect(draft)
@@ -93,6 +93,7 @@ def create(run_dir: Path, manifest: str, first_topology: str) -> None:
 
 
 def connect(run_dir: Path, write: bool = False) -> sqlite3.Connection:
+    """Open a store. Format 1 is upgraded if it is opened for writing, and otherwise left as it is."""
     path = run_dir / FILE
     if not path.is_file():
         raise InputError(f"{run_dir}: not a run's folder, as it has no {FILE}")
@@ -125,7 +126,7 @@ def _open(path: Path, write: bool) -> sqlite3.Connection:
     log = path.with_name(f"{FILE}-wal")
     if write or os.access(path.parent, os.W_OK) or (log.exists() and path.with_name(f"{FILE}-shm").exists()):
         return at(path, "mode=rw" if write else "mode=ro")
-    # SQLite would need to make files beside a store in a folder that cannot be written.
+    # The folder is read-only, so SQLite cannot create its helper files there. Read the store as immutable, or a copy.
     if not log.exists() or not log.stat().st_size:
         return at(path, "mode=ro" if is_live(path.parent) else "mode=ro&immutable=1")
     with tempfile.TemporaryDirectory() as folder:
@@ -133,12 +134,12 @@ def _open(path: Path, write: bool) -> sqlite3.Connection:
             shutil.copyfile(file, Path(folder, file.name))
         connection = at(Path(folder, FILE), "mode=ro")
         with contextlib.suppress(sqlite3.DatabaseError):
-            connection.execute("PRAGMA user_version")  # which opens the copies, so that they outlast their folder
+            connection.execute("PRAGMA user_version")  # opens the copies, which then stay readable after deletion
         return connection
 
 
 def _choose_journal(connection: sqlite3.Connection, run_dir: Path) -> None:
-    """With a write-ahead log readers never hold up the run. It needs shared memory, which a network cannot give."""
+    """Use a write-ahead log, so that readers never delay the run. A network file system cannot support one."""
     if not (remote := _network_file_system(run_dir)):
         with contextlib.suppress(sqlite3.OperationalError):
             if connection.execute("PRAGMA journal_mode = WAL").fetchone()[0] == "wal":
@@ -147,7 +148,7 @@ def _choose_journal(connection: sqlite3.Connection, run_dir: Path) -> None:
     connection.execute("PRAGMA journal_mode = DELETE")
     _log.warning(
         f"{run_dir} is on a {f'network ({remote})' if remote else 'file system with no shared memory'}, so its store "
-        "keeps no write-ahead log: the run is slower, and waits for whatever reads it meanwhile"
+        "keeps no write-ahead log: the run is slower, and it pauses while another program reads the store"
     )
 
 
@@ -163,7 +164,7 @@ def _network_file_system(folder: Path) -> str | None:
 
 
 def lock(run_dir: Path) -> int:
-    """Claim a run's folder until the returned descriptor is closed, or this process dies."""
+    """Lock a run's or a sweep's folder until the returned file descriptor is closed, or this process ends."""
     descriptor = os.open(run_dir, os.O_RDONLY)
     for _ in range(20):  # `is_live` holds the lock for an instant
         try:
@@ -177,6 +178,7 @@ def lock(run_dir: Path) -> int:
 
 
 def is_live(run_dir: Path) -> bool:
+    """Whether some process holds the folder's lock, and so is still running there."""
     descriptor = os.open(run_dir, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -1,4 +1,4 @@
-"""Where results go."""
+"""Names and creates the folders of runs and sweeps, and writes files atomically."""
 
 import hashlib
 import os
@@ -37,7 +37,7 @@ def stable_name(name: str, definition: str) -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file that takes the place of `path` only once it is whole."""
+    """Open a temporary file that replaces `path` once it has been written completely."""
     target = Path(os.path.realpath(path))
     if os.path.exists(target) and not target.is_file():  # noqa: PTH110
         raise InputError(f"cannot write {path}: it is not an ordinary file")
@@ -54,4 +54,5 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def slug(name: str) -> str:
+    """Return a user's name for something as a safe part of a file name."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:40] or "run"

@@ -1,4 +1,4 @@
-"""Makes a run's store, or takes up an earlier one if it is of the same scenario and files."""
+"""Creates a run's store, or reopens one to resume it if the scenario and its files are unchanged."""
 
 import time
 from pathlib import Path
@@ -15,7 +15,7 @@ from schemas.schemes import parse
 
 
 def open_store(scenario: Scenario, layout: Layout, run_dir: Path) -> Store:
-    """Return the folder's store for writing, which is made if there is none."""
+    """Return the folder's store, open for writing. It is created if the folder has none."""
     if not (run_dir / database.FILE).exists():
         described = run_dir / "scenario.json"
         if described.exists() and described.read_text("utf-8") != _as_json(scenario):
@@ -25,7 +25,7 @@ def open_store(scenario: Scenario, layout: Layout, run_dir: Path) -> Store:
         described.write_text(_as_json(scenario), encoding="utf-8")
         database.create(run_dir, manifest.model_dump_json(), Topology.of(layout, 0).model_dump_json())
     with Store(run_dir) as store:
-        stored, given = _wherever(store.scenario), _wherever(scenario)
+        stored, given = _without_folders(store.scenario), _without_folders(scenario)
         if differing := [key for key in stored if stored[key] != given[key]]:
             raise InputError(f"{run_dir} holds a run of another scenario: it differs in {', '.join(differing)}")
         if store.seal not in (None, store.fingerprint()):
@@ -35,14 +35,14 @@ def open_store(scenario: Scenario, layout: Layout, run_dir: Path) -> Store:
 
 
 def as_begun(scenario: Scenario, run_dir: Path) -> Scenario:
-    """Return the scenario with the step that a run began with, and with its copies of files that have gone."""
+    """Return a scenario for resuming: with the run's own `solver.step`, and its copies of any files that have gone."""
     with Store(run_dir) as store:
         solver = scenario.solver.model_copy(update={"step": scenario.solver.step or store.scenario.solver.step})
     return copies.found_in(scenario.model_copy(update={"solver": solver}), run_dir)
 
 
-def _wherever(scenario: Scenario) -> dict[str, Any]:
-    """Return a scenario's keys without the folders of its files, which their digests stand for."""
+def _without_folders(scenario: Scenario) -> dict[str, Any]:
+    """Return a scenario's keys with bare file names. The files may have moved, and are compared by their digests."""
     paths = [*scenario.network.files(), *(Path(parse(scheme).path) for scheme in scenario.schemes)]
     return copies.moved(scenario, {str(path): path.name for path in paths}).model_dump(exclude={"traits"})
 

@@ -30,7 +30,10 @@ class StoredSlot(NamedTuple):
 
 
 class Store:
-    """Use as a context manager, in which damage to the file becomes an `InputError`."""
+    """One run's SQLite file. Use it as a context manager, which turns damage to the file into an `InputError`.
+
+    Slots are numbered from 0 across a scheme's drops. A range includes `start`, and excludes `stop`.
+    """
 
     def __init__(self, run_dir: Path, write: bool = False) -> None:
         self.run_dir = run_dir
@@ -38,7 +41,7 @@ class Store:
         self.connection = database.connect(run_dir, write)
         try:
             if not write:
-                self.connection.execute("BEGIN")  # one snapshot, however far the run goes meanwhile
+                self.connection.execute("BEGIN")  # every read sees the same snapshot of a live run
             manifest, self.seal = self.connection.execute("SELECT manifest, seal FROM run").fetchone()
             self.manifest = Manifest.model_validate_json(manifest)
         except (sqlite3.DatabaseError, TypeError, ValueError):
@@ -66,6 +69,7 @@ class Store:
         return len(self.topology(0).stations)
 
     def count(self, scheme: str) -> int:
+        """Return the number of slots that are stored for a scheme."""
         last = self.connection.execute("SELECT max(number) FROM slots WHERE scheme = ?", (scheme,)).fetchone()[0]
         return 0 if last is None else int(last) + 1
 
@@ -76,18 +80,19 @@ class Store:
             raise sqlite3.DatabaseError(f"the layout of drop {drop} cannot be read") from None
 
     def totals_at(self, scheme: str, counts: Sequence[int]) -> Real:
+        """Return (counts, columns): the running totals after each given number of slots."""
         query = "SELECT totals FROM slots WHERE scheme = ? AND number = ?"
         rows = [np.frombuffer(self._one(query, scheme, max(count - 1, 0)), "<f8") for count in counts]
         return np.array([row if count else np.zeros_like(row) for row, count in zip(rows, counts, strict=True)])
 
     def rates(self, scheme: str, start: int, stop: int) -> Real:
-        """Return (slots, users)."""
+        """Return (slots, users): the users' rates, in bit/s/Hz."""
         query = "SELECT rates FROM slots WHERE scheme = ? AND number >= ? AND number < ? ORDER BY number"
         rows = [np.frombuffer(blob, "<f8") for (blob,) in self.connection.execute(query, (scheme, start, stop))]
         return np.array(rows) if rows else np.empty((0, len(self.topology(0).cell)))
 
     def cell_rates(self, scheme: str, start: int, stop: int) -> Real:
-        """Return (slots, stations)."""
+        """Return (slots, stations): the cells' rates, in bit/s/Hz."""
         cell = cache(lambda drop: np.array(self.topology(drop).cell))
         rows = [
             np.bincount(cell(number // self.scenario.slots_a_drop), rates, self.stations)
@@ -114,8 +119,8 @@ class Store:
                     drop=drop,
                     slot=slot,
                     rates=np.frombuffer(rates, "<f8"),
-                    precoders=[] if matrices is None else _split(matrices, shapes[1]),
-                    reports=_reports(reports),
+                    precoders=[] if matrices is None else _split_precoders(matrices, shapes[1]),
+                    reports=_solver_stats(reports),
                     missed=json.loads(missed),
                     inputs=inputs,
                     **(msgpack.unpackb(carried) if carried else {}),
@@ -125,6 +130,7 @@ class Store:
             yield StoredSlot(number, result, size, outputs)
 
     def misses(self, scheme: str, number: int) -> list[tuple[int, Miss]]:
+        """Return (station, reason) for each station that had no valid precoder in one slot."""
         missed = self._one("SELECT missed FROM slots WHERE scheme = ? AND number = ?", scheme, number)
         return [(station, why) for station, why in json.loads(missed)]
 
@@ -138,7 +144,7 @@ class Store:
         return {number: [(station, why) for station, why in json.loads(missed)] for number, missed in rows}
 
     def iterations(self, scheme: str, start: int, stop: int) -> Real:
-        """Return (slots, stations)."""
+        """Return (slots, stations): the solver's iterations."""
         query = "SELECT reports FROM slots WHERE scheme = ? AND number >= ? AND number < ? ORDER BY number"
         return np.array(
             [np.frombuffer(b, "<f8")[::4] for (b,) in self.connection.execute(query, (scheme, start, stop))]
@@ -163,7 +169,7 @@ class Store:
         return int(self._one("SELECT total(bytes) FROM ledger WHERE scheme = ? AND kind = ?", scheme, kind))
 
     def fingerprint(self) -> str:
-        """Return the digest of everything but the precoders, which the slots' own digests cover."""
+        """Return the store's seal: the SHA-256 of every table but the precoders, whose digests are in `slots`."""
         state = hashlib.sha256()
         for query in (
             "SELECT manifest FROM run",
@@ -186,12 +192,12 @@ class Store:
         return row[0]
 
 
-def _split(blob: bytes, shapes: list[tuple[int, int]]) -> list[Complex]:
+def _split_precoders(blob: bytes, shapes: list[tuple[int, int]]) -> list[Complex]:
     parts = np.split(np.frombuffer(blob, "<c16"), np.cumsum([n * k for n, k in shapes])[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def _reports(blob: bytes) -> list[Report]:
+def _solver_stats(blob: bytes) -> list[Report]:
     return [
         Report(iterations=iterations, converged=converged)
         if math.isnan(residual)

@@ -19,16 +19,16 @@ from schemas.traffic import Tally, Traffic
 _COMMIT_S = 0.1
 
 Progress = Callable[[dict[str, int]], None]
-"""Is told how many slots of each scheme are safely stored."""
+"""A callback that is given the number of committed slots of each scheme."""
 
 
 class Recorder:
-    """The one writer of a store: its slots in order, its events and ledger, and in the end its seal."""
+    """The only writer of a store. It adds slots in order, events and traffic counts, and finally seals the store."""
 
     def __init__(self, store: Store, progress: Progress | None) -> None:
         self.tally = Tally()
         self.scheme: str | None = None
-        """The scheme in progress, which events are filed under."""
+        """The scheme in progress. An event that names no scheme is recorded under this one."""
         self._store, self._db, self._progress = store, store.connection, progress
         self._counts = {scheme: store.count(scheme) for scheme in store.scenario.labels}
         self._totals: dict[str, Real] = {s: store.totals_at(s, [n])[0] for s, n in self._counts.items() if n}
@@ -41,7 +41,7 @@ class Recorder:
         return self._counts[scheme]
 
     def start(self, start: Start) -> None:
-        self._amend(starts=[*self._store.manifest.starts, start], status="running", error=None)
+        self._update_manifest(starts=[*self._store.manifest.starts, start], status="running", error=None)
         self.commit()
 
     def finish(self, status: Status, error: str | None = None) -> None:
@@ -49,15 +49,15 @@ class Recorder:
             self._db.rollback()  # interrupted in the middle of a slot
             self.tally.drain()
             self._counts = {scheme: self._store.count(scheme) for scheme in self._counts}
-        self._amend(status=status, error=error)
+        self._update_manifest(status=status, error=error)
         self._write_ledger()
         self._db.execute("UPDATE run SET seal = ?", (self._store.fingerprint(),))
         self.commit()
-        # Empty the log into the file, so that a copy of the file alone is whole. A reader can only delay that.
+        # Move the write-ahead log into the main file, so that a copy of that file alone is complete.
         self._db.executescript("PRAGMA busy_timeout = 2000; PRAGMA wal_checkpoint(TRUNCATE);")
 
     def begin_drop(self, scheme: str, drop: int, layout: Layout) -> Iterator[Result]:
-        """Turn to a drop, and return the slots of it that an earlier start has stored."""
+        """Start a drop. Return those of its slots that were stored before the run was resumed."""
         self.scheme, self._cells[scheme], self._clocks[scheme] = scheme, layout.user_cell, time.monotonic()
         topology = Topology.of(layout, drop).model_dump_json()
         self._db.execute("INSERT OR IGNORE INTO drops VALUES (?, ?)", (drop, topology))
@@ -128,6 +128,6 @@ class Recorder:
             self.tally.drain(),
         )
 
-    def _amend(self, **changes: Any) -> None:
+    def _update_manifest(self, **changes: Any) -> None:
         self._store.manifest = self._store.manifest.model_copy(update=changes)
         self._db.execute("UPDATE run SET manifest = ?, seal = NULL", (self._store.manifest.model_dump_json(),))

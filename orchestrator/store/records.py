@@ -12,7 +12,7 @@ from schemas.topics import station_login
 
 Engine = Literal["mqtt", "local"]
 Status = Literal["running", "finished", "stopped", "failed", "interrupted"]
-"""`interrupted` is never stored: it is a `running` store that no process holds."""
+"""`interrupted` is never stored. It means that the store says `running`, but its process has died."""
 
 
 class Record(BaseModel):
@@ -20,12 +20,12 @@ class Record(BaseModel):
 
 
 class Isolation(Record):
-    """What the probe of the broker found."""
+    """The result of the broker test before a run: whether the broker blocks messages between stations."""
 
     verified: bool
     detail: str
     leaks: list[str] = []
-    """Canaries that got through."""
+    """The test messages that the broker should have blocked, but delivered."""
 
 
 class Start(Record):
@@ -40,18 +40,20 @@ class Start(Record):
     side_by_side: bool = False
     """Whether the schemes advanced together, each on processes of its own."""
     flags: list[str] = []
-    """The options of ``silnr run`` that start it in the same way again."""
+    """The options of ``silnr run`` that start the run in the same way again."""
     isolation: Isolation
     found_unsealed: bool = False
-    """Whether the start before it was killed before it could seal the store."""
+    """Whether the previous start was killed before it could seal the store."""
 
 
 class Manifest(Record):
+    """What was run, with which files, and how far it has come."""
+
     scenario: Scenario
     files: dict[str, str]
     """The SHA-256 of each channel or scheme file that the run reads."""
     copies: dict[str, str] = {}
-    """Where in the run's folder the schemes' files, and the working folder that they had, are mirrored."""
+    """For each scheme file, and for the run's working folder, the path of its copy inside the run's folder."""
     created: float
     starts: list[Start] = []
     status: Status = "running"
@@ -59,22 +61,24 @@ class Manifest(Record):
 
     @property
     def isolation(self) -> Isolation:
-        """The weakest finding of any start."""
+        """The worst result of the broker test over all starts. `isolation_status` adds violations and the audit."""
         findings = [start.isolation for start in self.starts]
-        unprobed = Isolation(verified=False, detail="the broker has not been probed")
+        unprobed = Isolation(verified=False, detail="the broker has not been tested")
         return min(findings, key=lambda found: (not found.leaks, found.verified), default=unprobed)
 
 
 class Event(Record):
+    """Something that happened to a process during a run."""
+
     id: int
     time: float
     """Seconds since 1970."""
     scheme: str | None
     slot: int | None
-    """Counted across the scheme's drops."""
+    """The slot's number, counted across the scheme's drops."""
     station: str | None
     kind: str
-    """`started`, `fault`, `recovery`, `offline`, `down`, `rejoined`, `violation` or `refused`."""
+    """`started`, `fault`, `recovery`, `offline`, `down`, `rejoined`, `waiting`, `violation` or `refused`."""
     detail: str
 
 
@@ -87,7 +91,7 @@ class StationInfo(Record):
     power_dbm: float
     position_m: tuple[float, float] | None
     azimuth_deg: float | None = None
-    """Where a sector faces, anticlockwise from east."""
+    """The direction that a sector faces, in degrees anticlockwise from east."""
 
 
 class Topology(Record):
@@ -96,11 +100,11 @@ class Topology(Record):
     drop: int
     stations: list[StationInfo]
     cell: list[int]
-    """Each user's station."""
+    """The index of each user's serving station."""
     user_positions_m: list[tuple[float, float]] | None
     bands: int = 1
     streams: int = 1
-    """For each user."""
+    """The number of streams (layers) for each user."""
     user_antennas: int = 1
     noise_dbm: float | None = None
     indoor: list[bool] | None = None
@@ -138,6 +142,7 @@ class Topology(Record):
         return describe_sizes(antennas, len(self.cell), self.user_antennas, self.streams, self.bands)
 
     def precoder_shapes(self) -> list[tuple[int, int]]:
+        """Return each station's (subbands x antennas, streams)."""
         users = Counter(self.cell)
         return [
             (self.bands * station.antennas, self.streams * users[index]) for index, station in enumerate(self.stations)

@@ -1,4 +1,4 @@
-"""The files that a run read: their digests, the copies that it keeps, and finding them again."""
+"""The channel and scheme files of a run: records their digests, keeps copies, and finds them again later."""
 
 import contextlib
 import hashlib
@@ -25,7 +25,7 @@ def digests(scenario: Scenario) -> dict[str, str]:
 
 
 def keep(scenario: Scenario, run_dir: Path) -> dict[str, str]:
-    """Copy into a run's folder what could change or go. Return where the schemes' files and the working folder are."""
+    """Copy the schemes' files and any temporary channel files into a run's folder. Return `Manifest.copies`."""
     for path in {*scenario.network.kept_files(), *filter(is_scratch, scenario.network.files())}:
         if not (run_dir / path.name).exists():
             try:
@@ -50,7 +50,7 @@ def keep(scenario: Scenario, run_dir: Path) -> dict[str, str]:
             copy.symlink_to(path)
             _log.warning(
                 f"a run keeps {limits.KEPT_BYTES // 2**20} MiB of its schemes' files, and has no room for {path}: "
-                "leave that file as it is for as long as the run may be audited"
+                "do not change that file if you want to audit the run"
             )
     return {str(path): str(places[path]) for path in files} | {
         str(path.parent): str(places[path].parent) for path in here
@@ -58,7 +58,7 @@ def keep(scenario: Scenario, run_dir: Path) -> dict[str, str]:
 
 
 def check_unchanged(manifest: Manifest, scenario: Scenario, run_dir: Path) -> None:
-    """Refuse to resume with other files than the run began with. They may have moved."""
+    """Refuse to resume if the contents of a file have changed since the run began. A file may have moved."""
     now = {(Path(name).name, digest) for name, digest in digests(scenario).items()}
     for name, digest in manifest.files.items():
         is_read = Path(name).name in dict(now)
@@ -68,14 +68,14 @@ def check_unchanged(manifest: Manifest, scenario: Scenario, run_dir: Path) -> No
 
 
 def warn_of_edits(manifest: Manifest) -> None:
-    """Only a scheme's own Python file is read once for a whole run."""
+    """Warn of files that were edited during the run. A scheme may have read its data or imports again since."""
     for name in manifest.copies.keys() & manifest.files.keys():
         if Path(name).exists() and not _matches(Path(name), manifest.files[name]):
-            _log.warning(f"{name} changed during the run. Audit it, to see that each slot follows from the original.")
+            _log.warning(f"{name} changed during the run. Audit the run to check that no slot used the edit.")
 
 
 def locate(manifest: Manifest, run_dir: Path, code: bool = False) -> Scenario:
-    """Return a stored scenario with its channel files: where they were, in the run's folder, or here."""
+    """Return a stored scenario with its files found: at their old paths, in the run's folder or the working one."""
     places = {}
     for name, digest in manifest.files.items():
         if name not in manifest.copies and (code or not name.endswith(".py")):
@@ -88,7 +88,7 @@ def locate(manifest: Manifest, run_dir: Path, code: bool = False) -> Scenario:
 
 @contextlib.contextmanager
 def as_it_ran(manifest: Manifest, run_dir: Path) -> Iterator[Scenario]:
-    """Yield a stored scenario with its schemes as they were, from the working folder that they had."""
+    """Yield a stored scenario with the original code of its schemes, and change to the run's working folder."""
     scenario, run_dir = locate(manifest, run_dir, code=True), run_dir.absolute()
     copies = {name: run_dir / place for name, place in manifest.copies.items() if name in manifest.files}
     folder = next((name for name in manifest.copies if name not in manifest.files), ".")

@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet opens safely."""
+"""Writes CSV in which a user's text cannot run as a spreadsheet formula."""
 
 import csv
 import io

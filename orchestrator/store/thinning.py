@@ -1,4 +1,4 @@
-"""Which slots' precoders a store keeps under `keep_precoders`. It always holds a scheme's newest, to resume from."""
+"""Which slots' precoders are stored under `keep_precoders`. The newest slot's are always stored, for resuming."""
 
 from channel_server.scenario import Scenario
 
@@ -9,5 +9,6 @@ def needs_previous(scenario: Scenario, scheme: str) -> bool:
 
 
 def is_kept(scenario: Scenario, scheme: str, number: int) -> bool:
+    """Every `keep_precoders`-th slot is kept, and also the slot before it if a replay needs that one."""
     every = scenario.keep_precoders
     return number % every == 0 or (needs_previous(scenario, scheme) and (number + 1) % every == 0)

@@ -12,9 +12,9 @@ from channel_server.control import Result
 from schemas.arrays import Integers, Real
 
 SERVED_BPS_HZ = 0.01
-"""A user with less than this in a slot counts as unserved in it."""
+"""A user with a lower rate than this in a slot counts as unserved in that slot."""
 REPORT = "report"
-"""The ledger's kind for what users broadcast over the air."""
+"""The kind of message, in the ledger, of the reports that users broadcast over the air."""
 
 
 class Column(IntEnum):
@@ -34,7 +34,7 @@ class Column(IntEnum):
 
 
 class LinkColumn(IntEnum):
-    """The last entries, under NR rates only."""
+    """The last entries of a totals vector, under NR rates only: blocks sent, blocks lost, and the sum of their MCS."""
 
     BLOCKS = -3
     LOST = -2
@@ -46,7 +46,7 @@ def width(stations: int, users: int, nr: bool) -> int:
 
 
 def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: float) -> Real:
-    """Return what one slot adds to the totals."""
+    """Return (columns,): what one slot adds to the totals. `cell` is (users,): each user's serving station."""
     total, reports = float(result.rates.sum()), result.reports
     checked = [report for report in reports if report.residual is not None and report.residual < np.inf]
     head = (
@@ -70,8 +70,10 @@ def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: f
 
 
 def cells(totals: Real, stations: int) -> Real:
+    """Return (..., stations): the cells' rates among (..., columns) of totals."""
     return totals[..., len(Column) : len(Column) + stations]
 
 
 def users(totals: Real, stations: int, count: int) -> Real:
+    """Return (..., count): the users' rates among (..., columns) of totals."""
     return totals[..., len(Column) + stations :][..., :count]

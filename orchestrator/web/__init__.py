@@ -1,1 +1,1 @@
-"""The REST API and the dashboard. They only read stores, so watching a run cannot change it."""
+"""The REST API and the dashboard. They only read the stores, so watching a run cannot change its numbers."""

@@ -11,8 +11,8 @@ from orchestrator.studies.sweep import Sweep
 from orchestrator.web import labels, limits
 from orchestrator.web.custom import CustomSchemes
 from orchestrator.web.data import DataFolder
-from orchestrator.web.models.requests import NewRun, NewSweep, Wanted
-from orchestrator.web.settings import undrawn
+from orchestrator.web.models.requests import NewRun, NewSweep, ScenarioRequest
+from orchestrator.web.settings import without_drawn_files
 from schemas.errors import InputError
 
 
@@ -27,22 +27,24 @@ def admit_run(request: NewRun, data: DataFolder, custom: CustomSchemes) -> Scena
 
 
 def admit_sweep(request: NewSweep, data: DataFolder, custom: CustomSchemes) -> Scenario:
-    """Return the scenario with its grid. It stays unresolved, so that its defaults follow each point."""
+    """Return the scenario with its grid. Its defaults are not filled in, because they depend on the point."""
     scenario = _loaded(request, data, custom)
     grid = grids.parse(request.vary) if request.vary else scenario.sweep
     points = grids.points(grid)
     limits.check_sweep(len(points), 0)
 
-    def the_same_file(name: str) -> Path:
-        # The sweep's own process would look for another file from another folder.
+    def only_the_channel_file(name: str) -> Path:
+        # The sweep's own process would resolve a varied path against a different folder.
         if name != getattr(scenario.network, "path", None):
-            raise InputError("a sweep that the server starts can vary no file")
+            raise InputError("a sweep that the server starts can vary no file: start that sweep from a terminal")
         return Path(name)
 
     slots = 0
     for values in points:
         try:
-            point = custom.load(scenario, None if "schemes" in values else scenario.schemes, values, the_same_file)
+            point = custom.load(
+                scenario, None if "schemes" in values else scenario.schemes, values, only_the_channel_file
+            )
             slots += _checked(point, data, custom).total_slots
         except InputError as error:
             where = ", ".join(f"{key}={grids.as_text(value)}" for key, value in values.items())
@@ -52,7 +54,7 @@ def admit_sweep(request: NewSweep, data: DataFolder, custom: CustomSchemes) -> S
     return scenario.model_copy(update={"sweep": dict(grid)})
 
 
-def _loaded(request: Wanted, data: DataFolder, custom: CustomSchemes) -> Scenario:
+def _loaded(request: ScenarioRequest, data: DataFolder, custom: CustomSchemes) -> Scenario:
     try:
         request.model_dump_json().encode()
     except ValueError:
@@ -61,7 +63,7 @@ def _loaded(request: Wanted, data: DataFolder, custom: CustomSchemes) -> Scenari
     if isinstance(source, str) and source.lower() not in BUILT_IN and data.is_upload(source):
         source = {"network": {"kind": "file", "path": source}}  # whatever it holds, an upload is never a scenario
     scenario = custom.load(source, request.schemes, request.overrides | parse_overrides(request.settings), data.locate)
-    scenario = undrawn(scenario)
+    scenario = without_drawn_files(scenario)
     _check_files_and_code(scenario, data, custom)
     return scenario.model_copy(update={"name": labels.default_name(scenario)})
 

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 
-from orchestrator.web import metrics
+from orchestrator.web import prometheus
 from orchestrator.web.guard import Guard, refusal
 from orchestrator.web.models.catalogue import Health
 from orchestrator.web.routes import router
@@ -49,6 +49,6 @@ def create_app(workspace: Workspace, token: str | None) -> FastAPI:
 
     @app.get("/metrics", response_class=PlainTextResponse)
     def prometheus_metrics() -> PlainTextResponse:
-        return PlainTextResponse(metrics.exposition(workspace), media_type="text/plain; version=0.0.4")
+        return PlainTextResponse(prometheus.exposition(workspace), media_type="text/plain; version=0.0.4")
 
     return app

@@ -18,17 +18,17 @@ _WRITTEN_BY_A_RUN = (
 
 
 def delete_run(run_dir: Path, manifest: Manifest | None) -> list[str]:
-    """Return what is left in the folder. With nothing left, the folder goes too. A damaged store has no manifest."""
+    """Return the names left in the folder, which is removed if empty. `manifest` is None for a damaged store."""
     lock = database.lock(run_dir)
     try:
-        if run_dir.is_symlink():  # the run itself is kept elsewhere
+        if run_dir.is_symlink():  # delete only the link, and not the run that it points to
             run_dir.unlink()
             return []
         run_dir = run_dir.resolve()
         # The store goes last, so that a deletion which fails midway can be repeated.
         written = [path for pattern in _WRITTEN_BY_A_RUN for path in run_dir.glob(pattern)]
         for path in [*(_copies(run_dir, manifest) if manifest else ()), *written]:
-            is_inside = path.parent.resolve() == path.parent and path.is_relative_to(run_dir)  # no link leads out
+            is_inside = path.parent.resolve() == path.parent and path.is_relative_to(run_dir)  # not via a link
             if is_inside and (path.is_symlink() or path.is_file()):
                 path.unlink()
                 _prune(path.parent, run_dir)
@@ -49,7 +49,7 @@ def _copies(run_dir: Path, manifest: Manifest) -> list[Path]:
 
 
 def _prune(folder: Path, top: Path) -> None:
-    """Remove a folder and those above it as far as `top`, for as long as they are empty."""
+    """Remove a folder and those above it as far as `top`, as long as each is empty."""
     with contextlib.suppress(OSError):
         for one in (folder, *folder.parents):
             if one.is_relative_to(top):

@@ -1,4 +1,4 @@
-"""The form's fields. Only the choice of keys is made here: types, ranges, defaults and words are the schema's."""
+"""Chooses which scenario keys the form shows. Their types, ranges, defaults and help come from the schema."""
 
 from functools import cache
 from typing import Any
@@ -27,7 +27,7 @@ Schema = dict[str, Any]
 
 @cache
 def form_fields() -> dict[str, list[FormField]]:
-    """Return, for each kind of network, the usual keys that it has."""
+    """Return the form's fields for each kind of network."""
     root = Scenario.model_json_schema()
     fields = {}
     for kind, reference in root["properties"]["network"]["discriminator"]["mapping"].items():

@@ -10,10 +10,10 @@ _POINTS = 300
 
 
 def frame(store: Store, scheme: str | None = None, drop: int = 0) -> Frame:
-    """Show one scheme, or all of them at the slots that each has reached.
+    """Return the maps and the chart of one scheme, or of all schemes.
 
-    A live run is followed: the maps are of its newest slot. Otherwise they are of the mean over `drop`, less
-    its warm-up if it has got past that.
+    For a live run, the maps show the newest slot that every scheme has reached. Otherwise they show the mean
+    over `drop`, without its warm-up unless the drop ended within the warm-up.
     """
     scenario = store.scenario
     scheme = views.newest_scheme(store, scheme) if scheme is not None or len(scenario.labels) == 1 else None

@@ -32,11 +32,13 @@ def is_loopback(host: str) -> bool:
 
 
 def refusal(status: int, detail: str) -> Response:
-    # Escaped to ASCII, as a request can hold text that UTF-8 cannot encode.
+    # Escaped to ASCII, because a request can hold text that UTF-8 cannot encode.
     return Response(json.dumps({"detail": detail}), status, media_type="application/json")
 
 
 class Guard:
+    """ASGI middleware that applies the checks, and adds the security headers to every response."""
+
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app, self._token = app, token
 
@@ -52,12 +54,12 @@ class Guard:
         request = Request(scope)
         is_upload = (request.method, scope["path"]) == _UPLOAD
         limit = limits.UPLOAD_BYTES if is_upload else limits.BODY_BYTES
-        answer = self._turn_away(request)
+        answer = self._refusal_for(request)
         declared = request.headers.get("content-length", "")
         if not answer and declared.isdecimal() and int(declared) > limit:
             answer = refusal(413, limits.too_large(limit))
 
-        # An upload is counted on its way to the disk. Any other body is read here, and then handed on.
+        # The upload route limits its own body as it writes to disk. Any other body is read here, and then passed on.
         unread: list[Message] = []
         size, more = 0, not is_upload
         while more and not answer:
@@ -71,9 +73,9 @@ class Guard:
 
         await (answer or self._app)(scope, receive_again, send_with_headers)
 
-    def _turn_away(self, request: Request) -> Response | None:
+    def _refusal_for(self, request: Request) -> Response | None:
         host, origin, path = (request.headers.get("host", ""), request.headers.get("origin"), request.scope["path"])
-        # Without a token, only this keeps out a site whose name has been pointed at this machine.
+        # Without a token, this check is the only defence against DNS rebinding.
         if not self._token and not is_loopback(_host_name(host)):
             return refusal(403, "the Host header does not name this machine: open the page at 127.0.0.1")
         from_elsewhere = request.headers.get("sec-fetch-site") in ("cross-site", "same-site") and path != "/"
@@ -83,7 +85,7 @@ class Guard:
             return None
         if path == "/":
             if not self._is_token(request.query_params.get("token", "")):
-                return None  # the page holds no data, and says that it lacks the token
+                return None  # the HTML holds no data, and its script reports the missing token
             # The page's streams and downloads cannot set a header, so the token moves into a cookie.
             redirect = RedirectResponse("/", 303)
             redirect.set_cookie(_COOKIE, self._token, httponly=True, samesite="strict")

@@ -1,4 +1,4 @@
-"""The processes that the server starts. Each is a `silnr` command, so that the server's load cannot reach it."""
+"""Starts runs, sweeps and audits as separate `silnr` processes, so that a busy server cannot slow them down."""
 
 import contextlib
 import os
@@ -25,8 +25,8 @@ _STOP_S = 10
 _FAILED = (1, 2)
 
 
-class How(NamedTuple):
-    """How to run a scenario. None of it changes the numbers."""
+class RunOptions(NamedTuple):
+    """How to run a scenario. None of these options changes the results."""
 
     engine: Engine
     pace: float | None
@@ -38,7 +38,7 @@ class Job(NamedTuple):
     process: Process
     log: Path
     place: str | None = None
-    """Under compose, where it runs and why."""
+    """Under Docker Compose, a sentence on where the job runs and why."""
 
     @property
     def is_running(self) -> bool:
@@ -48,8 +48,8 @@ class Job(NamedTuple):
     def error(self) -> str | None:
         if self.process.poll() not in _FAILED:
             return None
-        words = log_tail(self.log)
-        return words.partition("error: ")[2] or words
+        tail = log_tail(self.log)
+        return tail.partition("error: ")[2] or tail
 
 
 class Jobs:
@@ -63,26 +63,28 @@ class Jobs:
         return self._jobs.get(folder)
 
     def await_exit(self, folder: Path) -> None:
-        """A run's process outlives the end of the run by a moment."""
+        """Wait for a job's process, which exits a moment after its store says that the run has ended."""
         if job := self.of(folder):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 job.process.wait(_STOP_S)
 
-    def run(self, scenario: Scenario, folder: Path, how: How) -> None:
-        """Start a run, or resume the one in `folder`, and return once its store says so."""
+    def run(self, scenario: Scenario, folder: Path, options: RunOptions) -> None:
+        """Start a run, or resume the one in `folder`, and return once the store has recorded the start."""
         stations, earlier = len(scenario.network.outline(scenario.sampling).stations), _starts(folder)
         small = stations * len(scenario.schemes) <= limits.SIDE_BY_SIDE_PROCESSES
-        together = how.side_by_side and how.engine == "mqtt" and small and len(scenario.schemes) > 1
-        arguments = [f"--engine={how.engine}"]
-        if how.pace:
-            arguments.append(f"--pace={how.pace}")
+        together = options.side_by_side and options.engine == "mqtt" and small and len(scenario.schemes) > 1
+        arguments = [f"--engine={options.engine}"]
+        if options.pace:
+            arguments.append(f"--pace={options.pace}")
         if together:
             arguments.append("--side-by-side")
         if (folder / database.FILE).exists():
             arguments.append("--resume")
         with self._starting:
             place = (
-                self._services.place(scenario, stations, together or how.engine == "local") if self._services else None
+                self._services.place(scenario, stations, together or options.engine == "local")
+                if self._services
+                else None
             )
             job = self._start("run", scenario, folder, arguments + (place.arguments if place else []), limits.RUNS)
             self._jobs[folder] = job._replace(place=place.note if place else None)
@@ -91,7 +93,7 @@ class Jobs:
         _wait_for(job, lambda: _starts(folder) > earlier)
 
     def sweep(self, scenario: Scenario, folder: Path, baseline: str | None) -> None:
-        """Start the sweep of a scenario's `[sweep]` table. One core is left to the page."""
+        """Start the sweep of a scenario's `[sweep]` table. One core is left free for the server."""
         workers = max(1, (os.cpu_count() or 1) - 1)
         arguments = [f"--workers={workers}", *([f"--baseline={baseline}"] if baseline else [])]
         with self._starting:
@@ -99,14 +101,14 @@ class Jobs:
         _wait_for(job, lambda: is_sweep(folder))
 
     def audit(self, run_dir: Path) -> None:
-        """Audit a sample of a run's slots, which leaves the report in its folder."""
+        """Audit a sample of a run's slots. The audit saves its result in the run's folder."""
         if not self._auditing.acquire(blocking=False):
             raise HTTPException(429, "the server is at its limit of one audit at a time")
         try:
             with self._starting:
                 job = self._command("audit", [str(run_dir), f"--sample={limits.AUDIT_SAMPLE}"], cwd=run_dir)
             if job.process.wait() not in (0, 1):
-                raise HTTPException(409, job.error or "the audit was cut short")
+                raise HTTPException(409, job.error or "the audit was interrupted")
         finally:
             self._auditing.release()
 
@@ -122,7 +124,7 @@ class Jobs:
         if sum(job.command == command and job.is_running for job in self._jobs.values()) >= most:
             text = f"the server is at its limit of {most} {command}{'s' * (most > 1)} at once: stop one first"
             raise HTTPException(429, text)
-        unset = {"drops"} - scenario.model_fields_set  # a channel file then gives their number
+        unset = {"drops"} - scenario.model_fields_set  # left unset, a channel file runs all its drops
         described = self._group.folder / f"{secrets.token_hex(8)}.json"
         described.write_text(scenario.model_dump_json(exclude_none=True, exclude=unset), encoding="utf-8")
         return self._command(command, [str(described), f"--out={folder}", *arguments])

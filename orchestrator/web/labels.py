@@ -1,4 +1,4 @@
-"""What a run is called. A new name goes in a file of its own, so that the sealed store stays as it was written."""
+"""A run's name on the page. A new name is saved in its own file, because the sealed store must not change."""
 
 from pathlib import Path
 from typing import Literal
@@ -25,7 +25,7 @@ def name_of(store: Store) -> str:
 
 
 def default_name(scenario: Scenario) -> str:
-    """A scenario on a channel file bears that file's name, unless the user gave it one."""
+    """Return the scenario's name, or the name of its channel file if the user has not named the scenario."""
     path = getattr(scenario.network, "path", None)
     unnamed = scenario.name in (Scenario.model_fields["name"].default, *BUILT_IN)
     return Path(path).stem[:100] if path and unnamed else scenario.name

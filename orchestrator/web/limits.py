@@ -1,4 +1,4 @@
-"""What one request may ask of the server. The command line has only the wider `schemas.limits`."""
+"""What one request may ask of the server. The command line has only the higher limits of `schemas.limits`."""
 
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
@@ -7,7 +7,7 @@ from schemas.errors import InputError
 BODY_BYTES = 2**20
 UPLOAD_BYTES = 500_000_000
 UPLOADS_BYTES = 10 * UPLOAD_BYTES
-"""All the uploads together."""
+"""The limit on all uploads together."""
 RUNS = 2
 SWEEPS = 1
 STREAMS = 64
@@ -18,7 +18,7 @@ EXPORT_BYTES = 256 * 2**20
 AUDIT_SAMPLE = 20
 COMPARED_RUNS = 8
 SIDE_BY_SIDE_PROCESSES = 96
-"""Stations times schemes. A larger run takes its schemes in turn."""
+"""The limit on stations times schemes. A larger run runs its schemes one after another."""
 
 DROPS = 1000
 DRAWN_DROPS = 20
@@ -36,11 +36,11 @@ def too_large(limit: int) -> str:
 
 
 def check_sweep(points: int, slots: int) -> None:
-    _check(("points", points, SWEEP_POINTS), ("slots a scheme", slots, SWEEP_SLOTS))
+    _check(("points", points, SWEEP_POINTS), ("slots per scheme", slots, SWEEP_SLOTS))
 
 
 def check_length(scenario: Scenario) -> None:
-    _check(("drops", scenario.drops, DROPS), ("slots a scheme", scenario.total_slots, SLOTS))
+    _check(("drops", scenario.drops, DROPS), ("slots per scheme", scenario.total_slots, SLOTS))
 
 
 def check_size(scenario: Scenario, layout: Layout) -> None:
@@ -61,4 +61,4 @@ def check_size(scenario: Scenario, layout: Layout) -> None:
 def _check(*sizes: tuple[str, int, int]) -> None:
     for what, size, limit in sizes:
         if size > limit:
-            raise InputError(f"{size:,} {what} is over the server's limit of {limit:,}. The command line takes more.")
+            raise InputError(f"{size:,} {what} is over the server's limit of {limit:,}. The command line allows more.")

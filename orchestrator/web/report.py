@@ -46,7 +46,7 @@ def _contents(store: Store, subject: str | None, baseline: str | None) -> str:
         "audit": current_audit(store),
         "settings": settings.settings_of(store.scenario),
     }
-    # With no "<" in it, no name can end the element that holds it.
+    # "<" is escaped, so that no name in the data can close the script element.
     return to_json(contents, inf_nan_mode="null").decode().replace("<", "\\u003c")
 
 

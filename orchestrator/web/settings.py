@@ -20,8 +20,8 @@ def settings_of(scenario: Scenario) -> list[Setting]:
 
 
 def unresolved(store: Store) -> Scenario:
-    """Return a run's scenario with the pilots that followed from its network unset, so that they follow a change."""
-    scenario, topology = undrawn(store.scenario), store.topology(0)
+    """Return a run's scenario without the pilot settings that were derived, so that a new run derives them again."""
+    scenario, topology = without_drawn_files(store.scenario), store.topology(0)
     streams: Counter[int] = Counter()
     for station, (_, own) in zip(topology.stations, topology.precoder_shapes(), strict=True):
         streams[station.cluster] += own
@@ -30,8 +30,8 @@ def unresolved(store: Store) -> Scenario:
     return scenario.model_copy(update={"pilots": scenario.pilots.model_copy(update=unset)})
 
 
-def undrawn(scenario: Scenario) -> Scenario:
-    """Return a scenario that names none of the files that were drawn for it. They are found again from its keys."""
+def without_drawn_files(scenario: Scenario) -> Scenario:
+    """Return a scenario without the paths of its cached 3GPP drops. A new run finds them again from its keys."""
     if not scenario.network.kept_files():
         return scenario
     return scenario.model_copy(update={"network": scenario.network.model_copy(update={"draws": []})})

@@ -1,4 +1,4 @@
-"""One station in one slot: its users, its beam pattern and its solver."""
+"""The page's details of one station in one slot: its users, its beam pattern and its solver's iterations."""
 
 import contextlib
 from typing import Literal
@@ -24,16 +24,16 @@ _RECENT_SLOTS = 50
 _AGEING_SLOTS = 2000
 
 Angles = tuple[Literal["azimuth", "strongest", "unknown"], dict[int, float]]
-"""What kind they are, and those of the users that have one."""
+"""The kind of angle, and the angle in degrees of each user that has one."""
 
 
-def station_detail(store: Store, login: str, scheme: str, number: int | None, may_read: bool) -> StationDetail:
+def station_detail(store: Store, login: str, scheme: str, number: int | None, may_read_channels: bool) -> StationDetail:
     s, count = views.station_index(store, login), store.count(scheme)
     number = count - 1 if number is None else number
     if not 0 <= number < count:
         raise HTTPException(404, f"{scheme} has {count} slots so far")
     result = next(store.slots(scheme, number, number + 1)).result
-    if not result.precoders:  # the run keeps only some
+    if not result.precoders:  # `keep_precoders` left this slot out, so show the last slot that has them
         number -= number % store.scenario.keep_precoders
         result = next(store.slots(scheme, number, number + 1)).result
     topology = store.topology(result.drop)
@@ -43,10 +43,10 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
     victims = [user for user, cell in enumerate(topology.cell) if cell in peers]
 
     f = np.array(np.split(result.precoders[s], topology.bands))  # (bands, N, streams)
-    probes = _probes(store.scenario, site.antennas)
-    pattern = (np.abs(probes[:, None] @ f) ** 2).sum(axis=(0, 3)).mean(axis=0)
+    steering_rows = _steering_rows(store.scenario, site.antennas)
+    pattern = (np.abs(steering_rows[:, None] @ f) ** 2).sum(axis=(0, 3)).mean(axis=0)
     powers = [part.sum() for part in np.split((np.abs(f) ** 2).sum(axis=1).mean(axis=0), len(own))] if own else []
-    kind, angles = _angles_deg(store.scenario, topology, s, result.slot, probes[0], may_read)
+    kind, angles = _angles_deg(store.scenario, topology, s, result.slot, steering_rows[0], may_read_channels)
     iterations = store.iterations(scheme, max(0, number + 1 - _RECENT_SLOTS), number + 1)[:, s]
     return StationDetail(
         login=login,
@@ -75,8 +75,8 @@ def _user(result: Result, user: int, power_share: float, angle_deg: float | None
     )
 
 
-def _probes(scenario: Scenario, antennas: int) -> Complex:
-    """Return (polarisations, angles, N): the row h^H of a far user at each angle, with the element's gain left out."""
+def _steering_rows(scenario: Scenario, antennas: int) -> Complex:
+    """Return (polarisations, angles, N): the channel row h^H of a far user at each angle, without element gain."""
     angles = np.radians(_PATTERN_DEG)
     if not isinstance(network := scenario.network, ThreeGppNetwork):
         return np.array([np.exp(-1j * np.pi * np.outer(np.sin(angles), np.arange(antennas)))])
@@ -87,7 +87,7 @@ def _probes(scenario: Scenario, antennas: int) -> Complex:
 
 
 def _angles_deg(
-    scenario: Scenario, topology: Topology, station: int, slot: int, probes: Complex, may_read: bool
+    scenario: Scenario, topology: Topology, station: int, slot: int, steering_rows: Complex, may_read_channels: bool
 ) -> Angles:
     network = scenario.network
     if isinstance(network, Propagation):
@@ -96,19 +96,19 @@ def _angles_deg(
         return "azimuth", _by_user(np.degrees(np.arcsin(np.sin(azimuths))))
     if isinstance(network, ThreeGppNetwork):
         return "azimuth", _from_sector(topology, station, views.site_distance_m(scenario) or 0)
-    if may_read:
+    if may_read_channels:
         with contextlib.suppress(InputError, IndexError, ValueError):  # the file may have gone or changed
             # Ageing would have to be replayed from the drop's first slot.
             if scenario.speed_kmh is None or slot <= _AGEING_SLOTS:
                 layout, links = scenario.links(topology.drop)
                 rows = links.rows(slot)[station].reshape(layout.bands, layout.users, layout.user_antennas, -1)
-                matches = (np.abs(rows[:, :, 0] @ probes.conj().T) ** 2).sum(axis=0)
+                matches = (np.abs(rows[:, :, 0] @ steering_rows.conj().T) ** 2).sum(axis=0)
                 return "strongest", _by_user(_PATTERN_DEG[matches.argmax(axis=1)])
     return "unknown", {}
 
 
 def _from_sector(topology: Topology, station: int, site_distance_m: float) -> dict[int, float]:
-    """Leave out users behind the panel, and far ones, which it may meet from the other side of the wrap-around."""
+    """Return the azimuths of near users in front of a sector. With wrap-around, a far user's angle is ambiguous."""
     site = topology.stations[station]
     offsets = (np.array(topology.user_positions_m) - site.position_m) @ [1, 1j]
     angles = np.angle(offsets * np.exp(-1j * np.radians(site.azimuth_deg or 0)), deg=True)

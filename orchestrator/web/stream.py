@@ -1,4 +1,4 @@
-"""Server-sent events. A client's place is a cursor into the store, so nothing is queued for a slow one."""
+"""Server-sent events. Each client holds a cursor into the store, so nothing is queued for a slow client."""
 
 import asyncio
 import json
@@ -15,11 +15,11 @@ from schemas.errors import InputError
 
 _POLL_S = 0.2
 _KEEP_ALIVE_POLLS = 25
-_SLOTS_A_MESSAGE = 200
+_SLOTS_PER_MESSAGE = 200
 
 
 def parse_cursor(store: Store, text: str | None) -> list[int]:
-    """Return the slots already seen of each scheme, and last the id of the newest event seen."""
+    """Return the number of slots already sent of each scheme, followed by the id of the last event sent."""
     labels = store.scenario.labels
     if not text:
         return [0] * (len(labels) + 1)
@@ -37,7 +37,7 @@ async def follow(workspace: Workspace, run_id: str, cursor: list[int]) -> AsyncI
         idle = 0
         while not workspace.closing:
             try:
-                messages, ended = await run_in_threadpool(_news, workspace, run_id, cursor)
+                messages, ended = await run_in_threadpool(_next_messages, workspace, run_id, cursor)
             except (HTTPException, InputError):  # the run's folder has been deleted
                 return
             idle = 0 if messages else idle + 1
@@ -50,7 +50,7 @@ async def follow(workspace: Workspace, run_id: str, cursor: list[int]) -> AsyncI
         workspace.streams -= 1
 
 
-def _news(workspace: Workspace, run_id: str, cursor: list[int]) -> tuple[list[str], bool]:
+def _next_messages(workspace: Workspace, run_id: str, cursor: list[int]) -> tuple[list[str], bool]:
     """Return the next messages, and whether they end the stream. This advances `cursor`."""
 
     def message(kind: str, data: str) -> str:
@@ -61,10 +61,10 @@ def _news(workspace: Workspace, run_id: str, cursor: list[int]) -> tuple[list[st
         info = views.run_info(store)
         for index, (scheme, count) in enumerate(info.progress.items()):
             if cursor[index] < count:
-                page = views.rates(store, scheme, False, cursor[index], None, _SLOTS_A_MESSAGE, None)
+                page = views.rates(store, scheme, False, cursor[index], None, _SLOTS_PER_MESSAGE, None)
                 cursor[index] = page.stop
                 messages.append(message("slots", page.model_dump_json()))
-        for event in store.events(cursor[-1], _SLOTS_A_MESSAGE):
+        for event in store.events(cursor[-1], _SLOTS_PER_MESSAGE):
             cursor[-1] = event.id
             messages.append(message("event", event.model_dump_json()))
     ended = not messages and info.status != "running"

@@ -1,4 +1,4 @@
-"""What the API shows of several runs beside each other, and of a sweep."""
+"""Builds the API's responses for a comparison of several runs, and for a sweep."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""Reads what the API shows of a run out of its store. No view's cost grows with the run's slots or drops."""
+"""Builds the API's responses for one run from its store. Their cost does not grow with the run's length."""
 
 from collections.abc import Iterable
 
@@ -35,7 +35,7 @@ def run_info(store: Store) -> models.RunInfo:
 
 
 def run_detail(store: Store, place: str | None = None) -> models.RunDetail:
-    """`place` says where the run was sent, if that is known better than its store does."""
+    """`place` says where the stations run, if the server knows that in more detail than the store does."""
     last = store.manifest.starts[-1] if store.manifest.starts else None
     topology, scenario = store.topology(0), store.scenario
     size = f"{len(topology.stations)} station{'s' * (len(topology.stations) > 1)}, {len(topology.cell):,} users"
@@ -69,6 +69,7 @@ def styles(schemes: Iterable[str]) -> dict[str, models.Style]:
 
 
 def newest_scheme(store: Store, asked: str | None = None) -> str:
+    """Return the scheme that was asked for, or by default the last scheme that has slots."""
     names = store.scenario.labels
     if asked is not None and asked not in names:
         raise HTTPException(404, f"the run has no scheme '{asked[:100]}'. It has: {', '.join(names)}")
@@ -86,7 +87,7 @@ def station_index(store: Store, login: str) -> int:
 
 
 def even_edges(start: int, stop: int, most: int) -> list[int]:
-    """Cut a range of slots into at most so many spans."""
+    """Return the edges that cut a range of slots into at most `most` spans of nearly equal length."""
     spans = min(most, stop - start)
     return [start + (stop - start) * span // spans for span in range(spans + 1)] if spans else [start]
 

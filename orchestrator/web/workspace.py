@@ -1,4 +1,4 @@
-"""The server's folders of runs, sweeps and data, and what it starts there."""
+"""The server's state: its folders of runs, sweeps and data, and the jobs that it has started."""
 
 import contextlib
 import os
@@ -18,21 +18,21 @@ from orchestrator.web import admission
 from orchestrator.web.custom import CustomSchemes
 from orchestrator.web.data import DataFolder
 from orchestrator.web.deletion import delete_run
-from orchestrator.web.jobs import How, Jobs
+from orchestrator.web.jobs import Jobs, RunOptions
 from orchestrator.web.models.requests import NewRun, NewSweep
 from schemas.errors import InputError
 
 _SWEEPS = Path("sweeps")
 
 
-class Shelf:
-    """A folder of runs, or of sweeps. Each is a folder in it, whose name is its id."""
+class ResultFolders:
+    """The runs, or the sweeps, in one root folder. The name of each subfolder is the id of its run or sweep."""
 
     def __init__(self, root: Path, noun: str, holds_one: Callable[[Path], bool], first_file: str) -> None:
         self._root, self._noun, self._holds_one, self._first_file = root.absolute(), noun, holds_one, first_file
 
     def folders(self) -> list[Path]:
-        """Return them newest first."""
+        """Return the subfolders that hold a run or a sweep, newest first."""
         found = []
         for folder in self._root.iterdir() if self._root.is_dir() else ():
             with contextlib.suppress(OSError):
@@ -55,7 +55,7 @@ class Shelf:
 
     @contextlib.contextmanager
     def new(self, name: str) -> Iterator[Path]:
-        """Make a folder, which goes again if nothing comes of it."""
+        """Make a subfolder, and remove it again if the job fails before writing to it."""
         folder = make_folder(None, self._root, name)
         try:
             yield folder
@@ -66,7 +66,7 @@ class Shelf:
 
 
 class Workspace:
-    """The sweeps are where `silnr sweep` puts them. With a folder of runs other than `runs`, they are inside it."""
+    """Sweeps are in `./sweeps` if the runs are in `./runs`, and otherwise in `sweeps` inside the folder of runs."""
 
     def __init__(
         self,
@@ -76,9 +76,9 @@ class Workspace:
         group: ProcessGroup,
         services: RunningServices | None = None,
     ) -> None:
-        self.runs = Shelf(runs, "run", lambda folder: (folder / database.FILE).is_file(), "scenario.json")
+        self.runs = ResultFolders(runs, "run", lambda folder: (folder / database.FILE).is_file(), "scenario.json")
         usual = os.path.realpath(runs) == os.path.realpath(RUNS) and not services
-        self.sweeps = Shelf(_SWEEPS if usual else runs / _SWEEPS, "sweep", is_sweep, "sweep.json")
+        self.sweeps = ResultFolders(_SWEEPS if usual else runs / _SWEEPS, "sweep", is_sweep, "sweep.json")
         self.data, self.jobs, self.services = DataFolder(data, runs), Jobs(group, services), services
         self.custom = custom
         self.closing = False
@@ -93,7 +93,7 @@ class Workspace:
     def start_run(self, request: NewRun) -> str:
         scenario = admission.admit_run(request, self.data, self.custom)
         with self.runs.new(scenario.name) as folder:
-            self.jobs.run(scenario, folder, How(request.engine, request.pace, request.side_by_side))
+            self.jobs.run(scenario, folder, RunOptions(request.engine, request.pace, request.side_by_side))
         return folder.name
 
     def start_sweep(self, request: NewSweep) -> str:
@@ -103,17 +103,17 @@ class Workspace:
         return folder.name
 
     def resume(self, run_id: str, pace: float | None) -> None:
-        """Finish a run in the way in which it was last started."""
+        """Resume a run with the engine and the options of its last start."""
         with self.open(run_id) as store:
             if store.status in ("running", "finished"):
                 raise HTTPException(409, f"the run is {store.status}")
-            self._check_reach(store, "resume")
+            self._check_files_and_code(store, "resume")
         last = store.manifest.starts[-1] if store.manifest.starts else None
         if last and (last.external or last.broker not in (None, Hosting.broker)) and not self.services:
             raise HTTPException(409, "the run used a broker or processes of your own: resume it from a terminal")
-        how = How(last.engine, pace, last.side_by_side) if last else How("mqtt", pace, False)
+        options = RunOptions(last.engine, pace, last.side_by_side) if last else RunOptions("mqtt", pace, False)
         self.jobs.await_exit(store.run_dir)
-        self.jobs.run(store.scenario, store.run_dir, how)
+        self.jobs.run(store.scenario, store.run_dir, options)
 
     def delete(self, run_id: str) -> list[str]:
         """Delete a run, even one whose store is damaged, and return what else its folder holds."""
@@ -129,10 +129,10 @@ class Workspace:
             raise HTTPException(409, f"cannot delete {error.filename}: {error.strerror}") from None
 
     def audit(self, store: Store) -> None:
-        self._check_reach(store, "audit")
+        self._check_files_and_code(store, "audit")
         self.jobs.audit(store.run_dir)
 
-    def _check_reach(self, store: Store, verb: str) -> None:
+    def _check_files_and_code(self, store: Store, verb: str) -> None:
         if reason := self.custom.refusal(store.scenario):
             raise HTTPException(403, f"{reason}: {verb} the run from a terminal")
         if not self.data.holds(store.scenario):

@@ -269,10 +269,15 @@ def test_faults_are_told_in_words(page):
     orchestrator.run(SMALL, overrides={"faults": faults}, schemes=["mrt"], out="run")
     silnr("report", "run", "--out=run.html")
     page.goto(Path("run.html").absolute().as_uri())
-    told = ["bs-0 behaves again", "bs-0 sends its messages twice", "The broker is back", "The broker was restarted"]
+    told = [
+        "bs-0 works normally again",
+        "bs-0 sends its messages twice",
+        "The broker is back",
+        "The broker was restarted",
+    ]
     expect(page.locator("#events td:last-child")).to_contain_text(told)
     expect(page.locator("#rates .mark")).to_have_text(
-        ["bs-0 normal", "bs-0 repeats", "broker back", "broker restarted"]
+        ["bs-0 normal", "bs-0 duplicates", "broker back", "broker restarted"]
     )
 
 

@@ -9,4 +9,4 @@ from channel_server.scenario import Scenario
 ScenarioKeys = Annotated[
     Scenario, WrapSerializer(lambda scenario, dump: {k: v for k, v in dump(scenario).items() if k != "traits"})
 ]
-"""A scenario as a user could write it: the schemes' traits are not among its keys."""
+"""A scenario as a user could write it, without the internal `traits` of its schemes."""

@@ -1,4 +1,4 @@
-"""What a request can ask for."""
+"""The bodies of requests."""
 
 from typing import Annotated, Any
 
@@ -13,8 +13,8 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-class Wanted(Body):
-    """A scenario, with changes."""
+class ScenarioRequest(Body):
+    """A scenario, and the changes to make to it."""
 
     scenario: str | dict[str, Any] = Field(examples=["two-cell"])
     """A built-in name, a file in the server's data folder, or a scenario's keys."""
@@ -26,15 +26,15 @@ class Wanted(Body):
     """More overrides, each written as `key=value`."""
 
 
-class NewRun(Wanted):
+class NewRun(ScenarioRequest):
     engine: Engine = "mqtt"
     pace: Pace | None = None
-    """Slots a second, at most."""
+    """Run at most this many slots per second."""
     side_by_side: bool = False
     """Advance the schemes together, if the network is small enough."""
 
 
-class NewSweep(Wanted):
+class NewSweep(ScenarioRequest):
     vary: list[str] = Field([], examples=[["network.snr_db=0,10,20"]])
     """Each written as `key=a,b,c` or `key=from:to:step`. By default, the scenario's own `sweep`."""
     baseline: str | None = None
@@ -43,7 +43,7 @@ class NewSweep(Wanted):
 
 class Resumption(Body):
     pace: Pace | None = None
-    """Slots a second, at most."""
+    """Run at most this many slots per second."""
 
 
 class Renaming(Body):

@@ -1,4 +1,4 @@
-"""One run."""
+"""The responses about one run."""
 
 from typing import Any, Literal
 
@@ -33,12 +33,12 @@ class Style(Record):
 class RunDetail(RunInfo):
     scenario: ScenarioKeys
     conditions: list[str]
-    """What shaped its figures, in words."""
+    """The conditions that the metrics depend on, as short phrases."""
     side_by_side: bool
     place: str
-    """Where its stations run, in words."""
+    """Where the run's stations run, as a phrase."""
     site_distance_m: float | None
-    """Between neighbouring sites, in a network of hexagons."""
+    """The distance between neighbouring sites, in a hexagonal network."""
     styles: dict[str, Style]
 
 
@@ -48,12 +48,12 @@ class Setting(Record):
     value: Any
     is_default: bool
     is_usual: bool
-    """Whether it says what was run even at its default, as the number of antennas does."""
+    """Whether the setting is worth showing even at its default, as the number of antennas is."""
 
 
 class Deleted(Record):
     kept: list[str]
-    """What else the run's folder holds. With anything here, the folder stays."""
+    """The other files in the run's folder. If there are any, the folder is not removed."""
 
 
 class Column(Record):
@@ -91,20 +91,20 @@ class SchemesCompared(Record):
 
 
 class SchemeMap(Record):
-    """One scheme on the map. Until it has a slot, it has no rates."""
+    """One scheme's map. `cells` has each cell's rate, and is null until the scheme has finished a slot."""
 
     scheme: str
     backhaul: bool
     """Whether the scheme's stations exchange data over a backhaul."""
     cells: list[float] | None = None
     served: list[bool] | None = None
-    """For each user."""
+    """For each user, whether its rate is at least 0.01 bit/s/Hz."""
     out: dict[str, str] = {}  # noqa: RUF012  (pydantic copies it)
     """In a live run, the stations that missed the slot, and why."""
 
 
 class Line(Record):
-    """A scheme's or a cell's rate. Each is the mean over the slots from its own up to the next, or `stop`."""
+    """A scheme's or a cell's rate. `rates[i]` is the mean from slot `slots[i]` up to the next entry, or `stop`."""
 
     name: str
     slots: list[int]
@@ -121,10 +121,10 @@ class Frame(Record):
     """Whether the maps are of a live run's newest slot."""
     drop: int
     drops: int
-    """Those that every scheme shown has begun."""
+    """The number of drops that every scheme shown has begun."""
     start: int
     stop: int
-    """The maps are of the slots from `start` up to this."""
+    """The maps are of the slots from `start` up to, but without, `stop`."""
     maps: list[SchemeMap]
     lines: list[Line]
 
@@ -153,17 +153,17 @@ class StationHealth(Record):
     login: str
     name: str
     state: Literal["starting", "ok", "down", "late", "not-finite", "wrong-shape", "over-power"]
-    """How it fared in the newest slot."""
+    """`ok`, or why the station had no valid precoder in the newest slot."""
 
 
 class UserDetail(Record):
     user: int
     rate: float
     power_share: float
-    """Its streams' share of the station's power budget."""
+    """The fraction of the station's power budget that goes to this user's streams."""
     angle_deg: float | None
     mcs: int | None
-    """Under NR rates, that of its block, if it was sent one."""
+    """Under NR rates, the MCS index of the user's transport block, if one was sent."""
     lost: bool
 
 
@@ -181,7 +181,7 @@ class StationDetail(Record):
     """What the users' angles are: azimuths, or with no geometry the strongest direction of each channel."""
     pattern_angles_deg: list[float]
     pattern_db: list[float]
-    """The power sent towards each angle by the linear array, or by a sector's panel, over that of one antenna."""
+    """The power that the array sends towards each angle, in dB relative to one antenna."""
 
 
 class LedgerLine(Record):

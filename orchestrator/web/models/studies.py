@@ -1,4 +1,4 @@
-"""Runs beside each other, and sweeps."""
+"""The responses for a comparison of several runs, and for sweeps."""
 
 from typing import Any, Literal
 
@@ -8,18 +8,18 @@ from orchestrator.web.models.runs import RunInfo, SchemesCompared, Style, Table
 
 
 class RunMetrics(RunInfo, SchemesCompared):
-    """A run with its figures."""
+    """A run with its metrics."""
 
 
 class Difference(Record):
     key: str
     label: str
     values: list[Any]
-    """One for each run."""
+    """The setting's value in each run."""
 
 
 class Pair(Comparison):
-    """A scheme of `run` against one of the first run. On other channels there are no figures, and `note` says why."""
+    """A scheme of `run` against one of the first run. If their channels differ, only `note` is set."""
 
     run: str
 
@@ -27,7 +27,7 @@ class Pair(Comparison):
 class RunsCompared(Record):
     runs: list[RunMetrics]
     settings: list[Difference]
-    """Those that differ."""
+    """The settings that differ between the runs, and the injected faults if those differ."""
     pairs: list[Pair]
     paired_table: Table
     """The `pairs` that have values, in their order."""
@@ -44,12 +44,12 @@ class SweepInfo(Record):
     status: Literal["running", "finished", "stopped", "failed"]
     error: str | None
     can_stop: bool
-    """Whether this server started it, and it is running."""
+    """Whether the sweep is running, and this server started it."""
     created: float
     """Seconds since 1970."""
     done: int
     total: int
-    """The points of its grid."""
+    """The number of points in the grid."""
 
 
 class SweptKey(Record):
@@ -64,7 +64,7 @@ class MetricInfo(Record):
     interval: str | None
     """The key of the half-width of its 95% interval."""
     percent: bool
-    """Whether it is given as a fraction, and its label is for a percentage."""
+    """Whether the values are fractions, to be shown as percentages."""
     digits: int
     caveat: str | None
     """What must be said wherever the metric is shown."""
@@ -74,14 +74,14 @@ class SweepRow(Record):
     point: dict[str, Any]
     scheme: str
     series: str
-    """Names the scheme across the points, whereas `scheme` shows any parameter that is varied."""
+    """The scheme's name across all points. Unlike `scheme`, it leaves out the parameters that are varied."""
     figures: dict[str, Any]
     """The columns of `results.csv`."""
 
 
 class SweepDetail(SweepInfo):
     baseline: str | None
-    """The series that differences and ratios are taken from."""
+    """The scheme that differences and ratios are taken against."""
     keys: list[SweptKey]
     figures: list[MetricInfo]
     """The metrics that some point has, with the leading ones first."""

@@ -1,4 +1,4 @@
-"""What a run has stored: figures, rates, stations, events and traffic, as pages, as a stream and as files."""
+"""What a run has stored: metrics, rates, stations, events and traffic, as pages, as a stream and as files."""
 
 import io
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from orchestrator.web.routes.parameters import LastSlot, LatexTable, PageSize, P
 from orchestrator.web.station import station_detail
 
 router = APIRouter(prefix="/runs/{run_id}")
-Scheme = Annotated[str | None, Query(description="By default, the last one that has slots.")]
+Scheme = Annotated[str | None, Query(description="By default, the last scheme that has slots.")]
 Baseline = Annotated[str | None, Query(description="The scheme that the others are compared with.")]
 
 
@@ -54,7 +54,7 @@ def get_latex(
 def get_frame(
     place: Place,
     run_id: str,
-    scheme: Annotated[str | None, Query(description="By default, all of them.")] = None,
+    scheme: Annotated[str | None, Query(description="By default, all schemes.")] = None,
     drop: Slot = 0,
 ) -> models.Frame:
     """The page's maps and its chart of rates, from one moment of the store."""

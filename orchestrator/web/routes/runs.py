@@ -1,4 +1,4 @@
-"""Runs: starting, steering, renaming and deleting them, and what was run."""
+"""Routes that start, stop, resume, rename, delete and audit runs, inject faults, and give a run's settings."""
 
 import contextlib
 from typing import Annotated
@@ -61,9 +61,9 @@ def remove_run(place: Place, run_id: str) -> models.Deleted:
 def get_scenario(
     place: Place,
     run_id: str,
-    resolved: Annotated[bool, Query(description="False unsets the pilots that followed from the network.")] = True,
+    resolved: Annotated[bool, Query(description="False unsets the pilot settings that were derived.")] = True,
 ) -> ScenarioKeys:
-    """What was run. Sent as the `scenario` of a new run, it gives the same numbers."""
+    """The run's scenario. Sent as the `scenario` of a new run, it gives the same numbers."""
     with place.open(run_id) as store:
         return store.scenario if resolved else settings.unresolved(store)
 
@@ -79,7 +79,7 @@ def get_settings(place: Place, run_id: str) -> list[models.Setting]:
 def stop_run(place: Place, run_id: str) -> None:
     """Ask a live run to stop. It can be resumed."""
     with place.open(run_id) as store:
-        _post(store, control.Request())
+        _send_to_run(store, control.Request())
 
 
 @router.post("/{run_id}/resume")
@@ -90,17 +90,17 @@ def resume_run(place: Place, run_id: str, request: requests.Resumption | None = 
 
 @router.post("/{run_id}/faults", status_code=202, response_class=Response)
 def inject_fault(place: Place, run_id: str, fault: Fault) -> None:
-    """Strike the scheme in progress, or side by side all of them: at the next slot, or at `slot` if that is later."""
+    """Inject a fault at the next slot, or at `slot` if that is later. It hits every scheme that is in progress."""
     with place.open(run_id) as store:
         start = store.manifest.starts[-1] if store.manifest.starts else None
         if start is None or start.broker is None:
-            raise HTTPException(409, "faults need real processes, and this run has none")
+            raise HTTPException(409, "faults need the mqtt engine, and this run uses the local engine")
         if fault.scheme is not None:
-            raise InputError("scheme: a live fault strikes whatever is in progress, so leave it out")
+            raise InputError("scheme: a live fault hits every scheme that is in progress, so leave this key out")
         plan = FaultPlan(store.scenario, [station.name for station in store.topology(0).stations])
         plan.add(fault)
         check_possible(fault, station_login(plan.spans[-1].station), start.broker, start.external)
-        _post(store, control.Request(fault=fault))
+        _send_to_run(store, control.Request(fault=fault))
 
 
 @router.get("/{run_id}/audit")
@@ -120,7 +120,7 @@ def audit_run(place: Place, run_id: str) -> Audit:
     raise HTTPException(409, "the audit could not be saved in the run's folder")
 
 
-def _post(store: Store, request: control.Request) -> None:
+def _send_to_run(store: Store, request: control.Request) -> None:
     if store.status != "running":
         raise HTTPException(409, f"the run is {store.status}")
     if not control.post(store.run_dir, request):

@@ -1,4 +1,4 @@
-"""Runs beside each other, and sweeps."""
+"""Routes that compare several runs, and that start and read sweeps."""
 
 import contextlib
 from typing import Annotated
@@ -22,7 +22,7 @@ router = APIRouter()
 def compare_runs(
     place: Place, runs: Annotated[list[str], Query(description="Ids, repeated or separated by commas.")]
 ) -> models.RunsCompared:
-    """The settings that differ, each run's figures, and paired differences from the first run."""
+    """The settings that differ, each run's metrics, and paired differences from the first run."""
     ids = [run_id for given in runs for run_id in ([given] if place.runs.has(given) else given.split(","))]
     if not 2 <= len(ids) <= limits.COMPARED_RUNS:
         raise InputError(f"runs: name from 2 to {limits.COMPARED_RUNS} runs")

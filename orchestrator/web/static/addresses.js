@@ -1,4 +1,4 @@
-// The page's addresses: #RUN, #/compare/RUN/RUN… and #/sweeps/SWEEP. No id holds a slash.
+// The page's addresses: #RUN, #/compare/RUN/RUN… and #/sweeps/SWEEP. An id never contains a slash.
 
 const joined = (parts) => `#${parts.map(encodeURIComponent).join("/")}`;
 

@@ -1,4 +1,4 @@
-// Calls to the REST API. A failure throws an Error whose message is fit to show.
+// Calls to the REST API. A failure throws an Error whose message can be shown to the user.
 
 export class Unreachable extends Error {
   message = "The server cannot be reached. Trying again…";
@@ -15,7 +15,7 @@ async function send(path, options) {
 
 const call = async (path, options) => (await send(path, options)).json().catch(() => null);
 
-/** `query` is an object or a list of pairs. What is null is left out. */
+/** `query` is an object or a list of pairs. Null values are left out. */
 function withQuery(path, query = {}) {
   const pairs = (Array.isArray(query) ? query : Object.entries(query)).filter(([, value]) => value !== null);
   return pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path;
@@ -32,7 +32,7 @@ export const remove = (path) => call(path, { method: "DELETE" });
 export const upload = (path, file) =>
   call(withQuery(path, { name: file.name }), { method: "POST", headers: { "content-type": "application/octet-stream" }, body: file });
 
-/** Fetch an export. As a plain link, a refusal would be saved as a file, or take the page's place. */
+/** Fetch an export. With a plain link, an error response would be saved as the file, or replace the page. */
 export async function getFile(path, query) {
   const response = await send(withQuery(path, query));
   const [, name] = response.headers.get("content-disposition").match(/filename="(.*)"/);

@@ -65,7 +65,7 @@ export function download(file) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
 
-/** A menu is a <details>, which closes on any click but one on its own name. */
+/** A menu is a <details> element. Any click outside its <summary> closes it. */
 addEventListener("click", ({ target }) => {
   for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu.firstElementChild.contains(target);
 });

@@ -1,4 +1,4 @@
-// The page's frame: the list of runs, and which view the address asks for.
+// The page's entry point: fills the list of runs, and opens the view that the address names.
 
 import { currentAddress, runAddress } from "./addresses.js";
 import { get, Unreachable } from "./api.js";
@@ -30,7 +30,7 @@ async function askServer() {
   notify("server", server.problem);
 }
 
-/** Compose's problem comes and goes, and the first run may be started from elsewhere. No view would notice either. */
+/** Poll for what no view would notice: an error of the Compose deployment, or a first run started from a terminal. */
 async function watch() {
   if (server?.containers) await askServer();
   if (!byId("empty").hidden && (await get("/runs", { limit: 1 })).length) await route();
@@ -71,5 +71,5 @@ for (const button of document.querySelectorAll("[data-new]")) {
 }
 byId("runs").addEventListener("change", ({ target }) => (location.hash = runAddress(target.value)));
 addEventListener("hashchange", route);
-setInterval(() => watch().catch(() => {}), WATCH_MS); // a view says when the server is out of reach
+setInterval(() => watch().catch(() => {}), WATCH_MS); // the open view reports an unreachable server
 route();

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 
 const notices = new Map();
 
-/** Show a notice, or with no text clear that source's. */
+/** Show a source's notice, or clear it if there is no text. */
 export function notify(source, text = null) {
   notices.set(source, text);
   const shown = [...new Set(notices.values())].filter(Boolean).join("\n");

@@ -1,4 +1,4 @@
-// What the page's views share: one is open at a time, and it fetches and draws until it is closed.
+// The base class of the page's views. One view is open at a time, and it fetches and draws until it is closed.
 
 import { Unreachable } from "./api.js";
 import { byId } from "./dom.js";
@@ -45,7 +45,7 @@ export class View {
     this.#timer = setTimeout(() => this.refresh(), ms);
   }
 
-  /** Fetch and draw. Calls that come meanwhile are folded into one more round. */
+  /** Fetch and draw. All the calls that arrive during an update cause just one more update. */
   async refresh() {
     this.#stale = true;
     if (this.#busy) return;

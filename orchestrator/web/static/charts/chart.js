@@ -13,7 +13,7 @@ const path = (points) => points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(
 
 /**
  * `draw` takes {x, y, series, marks, shades, dividers, keys}.
- * - `x` and `y` are {label, range, whole, step}. `x.values` makes a tick of each value, and `y.floating` lets it leave 0.
+ * - `x` and `y` are {label, range, whole, step}. `x.values` makes a tick of each value, and with `y.floating` the y axis need not include 0.
  * - A series is {label, x, y, colour, dashes, width, faint}, and may have `margins`: the half-widths of a band.
  * - `x.breakEvery` interrupts the lines at each multiple of that value.
  * - A shade is a grey range behind the lines, {from, to, label}. A divider is the x of a dotted vertical line.

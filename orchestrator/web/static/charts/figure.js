@@ -75,7 +75,7 @@ export class Figure {
     if (parts) this.element.replaceChildren(svg("svg", { viewBox: `0 0 ${this.#size}` }, parts));
   }
 
-  /** Return the drawing as a file of its own, with what the style sheet paints written into it. */
+  /** Return the drawing as a file of its own, with the style sheet's colours and fonts written into it. */
   #standalone() {
     const drawing = this.element.querySelector("svg");
     const copy = drawing.cloneNode(true);

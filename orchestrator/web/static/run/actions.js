@@ -1,4 +1,4 @@
-// What can be done with a run: stop, resume, repeat, rename, delete, and take it away.
+// The buttons that stop, resume, repeat, rename, delete and export a run.
 
 import { compareAddress } from "../addresses.js";
 import { getFile, patch, post, remove } from "../api.js";
@@ -13,7 +13,7 @@ function confirmed(dialog) {
   return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true }));
 }
 
-/** `view` is the open RunView. `changed` is called when the list of runs has. */
+/** `view` is the open RunView. `changed` is called when the list of runs has changed. */
 export function connectActions(view, changed) {
   const { path } = view;
   byId("compare-with").href = compareAddress([view.id]);
@@ -37,7 +37,7 @@ export function connectActions(view, changed) {
     if (!(await confirmed(byId("delete-dialog")))) return;
     const { kept } = await remove(path);
     location.hash = "";
-    if (kept.length) notify("action", `The run is deleted. Its folder stays, as it also holds ${kept.join(", ")}.`);
+    if (kept.length) notify("action", `The run is deleted. Its folder was kept, because it also holds ${kept.join(", ")}.`);
   });
   for (const button of document.querySelectorAll("[data-export]")) {
     const [route, query] = button.dataset.export.split("?");

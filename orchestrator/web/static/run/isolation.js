@@ -12,7 +12,7 @@ export function showIsolation({ status, detail }) {
 export function showAudit(audit, busy) {
   byId("audit").disabled = busy;
   if (busy || !audit) {
-    const idle = "Not audited yet. An audit recomputes precoders from each station's own inputs alone.";
+    const idle = "Not audited yet. An audit recomputes each station's precoders from only the inputs that its scheme allows.";
     return byId("verdicts").replaceChildren(note(busy ? "Auditing…" : idle));
   }
   const check = (label, { passed, detail }) => note(`${passed === null ? "–" : passed ? "✓" : "✗"} ${label}: ${detail}`);

@@ -21,7 +21,7 @@ function setText(element, text) {
 
 /**
  * `draw` takes {topology, siteDistance, maps, looks, top, selected}. Each of `maps` is {scheme, backhaul, cells, served, out}.
- * The shapes stay from slot to slot and only their paint changes, so that a click or the focus is never lost.
+ * The shapes are kept from slot to slot and only their colours and texts change, so that a click or the focus is never lost.
  */
 export class NetworkMap extends Figure {
   onSelect = () => {};

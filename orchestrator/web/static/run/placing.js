@@ -10,10 +10,10 @@ const isSector = (station) => station.azimuth_deg !== null;
 
 /**
  * Return:
- * - `sites` and `areas`: each station's marker, and its outline if it has one. A sector's marker is off its mast;
+ * - `sites` and `areas`: each station's marker, and its outline if it has one. A sector's marker is drawn beside its mast;
  * - `masts` and `users`;
- * - `radius`, the least of a marker, and `roomy`, whether names fit;
- * - `middle`, half the height, and `scale`, the pixels a metre, or 0 in a diagram.
+ * - `radius`, the smallest radius of a marker, and `roomy`, whether names fit;
+ * - `middle`, half the height, and `scale`, the pixels per metre, or 0 in a diagram.
  */
 export const place = (topology, siteDistance, width, height) =>
   ({ ...(topology.user_positions_m ? toScale : asDiagram)(topology, width, height, siteDistance), middle: height / 2 });

@@ -13,7 +13,7 @@ export class Sheet {
   #choose;
   #top = { of: null, rate: 0 };
 
-  /** `choose` is told of each choice that the reader makes: {scheme}, or a {station} with the scheme that it is `under`. */
+  /** `choose` is called with each choice of the reader: {scheme}, or {station, under}, where `under` is the map's scheme. */
   constructor(choose) {
     this.#choose = choose;
     map.onSelect = (station, under) => choose({ station, under });
@@ -25,7 +25,7 @@ export class Sheet {
     const { stations } = topology;
     byId("title").textContent = run.name;
     const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults were injected live"] : [];
-    const dated = byId("runs").hidden ? [when(run.created)] : []; // the list of runs has it otherwise
+    const dated = byId("runs").hidden ? [when(run.created)] : []; // otherwise the list of runs shows the date
     byId("conditions").textContent = [...run.conditions, ...struck, run.place, ...dated].join(" · ");
     showStatus(byId("status"), run.status);
     showIsolation(run.isolation);
@@ -40,7 +40,7 @@ export class Sheet {
     showRates({ frame, scenario: run.scenario, looks, stations, selected: stations.find((station) => station.login === login), events });
   }
 
-  /** The top of the colour scale only grows while a run is followed, so that colours hold still. */
+  /** The top of the colour scale only grows while a run is followed, so that the colours do not flicker. */
   #scaleTop({ scheme, following, maps }) {
     const of = following && (scheme ?? "");
     const highest = Math.max(following && of === this.#top.of ? this.#top.rate : 0, ...maps.flatMap(({ cells }) => cells ?? []));
@@ -49,7 +49,7 @@ export class Sheet {
     return Number((Math.ceil((highest || 1) / step) * step).toPrecision(3));
   }
 
-  /** A button for all the schemes together, and one for each, underlined as far as it has come. */
+  /** A button for all the schemes together, and one for each, with a progress bar as its underline. */
   #showSchemes({ progress, total_slots }, chosen, looks) {
     const names = Object.keys(progress);
     const buttons = byId("schemes");

@@ -7,22 +7,22 @@ import { NOTHING, percent } from "../format.js";
 
 const PATTERN_DEPTH_DB = 45;
 const OWN = { colour: seriesColour(0), label: "own users" };
-const VICTIM = { colour: seriesColour(5), label: "victims", dashes: [3, 3] };
+const VICTIM = { colour: seriesColour(5), label: "other cells' users", dashes: [3, 3] };
 const beam = new Chart(byId("beam"), byId("beam-actions"), "beam pattern");
 const solver = new Chart(byId("iterations"), byId("iterations-actions"), "iterations");
 
 /** `detail` is null until the scheme has a slot. */
-export function showStation(station, detail, canStrike) {
+export function showStation(station, detail, canInject) {
   const appears = station && byId("station").hidden;
   byId("station").hidden = !station;
   if (!station) return;
   byId("station-title").textContent = station.name === station.login ? station.name : `${station.name} (${station.login})`;
-  const outcome = !detail ? "" : detail.missed ? `, missed: ${detail.missed}` : detail.converged ? "" : ", not converged";
+  const outcome = !detail ? "" : detail.missed ? `, no valid precoder: ${detail.missed}` : detail.converged ? "" : ", not converged";
   byId("station-note").textContent =
     `${station.antennas} antennas, ${station.power_dbm} dBm${detail ? `; ${detail.scheme}, slot ${detail.slot}` : ""}${outcome}`;
   for (const button of document.querySelectorAll("[data-fault]")) {
-    button.disabled = !canStrike;
-    button.title = canStrike ? "" : "Needs a live run with a process for each station";
+    button.disabled = !canInject;
+    button.title = canInject ? "" : "Needs a live run with a process for each station";
   }
   showUsers(detail?.users ?? []);
   showBeam(detail);

@@ -1,4 +1,4 @@
-// Who sent how much to whom: by path, and as a grid with a row for each sender and a column for each receiver.
+// The bytes that the emulator's processes exchanged: by path, and as a grid with a row for each sender and a column for each receiver.
 
 import { Figure } from "../charts/figure.js";
 import { byId, show, svg, table } from "../dom.js";
@@ -11,7 +11,7 @@ const EMPTY_BOXES_UP_TO = 30;
 const isStation = (login) => login.startsWith("bs-");
 const total = (lines) => lines.reduce((sum, line) => sum + line.bytes, 0);
 
-/** The paths that carry nothing are left out, but for the one that matters most. */
+/** A path that carries nothing is left out, except for the backhaul. */
 const BACKHAUL = "Station to station";
 const PATHS = {
   "Channel server to stations": ({ sender, receiver }) => sender === "channel" && isStation(receiver),
@@ -53,7 +53,7 @@ class Grid extends Figure {
 const grid = new Grid(byId("traffic-grid"), byId("traffic-actions"), "traffic");
 
 export function showTraffic(scheme, ledger, stations) {
-  byId("traffic-title").textContent = `Traffic under ${scheme}`;
+  byId("traffic-title").textContent = `Messages under ${scheme}`;
   const amounts = Object.entries(PATHS).map(([path, isOnIt]) => [path, total(ledger.filter(isOnIt))]);
   const rows = amounts.filter(([path, amount]) => amount || path === BACKHAUL).map(([path, amount]) => [path, bytes(amount)]);
   show(byId("traffic"), table(["Path", "Sent"], rows));

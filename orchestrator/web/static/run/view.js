@@ -44,7 +44,7 @@ export class RunView extends View {
     this.on(byId("audit"), "click", () => this.#audit());
     this.on(byId("close-station"), "click", () => this.#deselect());
     this.on(window, "keydown", ({ key }) => key === "Escape" && !document.querySelector("dialog[open]") && this.#deselect());
-    for (const button of document.querySelectorAll("[data-fault]")) this.on(button, "click", () => this.#strike(button.dataset.fault));
+    for (const button of document.querySelectorAll("[data-fault]")) this.on(button, "click", () => this.#injectFault(button.dataset.fault));
     for (const fold of document.querySelectorAll("details.card")) this.on(fold, "toggle", () => this.#choose({}));
   }
 
@@ -97,7 +97,7 @@ export class RunView extends View {
     if (live) await pause(FRAME_MS);
   }
 
-  /** Fetch the comparison, and what the open folds hold. Return the function that shows them. */
+  /** Fetch the comparison, and the data of the sections that are open. Return the function that shows them. */
   async #fetchMetrics(run, scheme) {
     const ifOpen = (fold, name, query) => (byId(fold).open ? get(`${this.path}/${name}`, query) : null);
     this.#summarisedAt = performance.now();
@@ -125,7 +125,7 @@ export class RunView extends View {
     for (const kind of ["open", "slots", "event", "end", "error"]) this.#stream.addEventListener(kind, () => this.refresh());
   }
 
-  /** Choosing the selected station again, on the same map, lets go of it. */
+  /** Choosing the selected station again, on the same map, deselects it. */
   #choose(choice) {
     const again = choice.station === this.#chosen.station && choice.under === this.#chosen.under;
     Object.assign(this.#chosen, choice, again && { station: null });
@@ -145,7 +145,7 @@ export class RunView extends View {
     this.#choose({ station: null });
   }
 
-  #strike(kind) {
+  #injectFault(kind) {
     return post(`${this.path}/faults`, { kind, station: this.#chosen.station, ...(kind === "slow" && { slots: SLOW_SLOTS }) });
   }
 

@@ -1,4 +1,4 @@
-// Runs beside each other: the settings that differ, their metrics, and paired differences from the first.
+// Compares several runs: the settings that differ, their metrics, and paired differences from the first.
 
 import { compareAddress, runAddress } from "../addresses.js";
 import { get } from "../api.js";
@@ -19,7 +19,7 @@ const remark = (index, text) => html("p", { class: "note" }, letter(index), ` ${
 export class CompareView extends View {
   #ids;
 
-  /** `runs` are those to choose from. */
+  /** `runs` are all the runs that can be chosen, and `ids` are the chosen ones. */
   constructor(runs, ids) {
     super(byId("comparing"));
     this.#ids = ids;

@@ -1,4 +1,4 @@
-// A sweep, as it fills in: any of its metrics against any of its keys.
+// A sweep, drawn as its points finish: any of its metrics against any of its keys.
 
 import { sweepAddress } from "../addresses.js";
 import { get, getFile, post } from "../api.js";
@@ -17,7 +17,7 @@ export class SweepView extends View {
   #id;
   #sweep = null;
 
-  /** With no `id`, the newest. */
+  /** With no `id`, the newest sweep is shown. */
   constructor(id) {
     super(byId("sweeping"));
     this.#id = id;

@@ -37,12 +37,12 @@ def exposition(workspace: Workspace) -> str:
             add("silnr_run_live", int(store.status == "running"), run=run)
             for station in stations:
                 add("silnr_station_up", int(station.state == "ok"), run=run, station=station.login)
-            for scheme, figures in summary.summaries(store, summary.VIEW).items():
-                add("silnr_slots_total", figures.slots, run=run, scheme=scheme)
-                add("silnr_missed_total", figures.missed, run=run, scheme=scheme)
-                add("silnr_backhaul_bytes_total", figures.backhaul_bytes, run=run, scheme=scheme)
-                add("silnr_sum_se", figures.sum_se, run=run, scheme=scheme)
-                newest = store.cell_rates(scheme, figures.slots - 1, figures.slots)[0]
+            for scheme, metrics in summary.summaries(store, summary.VIEW).items():
+                add("silnr_slots_total", metrics.slots, run=run, scheme=scheme)
+                add("silnr_missed_total", metrics.missed, run=run, scheme=scheme)
+                add("silnr_backhaul_bytes_total", metrics.backhaul_bytes, run=run, scheme=scheme)
+                add("silnr_sum_se", metrics.sum_se, run=run, scheme=scheme)
+                newest = store.cell_rates(scheme, metrics.slots - 1, metrics.slots)[0]
                 for station, rate in zip(stations, newest.tolist(), strict=True):
                     add("silnr_cell_se", rate, run=run, scheme=scheme, station=station.login)
     lines = [
