@@ -68,9 +68,6 @@ def metric(key: str) -> Metric:
     return METRICS[key]
 
 
-figure = metric
-
-
 def leading_metrics(fair: bool) -> list[str]:
     """Return the keys of the metrics that a comparison is about. First is the one that the schemes maximise."""
     return ["user_se_geomean", "sum_se", "user_se_p5"] if fair else ["sum_se", "user_se_p5"]

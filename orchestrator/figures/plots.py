@@ -53,14 +53,18 @@ class Plot(Figure):
             super().savefig(*arguments, **options)
 
     def save(self, stem: Path) -> None:
-        """Write a PNG and a PDF."""
-        self.savefig(stem.with_suffix(".png"), dpi=130 if self.get_figwidth() > 6 else 260)
-        self.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+        save(self, stem)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=130)
         return buffer.getvalue()
+
+
+def save(plot: Figure, stem: Path) -> None:
+    """Write a plot as a PNG and as a PDF."""
+    plot.savefig(stem.with_suffix(".png"), dpi=130 if plot.get_figwidth() > 6 else 260)
+    plot.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
 class Lines:
@@ -113,7 +117,8 @@ def journal_panels(ax: Axes | None, heights: Sequence[float], columns: int = 1) 
 
 def finish(axes: Sequence[Axes], is_users: bool, notes: Sequence[str] = ()) -> Figure:
     """Add the legend and the notes, and return the figure. On the user's own axes, both stay with those axes."""
-    drawn = {str(part.get_label()): part for panel in axes for part in (*panel.get_lines(), *panel.containers)}
+    parts: list[Any] = [part for panel in axes for part in (*panel.get_lines(), *panel.containers)]
+    drawn = {str(part.get_label()): part for part in parts}
     named: dict[str, Any] = {name: part for name, part in drawn.items() if not name.startswith(_UNNAMED)}
     plot = axes[0].figure.figure
     assert isinstance(plot, Figure)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ def draw_points(ax: Axes, estimates: Mapping[str, Estimate], label: str, lines: 
     names = []
     for row, (scheme, (value, ci95)) in enumerate(estimates.items()):
         if value is not None:
-            style = lines[scheme] | {"label": "_nolegend_", "linestyle": "none"}
+            style: dict[str, Any] = lines[scheme] | {"label": "_nolegend_", "linestyle": "none"}
             ax.errorbar(value, row, xerr=ci95, capsize=3, **style)
         # Without this remark, a point with no interval would read as an exact one.
         remark = "\n(no value)" if value is None else "\n(no interval)" if ci95 is None else ""

@@ -33,7 +33,7 @@ def settings_of(scenario: Scenario) -> list[Setting]:
 def differences(scenarios: Sequence[Scenario]) -> dict[str, list[Any]]:
     """Return each key on which the scenarios that have it disagree, with its value in each: None where it is absent."""
     tables = [{key: value for key, value, _ in settings_of(scenario)} for scenario in scenarios]
-    found = {}
+    found: dict[str, list[Any]] = {}
     for key in dict.fromkeys(key for table in tables for key in table):
         given = [table[key] for table in tables if key in table]
         if any(value != given[0] for value in given):

@@ -51,10 +51,6 @@ def extent(scenario: Scenario) -> str:
     return f"Means over {drops}{slots}{warmup}, ± their 95% intervals."
 
 
-def heading(key: str) -> str:
-    return f"{METRICS[key].short_name or METRICS[key].name}\n{METRICS[key].unit}"
-
-
 def metric_column(metric: Metric, rows: Iterable[Mapping[str, Any]]) -> Column:
     """Return a metric's column from flat rows, in which a metric and its interval may be absent."""
     entries = [Estimate(row.get(metric.key), row.get(metric.interval or "")) for row in rows]
@@ -103,7 +99,8 @@ def headline(view: Overview) -> str | None:
     """Say in one sentence how the subject compares with the baseline."""
     if view.subject is None or view.baseline is None:
         return None
-    row, parts = list(view.schemes).index(view.subject), []
+    row = list(view.schemes).index(view.subject)
+    parts: list[str] = []
     for column in (ratio_column(view, key) for key in view.leading):
         if column.entries[row].value is not None:
             owner = "its" if parts else f"{view.baseline}'s"

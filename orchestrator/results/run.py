@@ -38,7 +38,8 @@ class ByScheme(dict[str, SchemeSummary]):
     """Each scheme's metrics, by label. A scheme can also be looked up as it was given to `run`, even as a function."""
 
     def __missing__(self, scheme: AnyScheme) -> SchemeSummary:
-        if (found := self.get(scheme)) is None:
+        found: SchemeSummary | None = self.get(scheme)
+        if found is None:
             raise KeyError(scheme)
         return found
 
@@ -72,8 +73,9 @@ class Results:
         By default the subject is your first own scheme, or else the best scheme that needs no backhaul. The
         baseline is by default the best built-in cooperative scheme, or else `silnr`, or else the best other scheme.
         """
+        subject, baseline = (label_of(name) if name else None for name in (subject, baseline))
         with Store(self.run_dir) as store:
-            view = summary.overview_of(store, *(label_of(name) if name else None for name in (subject, baseline)))
+            view = summary.overview_of(store, subject, baseline)
         return replace(self, schemes=ByScheme(view.schemes), _overview=view, _baseline=view.baseline)
 
     def user_rates(self, scheme: AnyScheme) -> Real:
