@@ -17,13 +17,15 @@ _MOST_MARKED_DROPS = 40
 _CDF_POINTS = 400
 
 
-def draw_points(ax: Axes, estimates: Mapping[str, Estimate], label: str, lines: Lines, mark_at: float | None) -> None:
-    """Draw one row for each scheme: a point with its 95% interval. `mark_at` is where the baseline lies, if any."""
+def draw_points(
+    ax: Axes, estimates: Mapping[str, Estimate], label: str, lines: Lines, scale: int, mark_at: float | None
+) -> None:
+    """Draw one row for each scheme: a point with its 95% interval, both times `scale`. `mark_at` draws a line."""
     names = []
     for row, (scheme, (value, ci95)) in enumerate(estimates.items()):
         if value is not None:
             style: dict[str, Any] = lines[scheme] | {"label": "_nolegend_", "linestyle": "none"}
-            ax.errorbar(value, row, xerr=ci95, capsize=3, **style)
+            ax.errorbar(scale * value, row, xerr=ci95 and scale * ci95, capsize=3, **style)
         # Without this remark, a point with no interval would read as an exact one.
         remark = "\n(no value)" if value is None else "\n(no interval)" if ci95 is None else ""
         name = lines.names[scheme]

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -110,14 +111,11 @@ def plot(
     with plots.journal_panels(ax, heights) as axes:
         for one, panel in zip(kinds, axes, strict=True):
             if one == "paired":
-                label = f"{metric.short_name or metric.name} minus {baseline}'s ({metric.unit})".removesuffix(" ()")
-                run_plots.draw_points(panel, _differences(view, metric), label, lines, mark_at=0)
+                label = replace(metric, name=f"{metric.short_name or metric.name} minus {baseline}'s").label
+                run_plots.draw_points(panel, _differences(view, metric), label, lines, metric.scale, mark_at=0)
             elif one == "mean":
-                means = {
-                    name: Estimate(*(None if number is None else metric.scale * number for number in entry))
-                    for name, entry in zip(view.schemes, _column(view, metric.key).entries, strict=True)
-                }
-                run_plots.draw_points(panel, means, metric.against(baseline).label, lines, mark_at=None)
+                means = dict(zip(view.schemes, _column(view, metric.key).entries, strict=True))
+                run_plots.draw_points(panel, means, metric.against(baseline).label, lines, metric.scale, mark_at=None)
             elif one == "cdf":
                 rates = {name: user_rates(summary.series(store, name)) for name in view.schemes}
                 run_plots.draw_cdf(panel, rates, lines)
