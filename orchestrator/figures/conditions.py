@@ -37,13 +37,13 @@ def _radio(scenario: Scenario) -> Iterator[str]:
     else:
         yield "perfect CSIT"
     if scenario.csit_delay_slots:
-        yield f"the CSIT {_count(scenario.csit_delay_slots, 'slot')} old"
+        yield f"CSIT {_count(scenario.csit_delay_slots, 'slot')} old"
     if pre_log(pilots) < 1:
         yield f"pre-log {pre_log(pilots):.3g}"
     if isinstance(network, FileNetwork):
         yield f"channels from {PurePath(network.path).name}"
         if network.takes_one_user_antenna:
-            yield f"each user receives on its antenna {network.user_antenna} alone, and any others are dropped"
+            yield f"each user receives only on its antenna {network.user_antenna}"
     else:
         yield "independent slots" if scenario.speed_kmh is None else f"users at {scenario.speed_kmh:g} km/h"
     if scenario.fairness != "none":
@@ -56,7 +56,7 @@ def _backhaul(scenario: Scenario) -> Iterator[str]:
     if backhaul.delay_slots:
         impairments.append(f"{_count(backhaul.delay_slots, 'slot')} late")
     if backhaul.capacity_bits is not None:
-        impairments.append(f"{backhaul.capacity_bits:,} bits a slot")
+        impairments.append(f"{backhaul.capacity_bits:,} bits per slot")
     if backhaul.loss:
         impairments.append(f"{100 * backhaul.loss:g}% lost")
     if impairments:

@@ -143,7 +143,7 @@ class Samples:
 
         needed = 2 * memory * _FEWEST_BATCHES
         if self._series[0].scenario.network.kind == "file":
-            advice = "use more slots, of channels that are further apart"
+            advice = "use more slots, or channels that are further apart in time or frequency"
         elif stop - start < needed < math.inf:
             advice = f"run several drops, or one of at least {start + math.ceil(needed):,} slots"
         else:

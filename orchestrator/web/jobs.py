@@ -95,6 +95,9 @@ class Jobs:
     def sweep(self, scenario: Scenario, folder: Path, baseline: str | None) -> None:
         """Start the sweep of a scenario's `[sweep]` table. One core is left free for the server."""
         workers = max(1, (os.cpu_count() or 1) - 1)
+        if scenario.faults:  # each worker then runs a process for each station
+            stations = len(scenario.network.outline(scenario.sampling).stations)
+            workers = max(1, min(workers, limits.SIDE_BY_SIDE_PROCESSES // stations))
         arguments = [f"--workers={workers}", *([f"--baseline={baseline}"] if baseline else [])]
         with self._starting:
             job = self._jobs[folder] = self._start("sweep", scenario, folder, arguments, limits.SWEEPS)

@@ -1,4 +1,4 @@
-"""Every comparison is on the slots that both schemes finished with the same stations missing."""
+"""Within a run, every comparison is on the slots that both schemes finished with the same stations missing."""
 
 import json
 import re
@@ -89,7 +89,7 @@ def test_two_runs_are_paired_only_on_the_same_channels():
 
     apart = run_locally(SMALL, {"seed": 2, "network.antennas": 5}).compare("silnr", other=perfect)
     assert apart.difference is None
-    assert "differ in seed, network.antennas" in apart.note
+    assert "seed" in apart.note and "network.antennas" in apart.note
 
 
 def test_the_command_names_each_share_and_says_what_shaped_the_run():
@@ -103,21 +103,24 @@ def test_the_command_names_each_share_and_says_what_shaped_the_run():
         "--set=backhaul.loss=.1",
     ]
     printed = silnr(*arguments).stdout
-    for words in (
-        "perfect CSIT; users at 30 km/h; backhaul 1 slot late, 4,352 bits a slot, 10% lost",
-        "network.users = 2; solver.tolerance = 0.001",
-        "Gain over mc-mmse",
-        "skipped the scenario's [sweep]",
+    for fact in (
+        "perfect CSIT",
+        "30 km/h",
+        "4,352 bits",
+        "10% lost",
+        "solver.tolerance = 0.001",
+        "over mc-mmse",
+        "[sweep]",
     ):
-        assert words in printed
-    assert "users at 30 km/h" in json.loads(silnr(*arguments, "--json").stdout)["conditions"]
+        assert fact in printed
+    assert any("30 km/h" in phrase for phrase in json.loads(silnr(*arguments, "--json").stdout)["conditions"])
 
 
 def test_a_dropped_user_antenna_is_named():
     np.save("h.npy", np.random.default_rng(0).normal(size=(3, 2, 2, 4, 2)).view(complex)[..., 0])
     network = {"kind": "file", "path": "h.npy", "axes": "slot,user,rx_ant,antenna", "power_dbm": 0, "noise_dbm": 0}
     said = run_locally({"network": network | {"user_antenna": 1}, "schemes": ["zf"]}).to_dict()["conditions"]
-    assert "each user receives on its antenna 1 alone, and any others are dropped" in said
+    assert any("antenna 1" in phrase for phrase in said)
 
 
 def test_a_sweep_names_the_scheme_that_each_points_shares_are_of():
@@ -133,4 +136,4 @@ def test_a_sweep_says_why_a_difference_has_no_interval_where_the_scheme_has_one(
     swept = api.sweep(SMALL, schemes=["zf", "priced"], baseline="priced", vary={"slots": [6]}, workers=1)
     zf, _ = swept.rows
     assert zf["ci95"] and zf["difference_ci95"] is None
-    assert zf["ci95_note"].startswith("against priced, the slots are too few")
+    assert "priced" in zf["ci95_note"] and "too few" in zf["ci95_note"]

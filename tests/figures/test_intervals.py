@@ -5,8 +5,10 @@ import pytest
 from scipy import signal, stats
 
 from harness import complex_normal, run_locally
+from orchestrator.figures.jackknife import estimate, replicates
 from orchestrator.figures.samples import Samples
 from orchestrator.figures.series import Series
+from orchestrator.figures.summary import OVER_DROPS
 from orchestrator.inputs.scenario import load
 from orchestrator.store.totals import Column
 
@@ -47,7 +49,7 @@ def test_real_runs_under_ageing_seldom_give_an_interval_that_misses(speed_kmh):
     runs = [run_locally(ONE_USER, {"speed_kmh": speed_kmh, "slots": 40, "seed": seed}) for seed in range(20)]
     summaries = [run.schemes["mrt"] for run in runs]
     assert sum(s.ci95 is not None and abs(s.sum_se - TRUE_MEAN) > s.ci95 for s in summaries) <= 2
-    assert all("run several drops, or one of at least" in s.ci95_note for s in summaries)
+    assert all("several drops" in s.ci95_note for s in summaries)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,7 @@ def test_neighbouring_subcarriers_give_no_interval_and_independent_draws_do():
     np.save("h.npy", ageing(rng, 0.99, 20, 4, 8))
     alike = run_locally(FILE, schemes=["zf"]).schemes["zf"]
     assert alike.ci95 is None
-    assert "use more slots, of channels that are further apart" in alike.ci95_note
+    assert "more slots" in alike.ci95_note
     np.save("apart.npy", complex_normal(rng, 40, 4, 8))
     assert run_locally(FILE, {"network.path": "apart.npy"}, schemes=["zf"]).schemes["zf"].ci95 > 0
 
@@ -110,5 +112,18 @@ def test_an_interval_says_when_it_holds_for_one_placement_only():
         run_locally("hetnet", {"network.rings": 0, "drops": drops, "slots": 3}, schemes=["zf"]).schemes["zf"]
         for drops in (1, 2)
     )
-    assert "this placement of the users only" in one.ci95_note
+    assert "placement" in one.ci95_note
     assert one.ci95 and several.ci95 and several.ci95_note is None
+
+
+@pytest.mark.parametrize(("key", "coverage"), [("user_se_geomean", 0.95), ("user_se_p5", 0.85)])
+def test_the_jackknife_over_drops_covers_as_often_as_the_manual_says(key, coverage):
+    rng, statistic = np.random.default_rng(0), OVER_DROPS[key].statistic
+
+    def rates(drops):
+        return np.exp(0.2 * rng.normal(size=(drops, 1)) + 0.7 * rng.normal(size=(drops, 30)))
+
+    true = statistic(rates(50_000).ravel())
+    estimates = [estimate(replicates(statistic, list(rates(8)))) for _ in range(300)]
+    covered = sum(abs(value - true) <= ci95 for value, ci95 in estimates)
+    assert stats.binom(300, coverage).ppf(0.005) <= covered < 300

@@ -50,10 +50,10 @@ def test_a_view_reads_no_more_of_a_run_with_more_drops(settings):
 
 def test_frames_are_tidy_and_agree_with_the_summary():
     results = run_locally(FAIR)
-    figures = results.to_frame().set_index("scheme")
-    assert figures.loc["silnr", "share_of_coop_ci95"] == results.schemes["silnr"].shares["share_of_coop"].ci95
+    metrics = results.to_frame().set_index("scheme")
+    assert metrics.loc["silnr", "share_of_coop_ci95"] == results.schemes["silnr"].shares["share_of_coop"].ci95
     slots = results.to_frame("slot").query("not warmup")
-    assert slots.groupby("scheme").sum_se.mean()["coop"] == pytest.approx(figures.sum_se["coop"])
+    assert slots.groupby("scheme").sum_se.mean()["coop"] == pytest.approx(metrics.sum_se["coop"])
     cells = results.to_frame("cell").query("scheme == 'silnr' and not warmup")
     assert cells.groupby("cell").se.mean().tolist() == pytest.approx(results.schemes["silnr"].cell_se)
     users = results.to_frame("user").query("scheme == 'coop' and drop == 1 and slot == 2")

@@ -19,18 +19,18 @@ from silnr import sweep
 SNR = "network.snr_db"
 
 
-def test_a_point_with_a_warm_up_has_the_figures_of_a_run():
+def test_a_point_with_a_warm_up_has_the_metrics_of_a_run():
     settings = {"schemes": ["mc-mmse", "silnr", "coop"], "drops": 3, "slots": 4, "warmup_slots": 2, "csit": "mmse"}
     swept = sweep(SMALL, vary={"fairness": ["none", "proportional"]}, overrides=settings, workers=1)
     for row in swept.rows:
         run = run_locally(SMALL, settings | row.point)
-        figures = run.schemes[row.scheme].flat() | run.compare(row.scheme, "silnr").flat()
-        shared = figures.keys() & row.figures.keys()
+        metrics = run.schemes[row.scheme].flat() | run.compare(row.scheme, "silnr").flat()
+        shared = metrics.keys() & row.figures.keys()
         assert {"sum_se", "share_of_gain_ci95", "ratio_ci95", "backhaul_bytes_per_slot", "iterations"} < shared
-        assert {key: row[key] for key in shared} == pytest.approx({key: figures[key] for key in shared}, abs=1e-9)
+        assert {key: row[key] for key in shared} == pytest.approx({key: metrics[key] for key in shared}, abs=1e-9)
 
 
-def test_any_figure_is_plotted_against_any_key():
+def test_any_metric_is_plotted_against_any_key():
     vary = {"network": {"snr_db": np.array([0.0, 10.0])}, "csit": ("perfect", "mmse")}
     swept = sweep(SMALL, vary=vary, schemes=["zf", "silnr"], workers=1)
     frame = swept.to_frame()
