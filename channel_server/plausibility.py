@@ -1,4 +1,4 @@
-"""Networks that are legal, but more likely a slip of units or numbering."""
+"""Warnings about networks that are legal, but more likely come from wrong units or wrong numbering."""
 
 from collections.abc import Iterator
 
@@ -12,15 +12,19 @@ from schemas.errors import InputError
 _PLAUSIBLE_SNR_DB = (-40, 90)
 
 
+def serving_snr_db(layout: Layout, gains: Real) -> Real:
+    """Return (streams,): the mean SNR from one antenna at the serving station's full power, or -inf with no channel."""
+    snr_db: Real = _snr_db(layout, gains)[layout.cell, np.arange(len(layout.cell))]
+    return snr_db
+
+
 def unlikely_gains(layout: Layout, gains: Real, where: str, units: str) -> Iterator[str]:
-    """Yield warnings about (stations, users) mean gains. `units` says what the right ones are."""
-    with np.errstate(divide="ignore"):
-        snr_db = 10 * np.log10(gains) + [[s.power_dbm - 10 * np.log10(layout.noise_mw)] for s in layout.stations]
-    if snr_db.max() > limits.DECIBELS:
+    """Yield warnings about (stations, streams) mean gains. `units` is a sentence that states the expected units."""
+    if (highest_db := _snr_db(layout, gains).max()) > limits.DECIBELS:
         raise InputError(
-            f"{where}: a link's SNR of {snr_db.max():.0f} dB is over the limit of {limits.DECIBELS}. {units}"
+            f"{where}: a link's SNR of {highest_db:.0f} dB is over the limit of {limits.DECIBELS}. {units}"
         )
-    own_db = snr_db[layout.cell, np.arange(len(layout.cell))]
+    own_db = serving_snr_db(layout, gains)
     reached = own_db[np.isfinite(own_db)]
     if 2 * len(reached) < len(own_db):
         yield f"{where}: {len(own_db) - len(reached)} of {len(own_db)} users have no channel to their station"
@@ -29,5 +33,12 @@ def unlikely_gains(layout: Layout, gains: Real, where: str, units: str) -> Itera
 
 
 def unlikely_numbering(layout: Layout, where: str) -> Iterator[str]:
+    """Warn if station 0 has no users, as happens when stations are numbered from 1."""
     if not len(layout.own[0]):
         yield f"{where}: the first station has no users. Stations are numbered from 0: were yours numbered from 1?"
+
+
+def _snr_db(layout: Layout, gains: Real) -> Real:
+    with np.errstate(divide="ignore"):
+        snr_db: Real = 10 * np.log10(gains) + [[s.power_dbm - 10 * np.log10(layout.noise_mw)] for s in layout.stations]
+    return snr_db

@@ -1,10 +1,10 @@
 """Channels from users' own files.
 
-`formats` lists a file's variables, `catalogue` finds them by pattern, `tensor` makes one array of them, `source` makes
-complex amplitudes of that, `drop` reads those for some users, and `network` adds the cells and powers. `signs` looks
-for a misreading, and `describe` offers readings.
+From the bottom up: `formats` lists a file's variables, `catalogue` finds variables by name or pattern, and `tensor`
+joins them into one array with known axes. `source` turns that array into complex amplitudes, and `drop` reads them for
+some users. `network` adds the cells and powers, `checks` warns of a misreading, and `keys` is the network model.
 """
 
 TEXT_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat"})
 SUFFIXES = TEXT_SUFFIXES | {".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf"}
-"""The names that stand for channels, and not for a scenario. The format itself is told from the contents."""
+"""The suffixes of channel files, as opposed to scenarios. A file's format is recognised from its contents."""

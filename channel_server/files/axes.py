@@ -77,12 +77,12 @@ def _factor(text: str, keys: Reading, key: str) -> Factor:
     return Factor(name, role, int(size) if colon else 2 if role == "re_im" else None)
 
 
-def names_an_end(names: Sequence[str]) -> bool:
+def uses_rx_or_tx(names: Sequence[str]) -> bool:
     """Whether some axis is named after the receiver or the transmitter, so that the direction decides what it is."""
     return any(word in _DOWNLINK for name in names for word in re.findall(r"\w+", name))
 
 
-def spelt(axes: Axes) -> str:
+def as_text(axes: Axes) -> str:
     return ",".join("*".join(map(str, axis)) for axis in axes)
 
 
@@ -124,7 +124,7 @@ def sized(axes: Axes, variable: Variable, known: Mapping[str, int]) -> list[list
     if not variable.size:
         raise InputError(f"'{name}' is empty. Give a link with no channel as zeros.")
     if not fits(axes, variable):
-        raise InputError(f"'{name}' has shape {shape}, which does not fit the axes {spelt(axes)}")
+        raise InputError(f"'{name}' has shape {shape}, which does not fit the axes {as_text(axes)}")
     lengths = list(zip(axes, (*shape, *[1] * len(axes)), strict=False))
     alone = {axis[0].name: length for axis, length in lengths if len(axis) == 1}
     known = {"cell": alone["station"], **known} if "station" in alone else known
@@ -137,10 +137,10 @@ def sized(axes: Axes, variable: Variable, known: Mapping[str, int]) -> list[list
         if given.count(None) > 1:
             last = next(factor for factor in reversed(axis) if factor.size is None and factor.name not in known)
             mend = "Set network.antennas" if last.name == "antenna" else f"Give a length, as in {last.name}:4"
-            raise InputError(f"network.axes: {spelt([axis])} does not say how to split {length}. {mend}.")
+            raise InputError(f"network.axes: {as_text([axis])} does not say how to split {length}. {mend}.")
         product = math.prod(size or 1 for size in given)
         if length % product or (None not in given and product != length):
             parts = " x ".join(str(size or "?") for size in given)
-            raise InputError(f"'{name}' has shape {shape}, but {spelt([axis])} is {parts}, which {length} is not")
+            raise InputError(f"'{name}' has shape {shape}, but {as_text([axis])} is {parts}, which {length} is not")
         sizes.append([size or length // product for size in given])
     return sizes

@@ -82,10 +82,10 @@ def _kept(pattern: str, moved: tuple[tuple[str, str], ...]) -> _Kept:
     return _Kept()
 
 
-def current_catalogue(pattern: str, moved: Mapping[str, str], make_sure: bool = False) -> Catalogue:
+def current_catalogue(pattern: str, moved: Mapping[str, str], refresh: bool = False) -> Catalogue:
     """Return the catalogue of the files as they now are. Every drop asks, so many files are not looked at each time."""
     kept, start = _kept(pattern, tuple(moved.items())), time.monotonic()
-    if kept.catalogue is None or make_sure or start >= kept.trusted_until:
+    if kept.catalogue is None or refresh or start >= kept.trusted_until:
         places = moved or {name: name for name in patterns.matching_paths(pattern)}
         is_current = kept.catalogue is not None and kept.catalogue.lists(places)
         spent = time.monotonic() - start

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_server.files import axes
 from channel_server.files.drop import Drop
-from channel_server.files.keys import FileNetwork
+from channel_server.files.settings import FileSettings
 from channel_server.files.source import NATIVE, Source
 from channel_server.files.tensor import CHOSEN, Tensor
 from channel_server.layout import USER_ANTENNAS, Site, strongest
@@ -32,7 +32,7 @@ def decibels(name: str, source: Source) -> list[float]:
     return [float(value) for value in values.real]
 
 
-def with_native_streams(network: FileNetwork, source: Source) -> FileNetwork:
+def with_native_streams(network: FileSettings, source: Source) -> FileSettings:
     """A native file with multi-antenna users may say how many streams each has."""
     variable = source.catalogue.first.get("streams")
     is_unset = not network.streams and not network.user_antenna
@@ -43,7 +43,7 @@ def with_native_streams(network: FileNetwork, source: Source) -> FileNetwork:
     return network.model_copy(update={"streams": int(streams)})
 
 
-def user_cells(network: FileNetwork, drop: Drop, sites: list[Site]) -> Integers:
+def user_cells(network: FileSettings, drop: Drop, sites: list[Site]) -> Integers:
     """Return the station of each of a drop's users, from 0."""
     source, given = drop.source, network.cell
     if isinstance(given, list):
@@ -61,7 +61,7 @@ def user_cells(network: FileNetwork, drop: Drop, sites: list[Site]) -> Integers:
     return np.broadcast_to(values, len(drop.users)).astype(np.int64) - base
 
 
-def _from_list(given: list[int], network: FileNetwork, drop: Drop) -> Integers:
+def _from_list(given: list[int], network: FileSettings, drop: Drop) -> Integers:
     cell, every = np.array(given, np.int64), drop.source.size("user")
     is_of_chosen = len(cell) == len(drop.users) and not isinstance(network.users, int)
     if not is_of_chosen and len(cell) != every:
@@ -103,8 +103,7 @@ def _cell_variable(source: Source, name: str, base: int | None) -> tuple[Tensor,
         order.sort(key=lambda axis: roles.index(axis[0].role))
     tensor = source.beside(name, [[], [[axes.Factor("user", "user")]], order, order[::-1]])
     values = np.unique(np.concatenate([np.unique(variable.read()) for variable in found.variables]))
-    is_our_export = "slot_cell" in source.catalogue.first
-    return tensor, _base(values.astype(np.float64), len(source.antennas), base, first.matlab and not is_our_export)
+    return tensor, _base(values.astype(np.float64), len(source.antennas), base, first.matlab and not source.is_export)
 
 
 def _base(cell: Real, stations: int, base: int | None, from_matlab: bool) -> int:

@@ -26,8 +26,8 @@ class Choice(NamedTuple):
     user_antennas: range
     frequencies_hz: tuple[float, ...] | None = None
     """For paths with delays: each band's distance from the carrier."""
-    glance: bool = False
-    """Take the first block for the whole."""
+    first_slots_only: bool = False
+    """Estimate the gains from the first slots, which is quick, and leave the other slots unchecked."""
 
 
 class Survey(NamedTuple):
@@ -85,12 +85,14 @@ class Drop:
             length = len(block[0])
             with np.errstate(over="ignore"):
                 total += [(np.abs(rows) ** 2).mean(axis=4).sum(axis=0).mean(axis=(0, 2)) for rows in block]
-            here = np.arange(min(count, length)) if self.choice.glance and length < self.slots else wanted - slot
+            here = (
+                np.arange(min(count, length)) if self.choice.first_slots_only and length < self.slots else wanted - slot
+            )
             if len(here := here[(here >= 0) & (here < length)]):
                 sampled.append(slot + here)
                 samples.append([rows[here, 0, :, 0] for rows in block])
             slot += length
-            if self.choice.glance and sum(map(len, sampled)) >= min(count, 32):
+            if self.choice.first_slots_only and sum(map(len, sampled)) >= min(count, 32):
                 break
         gains = np.array([rays.gains for rays in self.rays()]) if self.source.dopplers else total / slot
         return Survey(gains, np.concatenate(sampled), [np.concatenate(parts) for parts in zip(*samples, strict=True)])

@@ -1,7 +1,6 @@
 """A channel file as a network: its drops, with their users, cells, powers and noise."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,18 +9,16 @@ from channel_server.carrier import BANDS
 from channel_server.files import cells
 from channel_server.files.axes import SUBCARRIERS
 from channel_server.files.catalogue import Catalogue, current_catalogue, naming
+from channel_server.files.checks import misreading_warnings
 from channel_server.files.drop import Choice, Drop, drawn_users
-from channel_server.files.keys import FileNetwork
 from channel_server.files.links import FileLinks
 from channel_server.files.reading import Reading
-from channel_server.files.signs import signs_of
-from channel_server.files.signs.axes import delay_without_time, is_by_strongest
-from channel_server.files.signs.sign import Sign
+from channel_server.files.settings import FileSettings
 from channel_server.files.source import Source
 from channel_server.layout import USER_ANTENNAS, Layout, Site, linear, number_clusters
 from channel_server.model import DEFAULT_SLOTS, Links, Sampling
 from channel_server.networks.rays import Grid, RayLinks
-from channel_server.plausibility import unlikely_gains, unlikely_numbering
+from channel_server.plausibility import unlikely_gains
 from schemas import limits
 from schemas.errors import InputError
 from schemas.topics import station_login
@@ -33,9 +30,10 @@ _links = lru_cache(maxsize=2)(FileLinks)
 _drawn_users = lru_cache(maxsize=2)(drawn_users)
 
 
-def source_of(network: FileNetwork, make_sure: bool = False) -> Source:
+def source_of(network: FileSettings, refresh: bool = False) -> Source:
+    """Return the channels that the keys name. With `refresh`, look at once whether the files have changed."""
     with naming(network.path):
-        catalogue = current_catalogue(network.path, network.places, make_sure)
+        catalogue = current_catalogue(network.path, network.places, refresh)
         return _source(network.model_dump_json(include=set(Reading.model_fields)), catalogue)
 
 
@@ -44,29 +42,11 @@ def _source(reading: str, catalogue: Catalogue) -> Source:
     return Source(Reading.model_validate_json(reading), catalogue)
 
 
-def resolve(network: FileNetwork, sampling: Sampling) -> tuple[FileNetwork, Sampling]:
-    """Check all that a run will read. Write out its drops, slots, powers and noise, and its cells if they are fixed."""
-    if sampling.speed_kmh is not None:
-        raise InputError("speed_kmh cannot age a file's channels: remove it")
-    source_of(network, make_sure=True)
-    opened = Opened(network, sampling)
-    written = {"power_dbm": [site.power_dbm for site in opened.sites], "noise_dbm": opened.noise_dbm}
-    if not network.cells_vary:
-        written |= {"cell": opened.layout(0).user_cell.tolist(), "cell_base": 0}
-    sampling = replace(sampling, drops=opened.drops, slots=opened.slots)
-    with naming(network.path):
-        for drop in range(opened.drops):
-            _ = opened.drop(drop).survey  # which reads every entry, and reports a NaN
-    if network.delays and opened.bands > 1:
-        sampling = sampling.with_band_width()
-    return opened.network.model_copy(update=written), sampling
+class OpenFile:
+    """A file network that is open for reading. With `first_slots_only`, gains are estimated from the first slots."""
 
-
-class Opened:
-    """A file network that is open for reading. With `glance`, a drop's gains are taken from its first slots alone."""
-
-    def __init__(self, network: FileNetwork, sampling: Sampling, glance: bool = False) -> None:
-        self._sampling, self._glance = sampling, glance
+    def __init__(self, network: FileSettings, sampling: Sampling, first_slots_only: bool = False) -> None:
+        self._sampling, self._first_slots_only = sampling, first_slots_only
         self.source = source = source_of(network)
         with naming(network.path):
             self.network = network = cells.with_native_streams(network, source)
@@ -84,6 +64,7 @@ class Opened:
 
     @cached_property
     def drops(self) -> int:
+        """The number of drops to run."""
         network, asked, held = self.network, self._sampling.drops, self.source.size("drop")
         if self.source.tensor.has("drop"):
             if asked and asked > held:
@@ -98,6 +79,7 @@ class Opened:
 
     @cached_property
     def slots(self) -> int:
+        """The number of slots to run in each drop."""
         sampling, path, held = self._sampling, self.network.path, self.source.size("slot")
         if self.source.dopplers:
             return sampling.slots or DEFAULT_SLOTS
@@ -117,7 +99,7 @@ class Opened:
         antennas = range(source.size("user_antenna")) if network.streams else range(first, first + 1)
         from_delays = self.bands != source.size("band")
         frequencies = tuple(Grid.of(self._sampling).frequencies_hz(self.bands)) if from_delays else None
-        return _drop(source, Choice(index, users, antennas, frequencies, self._glance))
+        return _drop(source, Choice(index, users, antennas, frequencies, self._first_slots_only))
 
     def layout(self, index: int) -> Layout:
         with naming(self.network.path):
@@ -135,18 +117,14 @@ class Opened:
         sampled = self.network.covariance == "sample"
         return layout, _links(drop, tuple(layout.user_cell.tolist()), layout.streams, sampled)
 
-    def signs(self) -> Iterator[Sign]:
-        """Yield what suggests that the first drop is misread."""
+    def warnings(self) -> Iterator[str]:
+        """Yield the warnings that the first drop may be misread."""
         layout, drop, path = self.layout(0), self.drop(0), self.network.path
         with naming(path):
             gains = drop.survey.gains
-        doubts = list(unlikely_gains(layout, np.repeat(gains, layout.streams, axis=1), path, _UNITS))
-        if not is_by_strongest(drop, layout):
-            doubts += unlikely_numbering(layout, path)
-        yield from map(Sign, self.source.tensor.first.warnings)
-        yield from signs_of(drop, layout)
-        yield from (Sign(doubt.removeprefix(f"{path}: ")) for doubt in doubts)
-        yield from delay_without_time(drop, self._sampling)
+        about_snr = list(unlikely_gains(layout, np.repeat(gains, layout.streams, axis=1), path, _UNITS))
+        yield from misreading_warnings(drop, layout, self._sampling)
+        yield from (text.removeprefix(f"{path}: ") for text in about_snr)
 
     def _sites(self) -> list[Site]:
         network, antennas = self.network, self.source.antennas
@@ -196,7 +174,7 @@ class Opened:
         is_one_cluster = len(set(network.clusters or [0])) == 1
         order = "Are the axes in the right order?"
         choose = f"Set network.users to a list of some, or to a number to draw. {order}"
-        for what, size, limit, mend in (
+        for what, size, limit, advice in (
             ("antennas", max(source.antennas), limits.ANTENNAS, order),
             ("stations", len(source.antennas), limits.STATIONS, order),
             ("users", users, limits.USERS, choose),
@@ -205,4 +183,4 @@ class Opened:
             ("slots", source.size("slot") * source.size("drop"), limits.SLOTS, order),
         ):
             if size > limit:
-                raise InputError(f"{size:,} {what} is over the limit of {limit:,}. {mend}")
+                raise InputError(f"{size:,} {what} is over the limit of {limit:,}. {advice}")

@@ -41,6 +41,11 @@ class Source:
         return self.tensor.size(role)
 
     @property
+    def is_export(self) -> bool:
+        """Whether `silnr export` wrote the file."""
+        return "slot_cell" in self.catalogue.first
+
+    @property
     def variables(self) -> list[Variable]:
         """All that the channels are made of."""
         tensors = (self.tensor, self.second, self.gain, self.delays, self.dopplers)
@@ -108,7 +113,7 @@ class Source:
             )
         if keys.subcarriers == "bands" and not any(map(tensor.has, ("band", *axes.SUBCARRIERS))):
             raise InputError("network.subcarriers: no axis is named subcarrier or carrier")
-        if keys.direction == "uplink" and not keys.preset and not axes.names_an_end(keys.axes or ()):
+        if keys.direction == "uplink" and not keys.preset and not axes.uses_rx_or_tx(keys.axes or ()):
             raise InputError(
                 "network.direction says whose rx and tx are, and no axis has those names. "
                 "Leave it out, and put station and antenna in network.axes where the uplink is received."
@@ -147,7 +152,7 @@ class Source:
         mend = " Name its axes in network.gain_axes." if names == self.keys.gain else ""
         raise InputError(
             f"'{variable.name}' has shape {variable.shape}, which does not go with '{self.tensor.first.name}': "
-            f"that has shape {self.tensor.first.shape}, and the axes {axes.spelt(self.axes)}.{mend}"
+            f"that has shape {self.tensor.first.shape}, and the axes {axes.as_text(self.axes)}.{mend}"
         )
 
     def _goes_with(self, other: Tensor, whole: bool) -> bool:

@@ -167,8 +167,3 @@ def _number(key: str, value: str, mark: str | None) -> str:
     if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{grouping} '\u202f]\d{{3}})+([{mark}]\d*)?", value):
         value = re.sub(rf"[{grouping} '\u202f]", "", value)
     return value.replace(mark, ".")
-
-
-def read_sites(path: Path, model: _Model) -> list[_Site]:
-    """Return the checked rows of one CSV in metres."""
-    return [_checked(site, model, f"{path}, line {line}") for line, site in _read_rows(path, model).items()]

@@ -11,8 +11,8 @@ from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
 from channel_server.files import SUFFIXES
-from channel_server.files.describe import Description, describe
 from channel_server.files.patterns import matching_paths
+from channel_server.inspection.describe import Description, describe
 from channel_server.scenario import Scenario
 from orchestrator.web import limits
 from schemas.errors import InputError

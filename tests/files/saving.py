@@ -1,5 +1,6 @@
 """A small network, the ways in which tools save it, and how to read it back."""
 
+import json
 from pathlib import Path
 
 import h5py
@@ -17,6 +18,8 @@ CELL = np.array([0, 1, 0, 1, 1])
 NATIVE = {"h_0": H[0], "h_1": H[1], "cell": CELL, "power_dbm": np.array([10.0, 13.0]), "noise_dbm": 0.0}
 POWERS = {"power_dbm": 10, "noise_dbm": 0}
 GIVEN = {"cell": CELL.tolist(), "power_dbm": [10, 13], "noise_dbm": 0}
+WILD = Path(__file__).parent / "wild"
+CASES = {case["network"]["path"]: case for case in json.loads((WILD / "cases.json").read_text())}
 
 
 def save_v73(path, variables):
@@ -78,3 +81,16 @@ def zf(path, scenario=None, **network):
 
 def warnings_of(air):
     return list(air.scenario.network.doubts(air.scenario.sampling))
+
+
+def save_campaign(path, name="H"):
+    """Save an antenna x user x station x slot array with path losses and slow fading. Return the keys that read it."""
+    rng = np.random.default_rng(1)
+    slots = [complex_normal(rng, 8, 6, 3)]
+    for _ in range(19):
+        slots.append(0.95 * slots[-1] + 0.31 * complex_normal(rng, 8, 6, 3))
+    gains_db = rng.uniform(-125, -108, (6, 3))
+    gains_db[range(6), [0, 0, 1, 1, 2, 2]] = rng.uniform(-105, -92, 6)
+    savemat(path, {name: np.stack(slots, -1) * 10 ** (gains_db[..., None] / 20), "Nt": 8, "K": 6, "L": 3})
+    keys = {"axes": "antenna,user,station,slot", "cell": "strongest", "power_dbm": 40, "noise_dbm": -94}
+    return {"kind": "file", "path": path, "variable": name} | keys

@@ -17,7 +17,7 @@ from files.saving import CELL, GIVEN, NATIVE, POWERS, WRITERS, H, everything, op
 from scipy.io import savemat
 
 from channel_server.files import drop
-from channel_server.files.describe import describe
+from channel_server.inspection.describe import describe
 from harness import ROOT, program, run_locally, silnr
 from schemas.errors import InputError
 

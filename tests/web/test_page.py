@@ -7,9 +7,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from files.saving import save_campaign
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 from playwright.sync_api import expect
+from scipy.io import loadmat
 
 import orchestrator
 from harness import SMALL, complex_normal, misses, run_locally, silnr
@@ -149,22 +151,28 @@ def test_a_sweep_plots_any_metric_against_any_key_and_the_chart_is_saved(server,
 
 def test_a_channel_file_is_uploaded_inspected_and_run(server, page):
     name = "lab & \"roof\" 'a'"
-    np.savez(f"{name}.npz", **{"<b>H": complex_normal(np.random.default_rng(1), 8, 3, 5)})
+    network = save_campaign("h.mat")
+    np.savez(f"{name}.npz", **{"<b>H": loadmat("h.mat")["H"], "L": 3})
     page.goto(server.url)
     click(page, "Start a run")
     expect(page.locator("#upload-limit")).to_have_text("up to 500 MB")
     page.get_by_label("Upload a channel file").set_input_files(f"{name}.npz")
-    expect(page.locator("#variables")).to_contain_text("<b>H8 \N{MULTIPLICATION SIGN} 3 \N{MULTIPLICATION SIGN} 5")
-    reading = page.locator("#reading option", has_text=re.compile("8 antennas, 5 users, 3 slots"))
-    page.get_by_label("Read it as").select_option(reading.get_attribute("value"))
-    page.get_by_label("Power (dBm)").fill("12")
-    page.get_by_label("Noise (dBm)").fill("1")
+    expect(page.locator("#variables")).to_contain_text("<b>H8 \N{MULTIPLICATION SIGN} 6")
+    expect(page.locator("#file-questions")).to_contain_text("length 3 = L")
+    click(page, "Start")
+    expect(page.locator("#form-error")).to_contain_text("axis 1 of <b>H")
+    for number, axis in enumerate(network["axes"].split(","), start=1):
+        expect(page.get_by_label(f"axis {number} of")).to_have_value("")
+        page.get_by_label(f"axis {number} of").select_option(axis)
+    page.get_by_label("Which station serves").fill("strongest")
+    page.get_by_label("Transmit power of").fill("40")
+    page.get_by_label("Noise power (dBm)").press_sequentially("-94")
+    expect(page.locator("#file-result")).to_contain_text("3 stations with 8 antennas, 6 users, 20 slots, SNR")
     click(page, "Start")
     expect(page.locator("#status")).to_have_text("finished")
     expect(page.locator("#title")).to_have_text(name)
-    network = {"path": f"{name}.npz", "axes": "antenna,slot,user", "power_dbm": 12, "noise_dbm": 1}
-    direct = run_locally({"network": {"kind": "file"} | network})
-    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.2f}")
+    direct = run_locally({"network": network})
+    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.1f}")
 
     with page.expect_download() as download:
         click(page, "Export", "NPZ with channels and precoders")
@@ -177,8 +185,10 @@ def test_the_form_asks_how_many_users_to_draw_from_a_file_that_has_too_many(serv
     page.goto(server.url)
     click(page, "Start a run")
     page.get_by_role("combobox", name="Scenario").select_option("grid.npy")
-    expect(page.locator("#reading-notes")).to_contain_text("check them below: users")
-    page.get_by_label("Users to draw").fill("3")
+    page.get_by_label("axis 1 of").select_option("user")
+    page.get_by_label("axis 3 of").select_option("antenna")
+    for label, value in (("Which users should run", "3"), ("Transmit power of", "10"), ("Noise power (dBm)", "0")):
+        page.get_by_label(label).fill(value)
     page.get_by_label("How to run").select_option("local")
     click(page, "Start")
     expect(page.locator("#conditions")).to_contain_text("1 station, 3 users")

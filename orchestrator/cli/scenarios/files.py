@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -58,9 +59,9 @@ def inspect(
     file: Annotated[Path, Argument(help="A .npz, .npy, .mat, HDF5 or CSV file.", show_default=False)],
     variable: _Variable = None,
 ) -> None:
-    """List a channel file's variables, and offer the scenario lines that run it."""
-    from channel_server.files.describe import OTHERS, describe
-    from channel_server.files.inspection.lines import remark
+    """List a channel file's variables and the facts of its axes, with a scenario template to fill in."""
+    from channel_server.inspection.describe import describe
+    from channel_server.inspection.scenario_text import unasked_lines
     from orchestrator.cli.display import table
 
     found = describe(file, variable, siblings=True)
@@ -68,30 +69,27 @@ def inspect(
     table(["variable", "shape", "type", "contents"], rows, left=4)
     if found.unlisted:
         print(f"... and {found.unlisted:,} more.\n")
-    if found.offers:
-        print(found.scenario + "\n" * bool(found.notes))
-    for note in found.notes:
-        print("\n".join(remark(note)))
-    if any(note.startswith(OTHERS) for note in found.notes):
-        print("# To see the readings of one, add --variable NAME.")
+    print("\n".join(unasked_lines(found, str)))
+    if found.candidates and not found.offers:
+        print(f"\n# To be asked for each ? in turn: silnr init {shlex.quote(str(file))}")
 
 
 def _for_channels(path: Path, variable: str | None, folder: Path) -> tuple[str, bool]:
     """Return a scenario for a channel file, and whether it is ready to run. With no terminal, nothing is asked."""
-    from dataclasses import replace
-
-    from channel_server.files.describe import describe
-    from channel_server.files.inspection.lines import network_lines, remark
-    from orchestrator.cli.scenarios.questions import settle
+    from channel_server.inspection.describe import describe
+    from channel_server.inspection.scenario_text import reading_lines, unasked_lines
+    from orchestrator.cli.scenarios.questions import ask_for_reading
     from orchestrator.inputs.template import SCHEMA_FILE
 
+    def relative(channels: str) -> str:
+        return os.path.relpath(channels, folder)
+
     found = describe(path, variable, siblings=True)
-    if not found.offers:
+    if not found.candidates:
         raise InputError(f"{path}: {' '.join(found.notes)}")
-    is_asked = sys.stdin.isatty() and sys.stdout.isatty()
-    offers = [settle(found)] if is_asked else found.offers
-    beside = [{"path": os.path.relpath(offer.network["path"], folder)} for offer in offers]
-    offers = [replace(offer, network=offer.network | place) for offer, place in zip(offers, beside, strict=True)]
-    notes = [] if is_asked else [line for note in found.notes for line in remark(note)]
+    if sys.stdin.isatty() and sys.stdout.isatty():
+        lines, is_ready = reading_lines(ask_for_reading(found), relative), True
+    else:
+        lines, is_ready = unasked_lines(found, relative), bool(found.offers) and not found.offers[0].assumed
     head = [f"#:schema ./{SCHEMA_FILE}", 'schemes = ["mc-mmse", "silnr", "coop"]', ""]
-    return "\n".join([*head, *network_lines(offers), *notes, ""]), len(offers) == 1 and not offers[0].assumed
+    return "\n".join([*head, *lines, ""]), is_ready

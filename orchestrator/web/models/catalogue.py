@@ -1,9 +1,7 @@
-"""What the server has to offer: scenarios, schemes, the form's fields and channel files."""
+"""What the server has to offer: scenarios, schemes and the form's fields."""
 
 from typing import Any, Literal
 
-from channel_server.files.describe import Entry
-from channel_server.files.trial import Offer
 from orchestrator.store.records import Record
 from orchestrator.web.models import ScenarioKeys
 from schemas.schemes import Scope
@@ -59,19 +57,3 @@ class FormField(Record):
     whole: bool
     minimum: float | None
     maximum: float | None
-
-
-class ChannelFile(Record):
-    path: str
-    """What a request calls it."""
-    name: str
-
-
-class FileDescription(ChannelFile):
-    """What `silnr inspect` finds."""
-
-    entries: list[Entry]
-    unlisted: int
-    notes: list[str]
-    offers: list[Offer]
-    """The ways to read it, likeliest first. Each has a whole `network` table."""

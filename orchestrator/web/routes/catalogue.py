@@ -1,10 +1,6 @@
-"""What there is to run: built-in scenarios and schemes, the form's fields, and channel files."""
+"""What there is to run: built-in scenarios and schemes, and the form's fields."""
 
-from pathlib import PurePath
-from typing import Annotated
-
-from fastapi import APIRouter, HTTPException, Query, Request
-from starlette.requests import ClientDisconnect
+from fastapi import APIRouter
 
 from bs_agent.schemes import BUILT_IN
 from channel_server.files import SUFFIXES
@@ -18,7 +14,6 @@ from orchestrator.web.models import catalogue as models
 from orchestrator.web.routes.parameters import Place
 
 router = APIRouter()
-_BYTES = {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
 
 
 @router.get("/server")
@@ -61,36 +56,7 @@ def list_fields() -> dict[str, list[models.FormField]]:
     return form_fields()
 
 
-@router.get("/files")
-def list_files(place: Place) -> list[models.ChannelFile]:
-    """The channel files in the data folder, newest first."""
-    return [_named(path) for path in place.data.channel_files()]
-
-
-@router.post("/files", status_code=201, openapi_extra={"requestBody": _BYTES})
-async def upload_file(
-    place: Place, request: Request, name: Annotated[str, Query(examples=["channels.npz"])]
-) -> models.ChannelFile:
-    """Put the body in the data folder. What does not read as a channel file is not kept."""
-    try:
-        return _named(await place.data.receive(name, request.stream()))
-    except ClientDisconnect:
-        raise HTTPException(400, "the upload was cut short") from None
-
-
-@router.get("/files/description")
-def describe_file(place: Place, path: str) -> models.FileDescription:
-    found = place.data.describe(path)
-    return models.FileDescription(
-        **dict(_named(path)), entries=found.entries, unlisted=found.unlisted, notes=found.notes, offers=found.offers
-    )
-
-
 def _built_in(name: str) -> Scenario:
     """One that Sionna draws stays unresolved: drawing it takes seconds, and an extra that may be absent."""
     scenario = scenarios.load(name)
     return scenario if isinstance(scenario.network, ThreeGppNetwork) else resolve(scenario)
-
-
-def _named(path: str) -> models.ChannelFile:
-    return models.ChannelFile(path=path, name=PurePath(path).name)

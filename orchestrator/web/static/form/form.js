@@ -5,7 +5,7 @@ import { get, post, upload } from "../api.js";
 import { byId, html, option, showOptions } from "../dom.js";
 import { bytes } from "../format.js";
 import { changedSettings, showFields } from "./fields.js";
-import { chooseReading, showFile } from "./file.js";
+import { askedKeys, fileNetwork, showFile } from "./file.js";
 import { schemeChoices } from "./schemes.js";
 
 const form = byId("form");
@@ -60,14 +60,11 @@ async function chooseSource() {
   showFile(null);
   source = chosen.path ? { ...chosen, file: await get("/files/description", { path: chosen.path }) } : chosen;
   byId("description").textContent = source.description ?? "";
-  showFile(source.file);
-  showKeys();
+  if (source.file) source.scenario = { network: { kind: "file" } };
+  const asked = askedKeys(source.file);
+  showFields(offered.fields[source.scenario.network.kind].filter(({ key }) => !asked.includes(key)), source.scenario);
+  await showFile(source.file);
   showSchemesAndGrid(source.scenario);
-}
-
-function showKeys() {
-  if (source.file) source.scenario = source.request = { network: chooseReading(source.file) };
-  showFields(offered.fields[source.scenario.network.kind], source.scenario);
 }
 
 function showSchemesAndGrid(scenario) {
@@ -102,7 +99,8 @@ async function start() {
   const schemes = chosenSchemes();
   if (!source) throw new Error("Choose a scenario.");
   if (!schemes.length) throw new Error("Choose at least one scheme.");
-  const request = { scenario: source.request, schemes, settings: [...changedSettings(), ...lines(form.settings)] };
+  const scenario = source.file ? { network: await fileNetwork() } : source.request;
+  const request = { scenario, schemes, settings: [...changedSettings(), ...lines(form.settings)] };
   if (dialog.dataset.kind === "sweep") {
     const vary = [...form.vary].flatMap(({ value }, i) => (value.trim() ? [`${value}=${form.values[i].value}`] : []));
     location.hash = sweepAddress((await post("/sweeps", { ...request, vary, baseline: form.baseline.value || null })).id);
@@ -128,7 +126,6 @@ async function working(action, word = "Reading…") {
 }
 
 form.scenario.addEventListener("change", () => working(chooseSource));
-byId("reading").addEventListener("change", showKeys);
 byId("upload").addEventListener("change", () => working(uploadFile, "Uploading…"));
 form.addEventListener("input", ({ target }) => ["scheme", "more_schemes"].includes(target.name) && showBaselines());
 byId("cancel").addEventListener("click", () => dialog.close());

@@ -1,8 +1,8 @@
-"""A misread file is warned of, with the key that mends it. A file that is read rightly is not."""
+"""A misread file is warned of, with the key that corrects it. A file that is read correctly is not."""
 
 import numpy as np
 import pytest
-from files.saving import GIVEN, POWERS, H, opened
+from files.saving import CELL, GIVEN, POWERS, H, opened, warnings_of
 from scipy.io import savemat
 
 from harness import complex_normal
@@ -21,12 +21,11 @@ def by_station(rng, slots, users, antennas, deviation_db=12, new_placements=Fals
 
 def warnings(variables, scenario=None, **network):
     np.savez("h.npz", **variables)
-    air = opened("h.npz", scenario, **POWERS | network)
-    return list(air.scenario.network.doubts(air.scenario))
+    return warnings_of(opened("h.npz", scenario, **POWERS | network))
 
 
 @pytest.mark.parametrize(
-    ("variables", "network", "mend"),
+    ("variables", "network", "advice"),
     [
         ({"H": complex_normal(RNG, 1, 1, 64, 3, 4, 1, 2)}, {"preset": "sionna", "cell": [0]}, 'direction = "uplink"'),
         ({"a": PATHS, "tau": np.ones((1, 5, 1, 6))}, {"preset": "sionna"}, "antenna,path,time"),
@@ -40,7 +39,7 @@ def warnings(variables, scenario=None, **network):
         (
             {f"{name}{u}": part(H[0, :, u]) for u in range(5) for name, part in (("re", np.real), ("im", np.imag))},
             {"variable": "re<user>", "axes": "slot,antenna"},
-            'imaginary = "im<user>"',
+            "same shape: im<user>",
         ),
         ({"H": H[0], "num_APs": 2}, FLAT, "network.antennas = 2"),
         (
@@ -51,30 +50,46 @@ def warnings(variables, scenario=None, **network):
         (
             {"g": 20 * np.log10(abs(H[0])) - 40, "ph": np.angle(H[0])},
             FLAT | {"variable": "g"},
-            '"db", and network.phase to "ph"',
+            'unit = "db"',
         ),
-        ({"g": abs(H[0]), "p": np.angle(H[0])}, FLAT | {"variable": "g"}, 'network.phase to "p"'),
+        ({"g": abs(H[0]), "p": np.angle(H[0])}, FLAT | {"variable": "g"}, "name the phases in network.phase"),
         ({"g": abs(H[0]), "p": np.angle(H[0], deg=True)}, FLAT | {"phase": "p"}, 'phase_unit = "deg"'),
-        ({"Hr": H[0].real, "Hi": H[0].imag, "x": H[1].real}, FLAT | {"variable": "Hr"}, 'imaginary = "Hi"'),
-        ({"H": np.stack([H[0].real, H[0].imag], 1)}, {"axes": "slot,slot,user,antenna"}, '"slot,re_im,user,antenna"'),
+        ({"Hr": H[0].real, "Hi": H[0].imag, "x": H[1].real}, FLAT | {"variable": "Hr"}, "same shape: Hi, x"),
+        ({"H": np.stack([H[0].real, H[0].imag], 1)}, {"axes": "slot,slot,user,antenna"}, "call their axis re_im"),
         ({"H": H[0].view(float)}, FLAT, "antenna*re_im"),
         ({"H": H[0], "beta": np.arange(1.0, 6)}, FLAT, 'gain = "beta", gain_axes = "user"'),
+        ({"H": 0.01 * H[0], "xi": np.full((1, 5), 91.5)}, FLAT, "'xi' has a value for each user or link"),
+        (
+            {"H": H, "PL": np.full((5, 2), 91.0), "serving": CELL + 1},
+            {"axes": "station,slot,user,antenna", "cell": "serving"},
+            'gain = "PL", gain_axes = "user,station"',
+        ),
+        ({"H": 0.5 + 0.5j + H[0] / 10}, FLAT, "constant offset"),
     ],
 )
-def test_a_slip_is_named_with_its_mend(variables, network, mend):
-    (warning,) = warnings(variables, **network)
-    assert mend in warning
+def test_a_misreading_is_named_with_its_correction(variables, network, advice):
+    (warning,) = (text for text in warnings(variables, **network) if "no users" not in text)
+    assert advice in warning
 
 
 def test_six_axes_in_a_matlab_file_could_be_either_of_sionnas_forms():
     savemat("h.mat", {"H": H.transpose(2, 0, 3, 1)[:, None, :, :, None]})
     air = opened("h.mat", preset="sionna", **POWERS, cell=[0])
-    assert "Sionna RT, which has no batch" in next(air.scenario.network.doubts(air.scenario))
+    assert "Sionna RT, which has no batch" in warnings_of(air)[0]
 
 
-def test_a_station_that_is_nobodys_strongest_is_no_slip_of_numbering():
-    keys = {"axes": "station,slot,user,antenna", **GIVEN}
-    assert warnings({"H": H * [[[[0.01]]], [[[1]]]]}, **keys | {"cell": "strongest"}) == []
+@pytest.mark.parametrize(
+    ("gains", "cell", "text"),
+    [
+        ([0.01, 1], "strongest", "station 0 has no"),
+        ([1, 1], [0] * 5, "station 1 has no"),
+        ([1, 0.5], [1] * 5, "from 1?"),
+    ],
+)
+def test_a_station_with_no_users_is_warned_of(gains, cell, text):
+    keys = {"axes": "station,slot,user,antenna", **GIVEN, "cell": cell}
+    (warning,) = warnings({"H": H * np.reshape(gains, (2, 1, 1, 1))}, **keys)
+    assert text in warning
 
 
 @pytest.mark.parametrize("key", ["backhaul", "csit_delay_slots"])
@@ -100,7 +115,8 @@ def test_fading_alone_raises_no_suspicion(slots, users, antennas):
     rng = np.random.default_rng(3)
     for _ in range(10):
         h = np.array(by_station(rng, slots, users, [antennas] * 3, deviation_db=4))
-        assert warnings({"H": h}, axes="station,slot,user,antenna", cell="strongest") == []
+        found = warnings({"H": h}, axes="station,slot,user,antenna", cell="strongest")
+        assert [text for text in found if "no users" not in text] == []
         placements = by_station(rng, slots, users, [antennas], new_placements=True)[0]
         for one_station in (h[0], placements, h[0, :1].repeat(slots, axis=0)):
             assert warnings({"H": one_station}, **FLAT) == []

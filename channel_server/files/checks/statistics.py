@@ -1,4 +1,4 @@
-"""What fading alone would not do to a sample of channels."""
+"""Statistical tests on a sample of channels, for patterns that fading alone would not cause."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ _STEP_DB = 5.0
 _BY_CHANCE = 0.002
 
 
-def like_paths(powers: Real, along: Integers) -> str | None:
-    """Say why (slots, links) powers look like paths or taps, given each slot's place `along` one axis."""
+def resemblance_to_paths(powers: Real, along: Integers) -> str | None:
+    """Return why (slots, links) powers look like paths or taps, or None. `along` is each slot's index on one axis."""
     places = np.unique(along)
     profiles = np.array([powers[along == place].mean(axis=0) for place in places])
     profiles = profiles[:, profiles.any(axis=0)]
@@ -18,11 +18,11 @@ def like_paths(powers: Real, along: Integers) -> str | None:
         return None
     is_zero = profiles == 0
     if is_zero[-1].mean() > 0.2 and (is_zero[1:] >= is_zero[:-1]).all():
-        return "its links end in zeros, as a padded list of paths does"
+        return "the links end in zeros, as a padded list of paths does"
     half = len(places) // 2
     falls = profiles[:half].mean(axis=0) > 5 * profiles[-half:].mean(axis=0)
     if len(places) >= 3 and len(falls) >= 2 and falls.mean() >= 0.75:
-        return "its links' power falls along it, as in a delay profile"
+        return "the links' power falls along that axis, as in a delay profile"
     return None
 
 
@@ -72,7 +72,7 @@ def _groups(db: Real) -> int | list[int] | None:
     return best[0] if len(set(best)) == 1 else best
 
 
-def misassigned(sample: list[Complex], layout: Layout) -> float:
+def misassigned_share(sample: list[Complex], layout: Layout) -> float:
     """Return the share of slots in which a user hears another station far better than its own, or 0 if that is rare.
 
     Under Rayleigh fading the ratio of two equal links' powers has an F distribution, with the degrees of freedom that

@@ -1,1 +1,0 @@
-"""Finds the readings of a file that run, for `describe`."""
