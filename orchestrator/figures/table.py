@@ -170,6 +170,8 @@ def _notes(view: Overview, name: str, live: bool) -> Iterator[str]:
         yield f"only {summary.slots:,} of {total:,} slots were run"
     if summary.ci95_note:
         yield summary.ci95_note
+    if METRICS[view.leading[0]].over_drops and view.scenario.drops == 1:
+        yield "the geometric mean and the 5th percentile need two drops or more for an interval"
     pairs: list[tuple[str, str, float | None, Share | Comparison]] = [
         (share.of, _SHARE_OF[key], share.value, share) for key, share in _shown_shares(view, name).items()
     ]

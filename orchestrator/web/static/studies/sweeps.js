@@ -78,7 +78,12 @@ export class SweepView extends View {
     if (subject) subject.width = 3.6;
     drawLines(shown, across, metric, looks);
     showRows(shown, across, [metric, ...metrics.filter((other) => other !== metric && [...leading, "served"].includes(other.key))], looks);
-    const remarks = [metric.interval && "Bands are 95% intervals", baseline && `The baseline is ${baseline}`, metric.caveat];
+    const remarks = [
+      hasIntervals(shown, metric) ? "Bands are 95% intervals" : "These points have no interval",
+      baseline && `The baseline is ${baseline}`,
+      ...new Set(shown.map(({ figures }) => figures.ci95_note && `Note: ${figures.ci95_note}`)),
+      metric.caveat,
+    ];
     byId("sweep-note").textContent = remarks.filter(Boolean).map((text) => `${text}.`).join(" ");
   }
 }
@@ -88,6 +93,8 @@ function showKeys(keys) {
   byId("sweep-fixed").replaceChildren(...keys.map(({ label, values }) =>
     html("label", {}, label, html("select", {}, values.map((value, i) => option(i, valueText(value)))))));
 }
+
+const hasIntervals = (rows, metric) => rows.some(({ figures }) => (figures[metric.interval] ?? null) !== null);
 
 const scaled = (metric, value) => ((value ?? null) === null ? null : value * (metric.percent ? 100 : 1));
 
@@ -100,7 +107,7 @@ function drawLines(rows, across, metric, looks) {
     label,
     x: own.map(({ point }) => xOf(point[across.key])),
     y: own.map(({ figures }) => scaled(metric, figures[metric.key])),
-    margins: metric.interval && own.map(({ figures }) => scaled(metric, figures[metric.interval])),
+    margins: hasIntervals(own, metric) && own.map(({ figures }) => scaled(metric, figures[metric.interval])),
     ...looks[label],
   }));
   if (!series.length) return chart.clear("These points do not have that metric.");
