@@ -172,7 +172,7 @@ def test_a_channel_file_is_uploaded_inspected_and_run(server, page):
     expect(page.locator("#status")).to_have_text("finished")
     expect(page.locator("#title")).to_have_text(name)
     direct = run_locally({"network": network})
-    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.1f}")
+    expect(page.locator("#compare")).to_contain_text(f"{direct.schemes['silnr'].sum_se:.2f}")
 
     with page.expect_download() as download:
         click(page, "Export", "NPZ with channels and precoders")
