@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from orchestrator.figures.table import Column
 
-_COLUMN_CHARACTERS = 58
+_COLUMN_CHARACTERS = 62
 """About how many characters fit across one column of a two-column page. A wider table spans both columns."""
 _SYMBOLS = {character: f"\\{character}" for character in "&%#_"} | {
     "$": r"{\char36}", "{": r"$\{$", "}": r"$\}$", "\\": r"$\backslash$", "~": r"$\sim$", "^": r"\^{}",

@@ -6,7 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from orchestrator.figures.series import DropReader
+from orchestrator.figures import jackknife
+from orchestrator.figures.series import DropReader, DropSpans, Series
 from schemas.arrays import Real
 
 SE = "bit/s/Hz"
@@ -32,6 +33,11 @@ class OverDrops:
     """No ratio is given to a baseline whose value is smaller than this."""
     ratio_key: str | None = None
     """The key of its ratio to the baseline in a sweep. By default, `<key>_ratio`."""
+
+    def replicates(self, series: Series, drops: DropSpans) -> Real | None:
+        """Return one scheme's `jackknife.replicates` of the metric, or None if the run does not have the metric."""
+        samples = series.cached(self.read, drops)
+        return None if samples is None else jackknife.replicates(self.statistic, samples)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from channel_server.networks.fading import slot_correlation
 from channel_server.networks.scattering import Scattering
 from channel_server.scenario import Linkage, Scenario
-from orchestrator.figures.jackknife import replicates, student
+from orchestrator.figures.jackknife import student
 from orchestrator.figures.metric import OverDrops
 from orchestrator.figures.series import DropSpans, Series, between, cut, drop_spans, drops_begun
 from orchestrator.store.totals import Column
@@ -98,8 +98,7 @@ class Samples:
         drops = DropSpans(*_without(drop_spans(self._count, self._length, self._warmup, self._most), self._excluded))
         if not len(drops.spans):  # in a view of a long run, all the sampled drops can be left out
             return [np.array([np.nan])] * len(self._series)
-        read = (one.by_drop(metric.read, drops) for one in self._series)
-        return [None if samples is None else replicates(metric.statistic, samples) for samples in read]
+        return [one.cached(metric.replicates, drops) for one in self._series]
 
     @cached_property
     def _sums(self) -> Real:

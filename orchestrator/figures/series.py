@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from orchestrator.store import totals
 from orchestrator.store.totals import Column
 from schemas.arrays import Integers, Real
 
+T = TypeVar("T")
 _ROWS_AT_ONCE = 500
 
 Missing = Mapping[int, frozenset[int]]
@@ -59,7 +60,7 @@ class Series:
     most: int | None = None
     """Read about this many rows at most for one metric, however long the run is. None reads them all."""
     _sums: dict[int, float] = field(default_factory=dict, init=False)
-    _by_drop: dict[tuple[DropReader, bytes], Sequence[Real] | None] = field(default_factory=dict, init=False)
+    _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def total(self) -> Real:
@@ -102,12 +103,13 @@ class Series:
         sums = np.add.reduceat(self.user_means(drops.spans) * sizes, drops.firsts)
         return list(sums / np.add.reduceat(sizes, drops.firsts))
 
-    def by_drop(self, read: DropReader, drops: DropSpans) -> Sequence[Real] | None:
-        """Return `read(self, drops)`, from a cache: several metrics and comparisons read the same samples."""
-        key = read, drops.spans.tobytes()
-        if key not in self._by_drop:
-            self._by_drop[key] = read(self, drops)
-        return self._by_drop[key]
+    def cached(self, compute: Callable[["Series", DropSpans], T], drops: DropSpans) -> T:
+        """Return `compute(self, drops)` from a cache, because several metrics and comparisons need the same values."""
+        key = compute, drops.spans.tobytes()
+        if key not in self._cache:
+            self._cache[key] = compute(self, drops)
+        result: T = self._cache[key]
+        return result
 
     def cell_means(self, spans: Integers) -> Real:
         """Return (spans, stations): each cell's mean rate over each span, in bit/s/Hz."""

@@ -135,12 +135,18 @@ class SweepResults:
         points = defaultdict(list)
         for row, cell in zip(self.rows, cells, strict=True):
             points[tuple(map(as_text, row.point.values()))].append(cell)
-        header = [latex.escape(key_label(swept)) for swept in self.grid]
-        header += [(latex.bold if name == self.subject else str)(latex.escape(names[name])) for name in self._schemes]
+        # A scheme's parameters go on a second line, so that a table of many schemes still fits the page.
+        header = [[latex.escape(key_label(swept)) for swept in self.grid], [""] * len(self.grid)]
+        for name in self._schemes:
+            title, bracket, parameters = names[name].partition("(")
+            header[0].append((latex.bold if name == self.subject else str)(latex.escape(title)))
+            header[1].append(latex.escape(bracket + parameters))
         intervals = ", ± 95% intervals" if any(row[metric.interval] for row in self.rows) else ""
         caption = " ".join([caption or f"{self.name}. {metric.label}{intervals}.", *table.caveats([metric])])
         rows = [[*map(latex.escape, point), *own] for point, own in points.items()]
-        return latex.table([header], rows, caption, "l" * len(self.grid) + "r" * len(self._schemes))
+        return latex.table(
+            [line for line in header if any(line)], rows, caption, "l" * len(self.grid) + "r" * len(self._schemes)
+        )
 
     def __repr__(self) -> str:
         points = f"{self.done} of {self.total} points of {', '.join(self.grid)}"
