@@ -1,4 +1,4 @@
-"""Has Sionna draw drops, in a process that then ends, and keeps them in the user's cache."""
+"""Draws drops with Sionna. It runs in a process of its own, so that its memory is freed before the run starts."""
 
 import logging
 import os
@@ -6,21 +6,22 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 
+from channel_server.networks.tr38901 import cache
 from channel_server.networks.tr38901.drop import Setting
-from schemas.errors import InputError, RunError
+from schemas.errors import IN_COMPOSE, InputError, RunError
 from schemas.section import Section
 
-_MISSING = "network: TR 38.901 channels are drawn by Sionna, which is not installed. Type: pip install '.[3gpp]'"
 _PROGRESS_LINES = 10
 
 _log = logging.getLogger("silnr")
 
 
-class Order(Section):
+class DrawRequest(Section):
+    """What the drawing process reads on its standard input."""
+
     setting: Setting
     seed: int
     fast_fading: bool
@@ -28,36 +29,39 @@ class Order(Section):
     """Where to write each drop."""
 
 
-def cache() -> Path:
-    """Return the folder for what this version of Sionna draws."""
-    try:
-        release = version("sionna-no-rt")
-    except PackageNotFoundError:
-        release = "other"
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "silnr" / f"sionna-{release}"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return Path(tempfile.mkdtemp(prefix="silnr-drops-"))
-    return folder.absolute() if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="silnr-drops-"))
-
-
 def check_installed() -> None:
     if not all(map(find_spec, ("torch", "sionna"))):
-        raise InputError(_MISSING)
+        raise InputError(_how_to_get_sionna())
+
+
+def cached_or_drawn(setting: Setting, seed: int, drops: Sequence[int]) -> list[Path]:
+    """Return the files of some drops in the cache. Draw those that are missing or damaged."""
+    check_installed()
+    found = {drop: path for drop in drops if (path := cache.find(setting.file_name(seed, drop)))}
+    if missing := [drop for drop in drops if drop not in found]:
+        found.update(zip(missing, draw(setting, seed, missing, cache.writable_folder()), strict=True))
+    return [found[drop] for drop in drops]
 
 
 def draw(setting: Setting, seed: int, drops: Sequence[int], folder: Path, fast_fading: bool = True) -> list[Path]:
-    """Return the files of some drops in `folder`, having drawn those that were not there."""
+    """Draw some drops into `folder`, and return their files."""
     paths = {drop: folder / setting.file_name(seed, drop) for drop in drops}
-    if missing := {drop: path for drop, path in paths.items() if not path.exists()}:
-        keys = Setting(**{key: getattr(setting, key) for key in Setting.model_fields})
-        _run(Order(setting=keys, seed=seed, fast_fading=fast_fading, paths=missing))
+    keys = Setting(**{key: getattr(setting, key) for key in Setting.model_fields})
+    _run(DrawRequest(setting=keys, seed=seed, fast_fading=fast_fading, paths=paths))
     return list(paths.values())
 
 
-def _run(order: Order) -> None:
-    command, count = [sys.executable, "-P", "-m", f"{__package__}.with_sionna"], len(order.paths)
+def _how_to_get_sionna() -> str:
+    if os.getenv(IN_COMPOSE):
+        return (
+            "network: TR 38.901 channels are drawn by Sionna, which the containers do not have. On the host, run "
+            "`silnr compose` with this scenario: it draws the channels there. Then run `docker compose up`."
+        )
+    return "network: TR 38.901 channels are drawn by Sionna, which is not installed. Type: pip install '.[3gpp]'"
+
+
+def _run(request: DrawRequest) -> None:
+    command, count = [sys.executable, "-P", "-m", f"{__package__}.with_sionna"], len(request.paths)
     _log.info(f"Drawing {count} drop{'s' * (count > 1)} of TR 38.901 with Sionna.")
     with (
         tempfile.TemporaryFile("w+") as errors,
@@ -66,7 +70,7 @@ def _run(order: Order) -> None:
         assert process.stdin and process.stdout
         try:
             with process.stdin:
-                process.stdin.write(order.model_dump_json())
+                process.stdin.write(request.model_dump_json())
             for done, _ in enumerate(process.stdout, 1):
                 if done == count or done % -(-count // _PROGRESS_LINES) == 0:
                     _log.info(f"Drawn {done} of {count}.")
@@ -77,5 +81,5 @@ def _run(order: Order) -> None:
             errors.seek(0)
             last = errors.read().strip().rpartition("\n")[2] or f"it ended with status {status}"
             if last.startswith(("ImportError", "ModuleNotFoundError")):
-                raise InputError(f"{_MISSING} ({last})")
+                raise InputError(f"{_how_to_get_sionna()} ({last})")
             raise RunError(f"Sionna could not draw a drop: {last}")

@@ -1,7 +1,9 @@
 """One drop of TR 38.901: the keys that decide it, what is drawn for it, and its rays."""
 
 import hashlib
+import tokenize
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -21,6 +23,8 @@ from schemas.errors import InputError
 from schemas.section import ANY_CASE, NUMBER, Positive, Probability, Section
 
 FORMAT = 1
+DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
+"""What reading a damaged `.npz` file can raise."""
 BEARINGS_DEG = (30.0, 150.0, 270.0)
 """Of a site's sectors."""
 _CARRIER_MHZ = (500, 100_000)
@@ -94,7 +98,7 @@ def read(path: Path, names: tuple[str, ...]) -> Drawn:
             return {name: file[name] for name in names}
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except DAMAGE as error:
         raise InputError(f"{path}: this drop cannot be read ({error}). Delete the file to draw it again.") from None
 
 

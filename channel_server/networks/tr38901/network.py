@@ -76,10 +76,7 @@ class ThreeGppNetwork(Setting, NetworkModel):
         at_hand = {Path(path).name: path for path in self.draws if Path(path).is_file()}
         paths = {drop: at_hand.get(self.file_name(sampling.seed, drop)) for drop in range(sampling.drops or 1)}
         if missing := [drop for drop, path in paths.items() if path is None]:
-            drawing.check_installed()
-            paths.update(
-                zip(missing, map(str, drawing.draw(self, sampling.seed, missing, drawing.cache())), strict=True)
-            )
+            paths.update(zip(missing, map(str, drawing.cached_or_drawn(self, sampling.seed, missing)), strict=True))
         return self.model_copy(update={"draws": list(paths.values())})
 
     def layout(self, sampling: Sampling, drop: int) -> Layout:

@@ -1,6 +1,6 @@
-"""Steps 1 to 9 of TR 38.901, drawn by Sionna. Only a process of its own imports this, and with it torch.
+"""Steps 1 to 9 of TR 38.901, drawn by Sionna. Only the drawing process imports this module and torch.
 
-It reads an `Order` on stdin, writes each drop's file, and prints a line for each.
+It reads a `DrawRequest` on stdin, writes each drop's file, and prints a line for each.
 """
 
 import sys
@@ -15,19 +15,19 @@ from sionna.phy.channel import tr38901
 from sionna.sys import gen_tr38901_multicell_topology
 
 from channel_server.networks.tr38901.clusters import RAYS
-from channel_server.networks.tr38901.drawing import Order
+from channel_server.networks.tr38901.drawing import DrawRequest
 from channel_server.networks.tr38901.drop import BEARINGS_DEG, FORMAT, Drawn, Setting, sectors
 from channel_server.randomness import Stream, generator
 
 _RELEASE = "16.1"
-"""Of the parameter tables: those on which 3GPP's calibration was run."""
+"""The version of TR 38.901's parameter tables on which 3GPP's calibration was run."""
 _TWO_KINDS_OF_WALL_MHZ = 6000
 
 
 def large_scale(setting: Setting, seed: int, walls: str, stop: int | None = None) -> tuple[Any, Any]:
     """Return Sionna's scenario and its large-scale parameters, with the sectors before `stop`.
 
-    Co-sited sectors share all that is drawn, so it has one station a site.
+    Co-sited sectors share all that is drawn, so Sionna is given one station for each site.
     """
     config.seed, config.precision, config.device = seed, "double", "cpu"
     carrier_hz = 1e6 * setting.carrier_mhz
@@ -56,13 +56,14 @@ def large_scale(setting: Setting, seed: int, walls: str, stop: int | None = None
 
 
 def small_scale(scenario: Any, parameters: Any) -> Any:
+    """Return the clusters' delays, powers, angles and cross-polarisation ratios: steps 5 to 9."""
     rays = tr38901.RaysGenerator(scenario)
     rays.topology_updated_callback()
     return rays(parameters)
 
 
 def as_arrays(scenario: Any, parameters: Any, rays: Any | None) -> Drawn:
-    """With no `rays`, every link is its direct ray alone."""
+    """Return Sionna's draws as numpy arrays. With no `rays`, every link has only its direct ray."""
     direct = [scenario.los_zod, scenario.los_aod, scenario.los_zoa, scenario.los_aoa]
     links = scenario.los.shape
     tensors = {
@@ -92,11 +93,12 @@ def as_arrays(scenario: Any, parameters: Any, rays: Any | None) -> Drawn:
 
 
 def draw(setting: Setting, seed: int, drop: int, fast_fading: bool) -> Drawn:
+    """Draw one drop, and give each user the sector with the highest mean gain."""
     rng = generator(seed, Stream.PLACEMENT, drop)
-    its_seed = int(rng.integers(2**32))
+    sionna_seed = int(rng.integers(2**32))
     # Sionna has one kind of building a drop. The same seed places the same users in the other kind.
-    other, behind_thick_walls = large_scale(setting, its_seed, "high", stop=1)
-    scenario, parameters = large_scale(setting, its_seed, "low")
+    other, behind_thick_walls = large_scale(setting, sionna_seed, "high", stop=1)
+    scenario, parameters = large_scale(setting, sionna_seed, "low")
     if setting.carrier_mhz >= _TWO_KINDS_OF_WALL_MHZ:
         thick = torch.from_numpy(rng.random(scenario.num_ut) < setting.high_loss_share)
         through_walls = behind_thick_walls.pathloss - other.basic_pathloss
@@ -106,14 +108,15 @@ def draw(setting: Setting, seed: int, drop: int, fast_fading: bool) -> Drawn:
 
 
 def main() -> None:
-    order = Order.model_validate_json(sys.stdin.read())
+    request = DrawRequest.model_validate_json(sys.stdin.read())
     torch.set_num_threads(1)
-    for drop, path in order.paths.items():
-        drawn = draw(order.setting, order.seed, drop, order.fast_fading)
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".part", delete=False) as draft:
+    for drop, path in request.paths.items():
+        drawn = draw(request.setting, request.seed, drop, request.fast_fading)
+        with tempfile.TemporaryDirectory(dir=path.parent, suffix=".part") as folder:
+            draft = Path(folder, path.name)
             np.savez_compressed(draft, allow_pickle=False, version=FORMAT, **drawn)
-        Path(draft.name).chmod(0o644)  # a container reads it as another user
-        Path(draft.name).replace(path)
+            draft.chmod(0o644)  # a container reads the file as another user
+            draft.replace(path)
         print(drop, flush=True)
 
 
