@@ -1,5 +1,6 @@
 """Asks the questions about a channel file in a terminal, for `silnr init`."""
 
+import shutil
 import textwrap
 
 import typer
@@ -63,8 +64,9 @@ def _ask_step(questions: list[Question]) -> dict[str, str]:
 
 
 def _answer(question: Question, reminder: str) -> str:
+    text = question.text + reminder
     while True:
-        answer = str(typer.prompt(printable(question.text + reminder))).strip()
+        answer = str(typer.prompt(printable(text), prompt_suffix=" " if text.endswith("?") else ": ")).strip()
         try:
             question.check(answer)
         except InputError as error:
@@ -76,4 +78,5 @@ def _answer(question: Question, reminder: str) -> str:
 def _say(text: str) -> None:
     if text.startswith("\n"):
         print()
-    print(textwrap.fill(printable(text.lstrip("\n")), 118, subsequent_indent="    ", break_on_hyphens=False))
+    width = min(shutil.get_terminal_size().columns, 120) - 2
+    print(textwrap.fill(printable(text.lstrip("\n")), width, subsequent_indent="  ", break_on_hyphens=False))
