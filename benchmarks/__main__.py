@@ -8,7 +8,19 @@ import numpy as np
 
 from bs_agent.precoders import compiled
 
-NAMES = ("solver", "steps", "batching", "engines", "throughput", "uma", "scaling", "footprint", "opening", "soak")
+NAMES = (
+    "solver",
+    "steps",
+    "greedy",
+    "batching",
+    "engines",
+    "throughput",
+    "uma",
+    "scaling",
+    "footprint",
+    "opening",
+    "soak",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -6,8 +6,9 @@ from benchmarks.measure import Row, medians, seconds
 from bs_agent import precode
 from bs_agent.batching import answer_side_by_side
 from bs_agent.station import Station
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.resolve import resolve
+from channel_server.slot import Slot
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load

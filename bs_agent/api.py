@@ -1,5 +1,6 @@
 """One station's precoder from Python, with no broker and no scenario."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,9 +18,11 @@ from bs_agent.precoders.silnr import Silnr
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes import functions
 from bs_agent.schemes.problem import Problem, Seat
-from schemas.arrays import Complex
+from schemas.arrays import Complex, Flags
 from schemas.errors import InputError
 from schemas.explain import explain
+from schemas.inputs import UserInputs
+from schemas.inputs import given as present
 from schemas.solver import Solver, Step
 
 
@@ -65,6 +68,10 @@ def precode(
     accelerate: bool = True,
     leakage_cap: float | None = None,
     step: Step = "numpy",
+    prices: ArrayLike | None = None,
+    interference: ArrayLike | None = None,
+    outsiders: int = 0,
+    active: ArrayLike | None = None,
 ) -> Precoding:
     """Compute one station's precoder from its local CSIT.
 
@@ -74,7 +81,7 @@ def precode(
     Args:
         own: (K, N) channel estimates to the station's own users.
         others: (U, N) channel estimates to the users of other cells, or None.
-        scheme: a local scheme's name, or a function of a `LocalCsit`.
+        scheme: a local scheme's name, ``"priced"``, or a function of a `LocalCsit`.
         power: the transmit power, linear.
         noise: noise and outside interference in the unit of `power`: one number, or K + U of them.
         own_errors: (K, N, N) error covariances ``E[e^H e]``, for the error e of each row.
@@ -82,6 +89,11 @@ def precode(
         weights: (K,) weights of the users' rates.
         start: ``"mc-mmse"``, ``"zf"``, or an earlier (N, K) precoder as a warm start.
         tolerance, epsilon, max_iterations, accelerate, leakage_cap, step: as in a scenario's ``[solver]``.
+        prices: for ``"priced"``: (K + U,) the weighted nats that each user loses to one unit of interference power.
+        interference: for ``"priced"``: (K,) the noise and other stations' power at the own users, in the unit of
+            `power`. By default it is `noise`. Zeros mean that no report has arrived yet, and give SILNR's precoder.
+        outsiders: how many of the last rows of `others` lie outside the cluster. ``"priced"`` starts without them.
+        active: (K + U,) flags. The other rows are left out, and their users get zero columns.
 
     Example:
         >>> result = precode([[3, 4j]], power=4)
@@ -89,26 +101,29 @@ def precode(
         100
     """
     record = schemes.load(scheme) if isinstance(scheme, str) else functions.record(scheme, "the function", {})
-    if record.traits.scope != "local":
-        needs = "the CSIT of a whole cluster" if record.traits.cooperative else "the reports of a network's users"
-        raise InputError(f"'{record.name}' needs {needs}: use silnr.run")
+    _check_scope(record, has_prices=prices is not None)
     rule, warm = (start, None) if isinstance(start, str) else ("warm", start)
     solver = record.settings(_solver(rule, tolerance, epsilon, max_iterations, accelerate, leakage_cap, step))
     given = Arguments(own, others, power, noise)
     batches = list(given.batches(own_errors, other_errors, weights, warm))
-    if record.batching == "none":  # the items are then a drop's slots, in order
+    inputs = given.inputs(prices=prices, interference=interference) if record.traits.reporting else {}
+    if inputs:  # without a report of it, the interference is the level, which is 1 after whitening
+        inputs.setdefault("interference", np.ones_like(inputs["prices"][:, : given.users]))
+    if not 0 <= outsiders <= given.rows - given.users:
+        raise InputError(f"outsiders is {outsiders}, and others has {given.rows - given.users} rows")
+    flags = None if active is None else given.checked("active", active, bool, (given.rows,))
+    if record.batching == "none" or inputs or flags is not None:  # the items are then a drop's slots, in order
         batches = [one for batch in batches for one in batch.singles()]
 
-    seat = Seat(0, 0, (0,), (given.users,), (given.antennas,))
+    seat = Seat(0, 0, (0,), (given.users,), (given.antennas,), outsiders)
     states: list[dict[str, Any]] = [{}]
-    f, iterations, converged = Solutions.join(
-        [
-            record.solve(Problem(csit, solver, seat, slot, states))
-            if given.users
-            else Solutions.closed_form(np.zeros((len(csit), given.antennas, 0), np.complex128))
-            for slot, csit in enumerate(batches)
-        ]
-    )
+    solved = []
+    for slot, csit in enumerate(batches):
+        has_reports = inputs and inputs["interference"][slot].any()
+        heard = UserInputs(**{name: values[slot : slot + 1] for name, values in inputs.items() if has_reports})
+        problem = Problem(csit, solver, seat, slot, states, inputs=heard)
+        solved.append(_solve(record, problem, None if flags is None else flags[slot]))
+    f, iterations, converged = Solutions.join(solved)
     scored = list(map(record.maximises, batches)) if record.maximises else batches
     if given.is_batch:
         return Precoding(f, iterations, converged, scored)
@@ -132,6 +147,40 @@ def check_optimality(
         raise InputError("check_optimality takes one problem, not a batch")
     (csit,) = given.batches(own_errors, other_errors, weights)
     return optimality.check(csit, given.checked("matrix", matrix, np.complex128, (csit.antennas, csit.users)).copy())
+
+
+def _check_scope(record: schemes.Scheme, has_prices: bool) -> None:
+    """Refuse a scheme that needs more than one station's arguments can give."""
+    traits = record.traits
+    if traits.cooperative:
+        raise InputError(f"'{record.name}' needs the CSIT of a whole cluster: use silnr.run")
+    if traits.reporting and (traits.reporting.custom or not has_prices):
+        how = "use silnr.run" if traits.reporting.custom else "give prices, or use silnr.run"
+        raise InputError(f"'{record.name}' needs the reports of a network's users: {how}")
+    if has_prices and not traits.reporting:
+        logging.getLogger("silnr").warning(f"'{record.name}' does not use prices. To use them, give scheme='priced'.")
+
+
+def _solve(record: schemes.Scheme, problem: Problem, active: Flags | None) -> Solutions:
+    """Solve a problem on its `active` rows, and give the other own users zero columns."""
+    csit = problem.csit
+    own = np.ones(csit.users, bool) if active is None else active[: csit.users]
+    f = np.zeros((len(csit), csit.antennas, csit.users), np.complex128)
+    if not own.any():
+        return Solutions.closed_form(f)
+    if active is None:
+        return record.solve(problem)
+    narrowed = Batch(
+        rows=csit.rows.compress(active, axis=1),
+        weights=csit.weights.compress(own, axis=1),
+        errors=None if csit.errors is None else csit.errors[active],
+        previous=None if csit.previous is None else csit.previous.compress(own, axis=2),
+    )
+    seat = problem.seat._replace(users=(narrowed.users,), outsiders=int(active[::-1][: problem.seat.outsiders].sum()))
+    inputs = {name: values.compress(active[: values.shape[1]], axis=1) for name, values in present(problem.inputs)}
+    solutions = record.solve(replace(problem, csit=narrowed, seat=seat, inputs=UserInputs(**inputs)))
+    f[:, :, own] = solutions.f
+    return solutions._replace(f=f)
 
 
 def _solver(*values: Any) -> Solver:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bs_agent.precoders.csit import Batch
-from schemas.arrays import without_tensor
+from schemas.arrays import Real, without_tensor
 from schemas.errors import InputError
+from schemas.inputs import DECLARED
 
 
 class Arguments:
@@ -24,11 +25,14 @@ class Arguments:
             raise InputError(f"own has no {'antennas' if self._items else 'items'}")
         if others is not None and not (isinstance(others, list | tuple) and not others):
             rows = np.concatenate((rows, self.checked("others", others, np.complex128, ("U", self.antennas))), axis=1)
+        self.rows = rows.shape[1]
+        """K + U."""
         levels = self.checked("noise", noise, np.float64, (rows.shape[1],) if np.ndim(noise) else ())
         powers = self.checked("power", power, np.float64, ())
         if (powers <= 0).any() or (levels <= 0).any():
             raise InputError("power and noise must be above zero")
-        self._scale = np.broadcast_to(powers[:, None] / levels.reshape(self._items, -1), rows.shape[:2])
+        self._levels = np.broadcast_to(levels.reshape(self._items, -1), rows.shape[:2])
+        self._scale = powers[:, None] / self._levels
         self._rows = rows * np.sqrt(self._scale)[:, :, None]
 
     def batches(
@@ -62,6 +66,18 @@ class Arguments:
                 whitened[part] = matrices[some.start] * self._scale[some.start, part, None, None]
             warm = None if previous is None else previous[some].copy()
             yield Batch(self._rows[some].copy(), w[some].copy(), whitened if given else None, warm)
+
+    def inputs(self, **given: ArrayLike | None) -> dict[str, Real]:
+        """Return the per-user inputs that are given, whitened, each as (items, K) or (items, K + U)."""
+        inputs = {}
+        for name, value in given.items():
+            if value is not None:
+                declared = DECLARED[name]
+                values = self.checked(name, value, np.float64, (declared.size(self.users, self._rows.shape[1]),))
+                if (values < 0).any():
+                    raise InputError(f"{name} must not be negative")
+                inputs[name] = declared.whitened(values, self._levels)
+        return inputs
 
     def checked(self, name: str, value: ArrayLike, dtype: type, shape: tuple[int | str, ...]) -> NDArray[Any]:
         """Return a finite array with a leading axis of items. A letter in `shape` stands for any size."""

@@ -33,7 +33,8 @@ def answer_side_by_side(stations: Sequence[Station], inputs: Sequence[Sequence[C
 
 def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]]) -> list[list[Precoder]]:
     """Return what each station's `answer` would over an ideal backhaul, where all solve one problem."""
-    first, solve = cluster[0], cluster[0].scheme.jointly
+    cluster = [station.for_slot(own[0]) for station, own in zip(cluster, inputs, strict=True)]
+    first, solve = next((station for station in cluster if station.me.users), cluster[0]), cluster[0].scheme.jointly
     assert solve is not None, "the scheme can be solved jointly"
     problems = {p: station.problem(inputs[p]) for p, station in enumerate(cluster) if station.me.users}
     members = {p: problem.csit for p, problem in problems.items()}

@@ -1,6 +1,6 @@
 """What a cooperating station puts on the backhaul, and what it makes of what arrives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from bs_agent import quantiser
 from bs_agent.precoders.csit import Batch
 from bs_agent.schemes.problem import Arrival, Problem
 from bs_agent.schemes.record import Scheme, SchemeError
-from schemas.arrays import Complex
+from schemas.arrays import Complex, Integers, Real
 from schemas.envelope import MalformedError
 from schemas.messages import Member, Setup, Share
 
@@ -37,28 +37,47 @@ def contents(scheme: Scheme, problem: Problem, capacity_bits: int | None, weight
     return {"bits": bits, "data": quantiser.encode(rows, bits), "weights": weights if bits else None}
 
 
-def opened(setup: Setup, member: Member, share: Share | None, slot: int) -> Arrival | None:
-    """Unpack a member's share, without its covariances. One that sends rubbish counts as never heard from."""
+def opened(setup: Setup, member: Member, share: Share | None, slot: int, active: Integers | None) -> Arrival | None:
+    """Unpack a member's share, without its covariances. A member that sends invalid data counts as never heard from.
+
+    Under file traffic, `active` are the member's rows that take part in this slot.
+    """
     if not share or not member.users:
         return None
     if share.arrays is not None:
         return Arrival(slot - share.slot, arrays=share.arrays) if len(share.arrays) == setup.bands else None
+    count = len(setup.levels) if share.active is None else len(share.active)
     try:
-        rows = quantiser.decode(share.data, share.bits, (setup.bands * len(setup.levels), member.antennas))
+        rows = quantiser.decode(share.data, share.bits, (setup.bands * count, member.antennas))
     except MalformedError:
         return None
-    weights = np.ones(member.users) if share.weights is None else share.weights
+    rows, weights = rows.reshape(setup.bands, count, member.antennas), share.weights
+    if active is not None and share.active is not None:
+        rows, weights = _for_active_rows(rows, weights, share.active, active, member.users)
+    weights = np.ones(member.users) if weights is None else weights
     sane = (np.abs(rows) < _LARGEST_SHARED).all() and ((weights > 0) & (weights < _LARGEST_SHARED)).all()
-    if not sane or len(weights) != member.users:
+    if not sane or (len(weights), rows.shape[1]) != (member.users, len(setup.levels)):
         return None
-    csit = Batch(rows.reshape(setup.bands, -1, member.antennas), np.tile(weights, (setup.bands, 1)))
-    return Arrival(slot - share.slot, csit)
+    return Arrival(slot - share.slot, Batch(rows, np.tile(weights, (setup.bands, 1))))
 
 
-def joined(arrivals: Sequence[Arrival], errors: Mapping[str, Complex], login: str) -> Arrival:
-    """Return what one member sent in several slots as one batch, with its covariances."""
+def _for_active_rows(
+    rows: Complex, weights: Real | None, sent: Sequence[int], active: Integers, users: int
+) -> tuple[Complex, Real]:
+    """Fit a share that may be old to the users that are active now. A new user has a zero channel and the weight 1."""
+    _, now, then = np.intersect1d(active, np.array(sent, np.int64), return_indices=True)
+    fitted, fitted_weights = np.zeros((len(rows), len(active), rows.shape[2]), np.complex128), np.ones(users)
+    fitted[:, now] = rows[:, then]
+    if weights is not None:
+        is_own = (now < users) & (then < len(weights))
+        fitted_weights[now[is_own]] = weights[then[is_own]]
+    return fitted, fitted_weights
+
+
+def joined(arrivals: Sequence[Arrival], errors: Complex | None) -> Arrival:
+    """Return what one member sent in several slots as one batch, with that member's error covariances."""
     batches = [arrival.csit for arrival in arrivals if arrival.csit is not None]
     if not batches:
         return arrivals[0]
     rows, weights = np.concatenate([b.rows for b in batches]), np.concatenate([b.weights for b in batches])
-    return Arrival(arrivals[0].age, Batch(rows, weights, errors.get(login)))
+    return Arrival(arrivals[0].age, Batch(rows, weights, errors))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bs_agent import sharing
+from bs_agent.active_rows import ActiveRows
 from bs_agent.covariances import Covariances
 from bs_agent.precoders import optimality
 from bs_agent.precoders.csit import Batch
@@ -21,7 +22,7 @@ from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes import Scheme, SchemeError, state
 from bs_agent.schemes.problem import Arrival, Problem, Seat
 from schemas import topics
-from schemas.arrays import Real
+from schemas.arrays import Complex, Real
 from schemas.envelope import MalformedError
 from schemas.inputs import DECLARED, UserInputs, given
 from schemas.messages import Csit, Precoder, Relay, Report, Setup, Share
@@ -41,13 +42,35 @@ class Station:
         if setup.weights is not None and len(setup.weights) != self.me.users:
             raise MalformedError("the setup's weights do not fit its users")
         self.solver = scheme.settings(setup.solver.model_copy(update={"step": setup.step}))
+        if setup.users is not None and len(setup.users) != rows:
+            raise MalformedError("the setup's users do not fit its levels")
         numbers = tuple(topics.station_number(member.login) for member in setup.cluster)
-        self.seat = Seat(setup.drop, setup.position, numbers, tuple(sizes), tuple(m.antennas for m in setup.cluster))
+        antennas, users = tuple(m.antennas for m in setup.cluster), None if setup.users is None else tuple(setup.users)
+        self.seat = Seat(setup.drop, setup.position, numbers, tuple(sizes), antennas, setup.outsiders, users)
         scale = self.me.power / setup.levels
         self.errors = Covariances(setup, scale)
         self._amplitude = np.sqrt(scale)[:, None]
         powers = np.repeat([member.power for member in setup.cluster], sizes)
         self._power_ratios = powers[self.seat.places(setup.position)[self.me.users :]] / self.me.power
+        self._active: ActiveRows | None = None
+        """Set in a station that `for_slot` has made."""
+        self._active_errors: dict[int, Complex] = {}
+        self._last_for_slot: Station | None = None
+
+    def for_slot(self, csit: Csit) -> "Station":
+        """Return this station as it is in a slot: under file traffic, a station that has the active users alone.
+
+        This is the one place where idle users are removed, so no scheme needs to know about traffic.
+        """
+        if csit.active is None or self._active:
+            return self
+        station = self._last_for_slot
+        if not station or not station._active or station._active.own_rows != csit.active:
+            active = ActiveRows(self.setup, self.seat, csit.active)
+            station = Station(active.setup, self.scheme)
+            station.errors, station._active = self.errors, active
+            self._last_for_slot = station
+        return station
 
     @property
     def ready(self) -> bool:
@@ -58,14 +81,18 @@ class Station:
         return not needed or all(login in self.errors for login in relay.shares)
 
     def check(self, csit: Csit) -> None:
-        n, k, rows, bands = self.me.antennas, self.me.users, len(self.setup.levels), self.setup.bands
-        sizes = [(values, DECLARED[name].size(k, rows)) for name, values in given(csit)]
+        """Raise `MalformedError` if a message does not fit the setup."""
+        setup, bands = self.for_slot(csit).setup, self.setup.bands
+        n, k, rows = self.me.antennas, setup.cluster[setup.position].users, len(setup.levels)
+        if csit.reports is not None and len(csit.reports) != rows:
+            raise MalformedError("the reports do not fit the setup")
         allowed: list[tuple[NDArray[Any] | None, list[tuple[int, ...]]]] = [
             (csit.rows, [(bands * rows, n)]),
             (csit.mean_rates, [(k,)]),
             (csit.previous, [(bands * n, k)]),
-            *((values, [(size,), (bands * size,)]) for values, size in sizes),
         ]
+        for name, values in given(csit):
+            allowed.append((values, [(sets * DECLARED[name].size(k, rows),) for sets in (1, bands)]))
         for array, shapes in allowed:
             if array is not None and (array.shape not in shapes or not np.isfinite(array).all()):
                 raise MalformedError("the CSIT does not fit the setup")
@@ -77,7 +104,7 @@ class Station:
         return Batch(
             rows=np.array([csit.rows for csit in slots]).reshape(items, len(self._amplitude), n) * self._amplitude,
             weights=self._for_each_band([fair_weights(k, self.setup.weights, csit.mean_rates) for csit in slots], k),
-            errors=self.errors.get(self.me.login),
+            errors=self._errors_of(self.setup.position),
             previous=np.array(previous).reshape(items, n, k) if len(previous) == len(slots) else None,
             levels=self.setup.levels / self.setup.noise,
             power_ratios=self._power_ratios,
@@ -96,10 +123,13 @@ class Station:
             slots[0].slot,
             states=state.unpack(slots[0].state, self.setup.bands) if self.scheme.traits.stateful else [],
             inputs=UserInputs(**inputs),
+            reports=slots[0].reports or (),
         )
 
     def answer(self, slots: Sequence[Csit], relays: Sequence[Relay] = ()) -> list[Precoder]:
         """Solve some slots, each with what the backhaul has brought for it. Those that are alike share a batch."""
+        if slots[0].active is not None and not self._active:
+            return [self.for_slot(csit).answer([csit], relays[i : i + 1])[0] for i, csit in enumerate(slots)]
         arrived = [self._arrivals(relay) for relay in relays] or [{}] * len(slots)
         alike = defaultdict(list)
         for index, csit in enumerate(slots):
@@ -110,8 +140,7 @@ class Station:
         for indices in alike.values():
             own = [slots[i] for i in indices]
             peers = {
-                p: sharing.joined([arrived[i][p] for i in indices], self.errors, self.setup.cluster[p].login)
-                for p in arrived[indices[0]]
+                p: sharing.joined([arrived[i][p] for i in indices], self._errors_of(p)) for p in arrived[indices[0]]
             }
             echo = peers.pop(self.setup.position, None)
             problem = replace(self.problem(own), peers=peers, echo=echo.csit if echo else None)
@@ -126,11 +155,19 @@ class Station:
 
     def share(self, csit: Csit) -> Share:
         """Return what it puts on the backhaul."""
+        if (station := self.for_slot(csit)) is not self:
+            return station.share(csit)
         weighted = csit.mean_rates is not None or self.setup.weights is not None
         with self._naming(csit):
             contents = sharing.contents(self.scheme, self.problem([csit]), self.setup.capacity_bits, weighted)
         return Share(
-            run=csit.run, scheme=csit.scheme, drop=csit.drop, slot=csit.slot, has=list(self.errors), **contents
+            run=csit.run,
+            scheme=csit.scheme,
+            drop=csit.drop,
+            slot=csit.slot,
+            has=list(self.errors),
+            active=csit.active,
+            **contents,
         )
 
     def package(self, slots: Sequence[Csit], problem: Problem, solutions: Solutions) -> list[Precoder]:
@@ -158,9 +195,19 @@ class Station:
         arrivals = {}
         for position, member in enumerate(self.setup.cluster):
             share = relay.echo if member is self.me else relay.shares.get(member.login)
-            if arrival := sharing.opened(self.setup, member, share, relay.slot):
+            rows = self._active.of_member(position) if self._active and share else None
+            if arrival := sharing.opened(self.setup, member, share, relay.slot, rows):
                 arrivals[position] = arrival
         return arrivals
+
+    def _errors_of(self, position: int) -> Complex | None:
+        """Return the (K + U, N, N) whitened error covariances of the cluster member at `position`, if they are held."""
+        errors = self.errors.get(self.setup.cluster[position].login)
+        if errors is None or not self._active:
+            return errors
+        if position not in self._active_errors:
+            self._active_errors[position] = errors[self._active.of_member(position)]
+        return self._active_errors[position]
 
     def _for_each_band(self, vectors: Sequence[Real], size: int) -> Real:
         """Return a row for each band of each slot, from vectors that hold `size` values for all bands, or for each."""

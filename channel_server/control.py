@@ -2,11 +2,14 @@
 
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from channel_server.feedback import Feedback
+from channel_server.reports.delivery import Broadcast
 from channel_server.scenario import Scenario
-from schemas.arrays import Matrix, Vector
+from schemas.arrays import Complex, Flags, Matrix, Vector
 from schemas.envelope import Message, SlotMessage
 from schemas.messages import Mischief, Report
 from schemas.precoder import Flaw
@@ -40,8 +43,11 @@ class Grant(SlotMessage):
     previous: list[Matrix] | None = None
     """Each station's last precoder, to hold or to start from."""
     feedback: Feedback = Feedback()
+    """What the users carry from the last slot. The queues include the files that arrive in this slot."""
     states: list[bytes] = Field(default_factory=list)
-    """Both as the last slot's result left them."""
+    """Each station's state, as the last slot's result left it."""
+    reports: Broadcast | None = None
+    """Under an over-the-air scheme: what the users send for this slot, and what has arrived."""
 
 
 class Result(SlotMessage):
@@ -51,7 +57,7 @@ class Result(SlotMessage):
     rates: Vector
     """(users,) true rates, bit/s/Hz."""
     precoders: list[Matrix]
-    """What each station transmitted with: zeros, or its held precoder, after a miss."""
+    """Each station's (bands * N, active streams) precoder. After a miss it is zero, or the held precoder."""
     reports: list[Report]
     missed: list[tuple[int, Miss]]
     inputs: bytes
@@ -62,6 +68,21 @@ class Result(SlotMessage):
     """What each station remembers under a stateful scheme. One that missed the slot keeps what it had."""
     report_bits: int = 0
     """What the users broadcast over the air for this slot."""
+
+    def active_streams(self, streams_per_user: int) -> Flags:
+        """Return (streams,): which streams have a column in `precoders`."""
+        queues = self.feedback.queues
+        return np.repeat(queues.active_slots > 0 if queues else np.ones(len(self.rates), bool), streams_per_user)
+
+    def full_precoders(self, user_cell: ArrayLike, streams_per_user: int) -> list[Complex]:
+        """Return `precoders` with a zero column for each idle stream. `user_cell` has each user's station."""
+        if not self.feedback.queues:
+            return self.precoders
+        cell, active, full = np.repeat(user_cell, streams_per_user), self.active_streams(streams_per_user), []
+        for station, f in enumerate(self.precoders):
+            full.append(np.zeros((len(f), np.count_nonzero(cell == station)), np.complex128))
+            full[-1][:, active[cell == station]] = f
+        return full
 
 
 class Counts(Message):

@@ -2,18 +2,22 @@
 
 import numpy as np
 
+from channel_server.traffic import Activity
 from schemas.arrays import Real
 
-
-def first_mean_rates(users: int) -> Real:
-    """Return the (users,) mean rates with which a drop starts, in bit/s/Hz."""
-    return np.ones(users)
+_FIRST_MEAN_RATE = 1.0
+"""The mean rate, in bit/s/Hz, with which a user starts whenever it becomes active."""
 
 
-def next_mean_rates(mean_rates: Real, rates: Real, slot: int, window: int) -> Real:
-    """Return the (users,) mean rates after a slot with these `rates`, in bit/s/Hz.
+class MeanRates:
+    """The users' mean rates in one drop."""
 
-    Until the window is full this is a plain mean, in which the starting value counts as one sample.
-    """
-    step = 1 / min(slot + 2, window)
-    return (1 - step) * mean_rates + step * rates
+    def __init__(self, users: int, window: int) -> None:
+        self._window = window
+        self.values: Real = np.full(users, _FIRST_MEAN_RATE)
+        """(users,), in bit/s/Hz."""
+
+    def record(self, rates: Real, activity: Activity) -> None:
+        """Add one slot's (users,) rates. Until the window is full, the starting value counts as one sample."""
+        step = 1 / np.minimum(activity.age + 2, self._window)
+        self.values = np.where(activity.age < 0, _FIRST_MEAN_RATE, (1 - step) * self.values + step * rates)

@@ -9,7 +9,10 @@ from typing import Any, get_args
 from pydantic import model_serializer, model_validator
 
 from channel_server.reception.link_adaptation import LinkState
+from channel_server.reports.delivery import ReportOverhead
+from channel_server.reports.measurements import Measurements
 from channel_server.reports.pricing import PriceMeans
+from channel_server.traffic import Queues
 from schemas.envelope import Fields
 
 
@@ -20,7 +23,10 @@ class Feedback(Fields):
     """
 
     price_means: PriceMeans | None = None
+    measurements: Measurements | None = None
+    overhead: ReportOverhead | None = None
     link: LinkState | None = None
+    queues: Queues | None = None
 
     def __bool__(self) -> bool:
         return any(part is not None for _, part in self)
@@ -35,14 +41,6 @@ class Feedback(Fields):
         if not isinstance(given, dict) or given.keys() <= cls.model_fields.keys():
             return given
         return {name: given for name, keys in _keys_of_parts().items() if keys & given.keys()}
-
-    def get(self, key: str) -> Any:
-        return getattr(self.link, key, None)
-
-    __getitem__ = get
-
-    def __contains__(self, key: str) -> bool:
-        return self.get(key) is not None
 
 
 @cache

@@ -20,6 +20,8 @@ class Stream(IntEnum):
     RAYS = 7
     MOTION = 8
     BLOCK_ERRORS = 9
+    REPORT_LOSS = 10
+    ARRIVALS = 11
 
 
 def generator(seed: int, stream: Stream, drop: int = 0, slot: int = 0, station: int = 0) -> np.random.Generator:

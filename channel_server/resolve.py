@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from channel_server.carrier import Carrier
+from channel_server.estimation.settings import Pilots
 from channel_server.layout import Layout
-from channel_server.scenario import Pilots, Scenario
+from channel_server.scenario import Scenario
 from channel_server.sizes import check_size
 from schemas.errors import InputError
 
@@ -23,8 +24,7 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     scenario = scenario.model_copy(update={"slots": scenario.slots_a_drop, "csit": csit})
     if scenario.warmup_slots >= scenario.slots_a_drop:
         raise InputError(f"warmup_slots: {scenario.warmup_slots} leaves nothing of a drop of {scenario.slots} slots")
-    if scenario.csit_delay_slots and scenario.speed_kmh is None and not scenario.network.slots_are_correlated:
-        raise InputError("csit_delay_slots: slots are independent, so an old pilot says nothing. Set speed_kmh.")
+    _check_needs(scenario)
 
     def largest_cluster(layout: Layout) -> int:
         if limit:
@@ -46,7 +46,22 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
 def pre_log(pilots: Pilots) -> float:
     """Return the share of a block that carries data, for resolved pilots."""
-    return 1.0 if pilots.tau_c is None else 1 - ((pilots.tau_u or 0) + pilots.tau_d) / pilots.tau_c
+    return 1.0 if pilots.tau_c is None else 1 - pilots.overhead_symbols / pilots.tau_c
+
+
+def _check_needs(scenario: Scenario) -> None:
+    """Refuse a key that needs moving channels or a bandwidth, where the scenario has none."""
+    channels_move = scenario.speed_kmh is not None or scenario.network.slots_are_correlated
+    for key, is_set in (
+        ("csit_delay_slots", scenario.csit_delay_slots),
+        ("pilots.period", scenario.pilots.period > 1),
+        ("pilots.history", scenario.pilots.history > 1),
+    ):
+        if is_set and not channels_move:
+            raise InputError(f"{key}: slots are independent, so an old pilot says nothing. Set speed_kmh.")
+    for key, value in (("traffic.files_per_s", scenario.has_traffic), ("reports.symbols", scenario.reports.symbols)):
+        if value and scenario.bandwidth_mhz is None:
+            raise InputError(f"{key} needs the carrier's bandwidth. Set carrier.band_mhz.")
 
 
 def _carrier(carrier: Carrier, layout: Layout) -> Carrier:
@@ -66,10 +81,11 @@ def _pilots(scenario: Scenario, cluster_users: int, streams: int) -> Pilots:
         )
         raise InputError(f"{text}.", command_line=f"{text} with --set pilots.tau_u=null.")
     tau_c = pilots.tau_c or (200 if scenario.network.has_geometry else None)
-    if tau_c is not None and tau_u + pilots.tau_d >= tau_c:
+    power_dbm = network.pilot_power_dbm if pilots.power_dbm is None else pilots.power_dbm
+    pilots = pilots.model_copy(update={"tau_u": tau_u, "tau_c": tau_c, "power_dbm": power_dbm})
+    if tau_c is not None and pilots.overhead_symbols >= tau_c:
         raise InputError(
-            f"pilots.tau_c: {tau_u + pilots.tau_d} pilot symbols leave no room for data in a block of {tau_c}. "
+            f"pilots.tau_c: {pilots.overhead_symbols:g} pilot symbols leave no room for data in a block of {tau_c}. "
             f"Raise pilots.tau_c{', or lower network.streams' * (streams > 1)}."
         )
-    power_dbm = network.pilot_power_dbm if pilots.power_dbm is None else pilots.power_dbm
-    return Pilots(tau_u=tau_u, tau_d=pilots.tau_d, tau_c=tau_c, power_dbm=power_dbm)
+    return pilots

@@ -3,10 +3,12 @@
 from enum import IntEnum
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from channel_server.carrier import Carrier
+from channel_server.estimation.settings import Pilots
 from channel_server.files.keys import FileNetwork
 from channel_server.layout import Layout
 from channel_server.model import DEFAULT_SLOTS, Links, Sampling
@@ -14,27 +16,19 @@ from channel_server.networks.hetnet import HetNet
 from channel_server.networks.iid import IidNetwork
 from channel_server.networks.sites import SitesNetwork
 from channel_server.networks.tr38901.network import ThreeGppNetwork
+from channel_server.reports.delivery import ReportSettings
+from channel_server.traffic import FileSource, TrafficSettings
 from schemas import inputs, limits, schemes
+from schemas.arrays import Real
 from schemas.faults import Fault
 from schemas.schemes import Traits
-from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegative, Positive, Probability, Section
+from schemas.section import ANY_CASE, NUMBER, Count, Index, NonNegative, Positive, Probability, Section
 from schemas.solver import Solver
 
 Network = Annotated[IidNetwork | HetNet | SitesNetwork | ThreeGppNetwork | FileNetwork, Field(discriminator="kind")]
 """Every channel model."""
-
-
-class Pilots(Section):
-    """Uplink training, and the pre-log `1 - (tau_u + tau_d) / tau_c` that pays for it."""
-
-    tau_u: Count | None = None
-    """Uplink pilot symbols. Unset, one for each stream of the largest cluster."""
-    tau_d: Index = 0
-    """Downlink pilot symbols."""
-    tau_c: Count | None = None
-    """Symbols in a coherence block. Unset, 200 for `hetnet`, `sites` and `3gpp`; the others have no pre-log."""
-    power_dbm: Decibels | None = None
-    """A user's pilot power. Unset, 23 dBm; for `iid`, the downlink's SNR."""
+_SYMBOL_EFFICIENCY = 14 / 15
+"""OFDM symbols a second for each hertz of subcarrier spacing, with NR's normal cyclic prefix."""
 
 
 class BackhaulSettings(Section):
@@ -122,6 +116,8 @@ class Scenario(Section):
     pilots: Pilots = Pilots()
     solver: Solver = Solver()
     backhaul: BackhaulSettings = BackhaulSettings()
+    reports: ReportSettings = ReportSettings()
+    traffic: TrafficSettings = TrafficSettings()
     deadline: Deadline = Deadline()
     faults: list[Fault] = Field(default=[], max_length=limits.FAULTS)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
@@ -185,7 +181,7 @@ class Scenario(Section):
             slot_ms=self.slot_ms,
             speed_kmh=self.speed_kmh,
             carrier=self.carrier,
-            csit_delay_slots=self.csit_delay_slots,
+            csit_delay_slots=self.transmission_time(0),
             backhaul_delay_slots=self.backhaul.delay_slots,
         )
 
@@ -203,6 +199,42 @@ class Scenario(Section):
         return None if self.carrier.band_mhz is None else (self.carrier.bands or 1) * self.carrier.band_mhz
 
     @property
+    def bits_per_rate(self) -> float:
+        """The number of bits that 1 bit/s/Hz carries in one slot."""
+        assert self.bandwidth_mhz is not None, "the scenario is resolved"
+        return 1000 * self.bandwidth_mhz * self.slot_ms
+
+    @property
+    def report_share_of_slot(self) -> float:
+        """The share of a slot's resource elements that one report takes."""
+        return self.reports.symbols / (_SYMBOL_EFFICIENCY * self.bits_per_rate)
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether users receive files, and are idle in between."""
+        return self.traffic.files_per_s is not None
+
+    def file_source(self, drop: int, users: int) -> FileSource:
+        """Return the files that arrive in a drop."""
+        files_per_slot = (self.traffic.files_per_s or 0) * self.slot_ms / 1000
+        return FileSource(self.seed, drop, users, files_per_slot, 8 * self.traffic.file_bytes)
+
+    def pilot_time(self, slot: int) -> int:
+        """Return the time, in slots on the channel model's clock, of a slot's pilots.
+
+        A channel file has nothing before its first slot, so its first slots hold the history of slot 0.
+        """
+        return slot + (self.pilots.history_slots if self.network.slots_are_correlated else 0)
+
+    def transmission_time(self, slot: int) -> int:
+        """Return the time, in slots on the channel model's clock, at which a slot's precoders meet the channel."""
+        return self.pilot_time(slot) + self.csit_delay_slots
+
+    def stream_weights(self, layout: Layout) -> Real | None:
+        """Return (streams,): the fixed `weights`, if there are any."""
+        return None if self.weights is None else np.repeat(self.weights, layout.streams)
+
+    @property
     def total_slots(self) -> int:
         """The slots of one scheme."""
         return self.drops * self.slots_a_drop
@@ -217,7 +249,7 @@ class Scenario(Section):
     def linkage(self, label: str) -> Linkage:
         traits = self.traits_of(label)
         remembers = traits.stateful or traits.reporting or self.starts_warm(label) or self.deadline.on_miss == "hold"
-        if remembers or self.fairness != "none" or self.rates == "nr":
+        if remembers or self.fairness != "none" or self.rates == "nr" or self.has_traffic:
             return Linkage.FEEDBACK
         if self.speed_kmh is not None or self.backhaul_of(label).has_memory:
             return Linkage.ORDERED
@@ -228,12 +260,15 @@ class Scenario(Section):
         needs = {} if self.weights is None else {"weights": "the key weights"}
         if (self.carrier.bands or 1) > 1:
             needs["bands"] = "the key carrier.bands"
+        if self.has_traffic:
+            needs["traffic"] = "the key traffic.files_per_s"
         for label in self.labels:
             traits = self.traits_of(label)
             for ability, needed in (
                 ("state", traits.stateful),
                 ("arrays", traits.cooperative and not traits.shares_csit),
-                ("outsiders", traits.hearing_db is not None),
+                ("outsiders", traits.victims in ("heard", "pilots")),
+                ("custom-reports", traits.reporting and traits.reporting.custom),
                 *((one.ability, one.needs(traits)) for one in inputs.DECLARED.values() if one.ability),
             ):
                 if needed:

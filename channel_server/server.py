@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import WINDOW, Counts, Grant, Plan, Result
+from channel_server.slot import Slot
 from mqtt_link.login import Login
 from mqtt_link.service import Service
 from schemas import topics

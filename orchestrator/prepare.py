@@ -1,12 +1,16 @@
 """The checks and the tuning that come before any process is started."""
 
 import logging
+from collections.abc import Iterator
+from itertools import chain
 
 from bs_agent import schemes
 from bs_agent.precoders import compiled
 from channel_server.air import Air
+from channel_server.networks.fading import doppler_hz
 from channel_server.resolve import SizeCheck, resolve
 from channel_server.scenario import Scenario
+from channel_server.traffic import TrafficSettings
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.lineup import with_traits
@@ -16,6 +20,8 @@ from schemas.errors import InputError
 LEAKAGE_CAPS = [10 ** (db / 10) for db in range(-21, 31, 3)]
 """The caps that `wmmse-leakage` is tuned over, in noise levels per victim."""
 _TUNING_SOLVES = 24
+_PREDICTABLE_CYCLES = 0.4
+"""Doppler cycles from one sounding to the next. The Nyquist limit is 0.5, and a few soundings fail before that."""
 
 _log = logging.getLogger("silnr")
 
@@ -23,8 +29,8 @@ _log = logging.getLogger("silnr")
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     """Resolve a scenario, and make sure that its schemes can run on it."""
     scenario = resolve(with_traits(scenario, import_code=True), limit)
-    for doubt in scenario.network.doubts(scenario.sampling):
-        _log.warning(doubt)
+    for warning in chain(scenario.network.doubts(scenario.sampling), _scheme_warnings(scenario), _too_slow(scenario)):
+        _log.warning(warning)
     if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
         layout = scenario.layout(0)
         for members, users in zip(layout.clusters, layout.cluster_users, strict=True):
@@ -35,6 +41,27 @@ def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
                     f"{limits.MESSAGE_BYTES:,}. Use smaller clusters, or leave out the cooperative schemes."
                 )
     return scenario
+
+
+def _scheme_warnings(scenario: Scenario) -> Iterator[str]:
+    for label, traits in scenario.traits.items():
+        if not traits.built_in:
+            yield from schemes.load(scenario.source_of(label)).warnings
+        if traits.victims == "pilots" and (scenario.csit == "perfect" or len(scenario.layout(0).clusters) == 1):
+            cause = "CSIT is perfect" if scenario.csit == "perfect" else "the network is one pilot cluster"
+            yield f"{label} equals victims='cluster' here: {cause}, so there is no pilot contamination to measure"
+
+
+def _too_slow(scenario: Scenario) -> Iterator[str]:
+    """Warn if the users sound too rarely for their speed."""
+    max_doppler_hz = doppler_hz(scenario.speed_kmh, getattr(scenario.network, "carrier_mhz", 0))
+    cycles_per_slot = (max_doppler_hz or 0) * scenario.slot_ms / 1000
+    if scenario.pilots.period > 1 and cycles_per_slot * scenario.pilots.period > _PREDICTABLE_CYCLES:
+        yield (
+            f"pilots.period: {scenario.pilots.period} slots is too long for {scenario.speed_kmh:g} km/h. The Doppler "
+            f"shift of {max_doppler_hz:.0f} Hz is near or above half the sounding rate, so the channel cannot be "
+            f"predicted. Use a period of at most {max(1, int(_PREDICTABLE_CYCLES / cycles_per_slot))}."
+        )
 
 
 def choose_step(scenario: Scenario) -> Scenario:
@@ -63,10 +90,10 @@ def best_leakage_cap(scenario: Scenario) -> float:
 
     The rate rises and then falls with the cap, so the search climbs from a cap of 1.
     """
-    speed_kmh = scenario.speed_kmh if scenario.csit_delay_slots else None
+    speed_kmh = scenario.speed_kmh if scenario.csit_delay_slots or scenario.pilots.predicts else None
     plain = {"seed": scenario.seed ^ 0x5EED, "fairness": "none", "speed_kmh": speed_kmh, "rates": "shannon"}
-    air = Air(scenario.model_copy(update=plain), 0)
-    available = getattr(air.links, "slots", _TUNING_SOLVES + scenario.csit_delay_slots) - scenario.csit_delay_slots
+    air = Air(scenario.model_copy(update=plain | {"traffic": TrafficSettings()}), 0)
+    available = getattr(air.links, "slots", scenario.transmission_time(_TUNING_SOLVES)) - scenario.transmission_time(0)
     slots = range(min(-(-_TUNING_SOLVES // len(air.layout.stations)), available))
     tuned = next(label for label, traits in scenario.traits.items() if traits.tuned)
     scores: dict[int, float] = {}

@@ -38,7 +38,7 @@ class PerUser:
 
 
 def _has_prices(traits: Traits) -> bool:
-    return traits.reporting is not None
+    return traits.reporting is not None and not traits.reporting.custom
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +57,11 @@ class UserInputs:
         Vector | None,
         PerUser("own users", level_exponent=-1, ability="reports", needs=_has_prices),
         Field(description="(K,) the noise and other stations' power that each own user reports, or its level, in mW."),
+    ] = None
+    queue_bits: Annotated[
+        Vector | None,
+        PerUser("own users"),
+        Field(description="(K,) the bits that wait in each own user's queue, under file traffic."),
     ] = None
 
 

@@ -24,7 +24,7 @@ BACKHAUL_COVARIANCE = "backhaul/covariance"
 CHUNK_BYTES = 2**18 - 2**10
 """Covariances travel in messages of less than 256 KiB, unless one matrix is larger."""
 
-ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "bands")
+ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "bands", "custom-reports", "traffic")
 """What this version can do beyond the first release of the protocol."""
 
 
@@ -65,6 +65,8 @@ class Setup(DropMessage):
     """Users outside the cluster, whose rows come last and are counted in U. Needs `outsiders`."""
     bands: Annotated[int, Field(ge=1)] = 1
     """Rows and precoders then hold the bands one below the other. Needs `bands`."""
+    users: list[int] | None = None
+    """(K + U,) the number of each row's user in the results, or -1 for the contamination on a pilot."""
 
     @field_validator("solver", mode="before")
     @classmethod
@@ -105,12 +107,19 @@ class Csit(SlotMessage, UserInputs):
     kind = "csit"
     rows: Matrix
     """(K + U, N) linear amplitudes, path gain included."""
+    active: list[Annotated[int, Field(ge=0)]] | None = None
+    """Under file traffic: the indices, among the setup's rows, of the rows that take part. Needs `traffic`.
+
+    K and U then count only these rows, in this message and in the precoder.
+    """
     mean_rates: Vector | None = None
     """(K,) the own users' mean past rates, under proportional fairness."""
     previous: Matrix | None = None
     """(N, K) the station's last precoder, for a warm start."""
     state: bytes | None = None
     """What it last asked to remember in this drop. Needs `state`."""
+    reports: list[bytes] | None = None
+    """(K + U,) the newest custom report heard for each row: a map of typed arrays, or empty. Needs `custom-reports`."""
     mischief: list[Mischief] = Field(default_factory=list)
 
     @field_validator("mischief", mode="before")
@@ -167,6 +176,8 @@ class Share(SlotMessage):
     """(K,) its users' fairness weights."""
     arrays: list[dict[str, AnyArray]] | None = None
     """In place of `data`: for each band, whatever a scheme has chosen to share. Needs `arrays`."""
+    active: list[Annotated[int, Field(ge=0)]] | None = None
+    """Under file traffic: the `active` of the `csit` that `data` was made from."""
     has: list[str] = Field(default_factory=list)
     """The peers whose covariances it already holds."""
 

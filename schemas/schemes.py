@@ -6,13 +6,18 @@ from functools import lru_cache
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from schemas.errors import InputError
 from schemas.section import NUMBER, Count, Section
 
 Scope = Literal["local", "over the air", "cooperative", "network-wide"]
 """What a station gets: its own estimates; also users' reports; also its cluster's shares; or everyone's."""
+
+Victims = Literal["none", "cluster", "pilots", "heard"]
+"""Whom a station protects: nobody; the other users of its cluster; those and the contamination on each pilot; or those
+and the users of other clusters whose pilots it hears."""
+HEARING_DB = -10.0
 
 FUNCTION_SUFFIX = ".function"
 """Marks the file into which a function with no file of its own has been frozen."""
@@ -30,6 +35,8 @@ class Reporting(Section):
     step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0
     period: Count = 1
     per_band: bool = False
+    custom: bool = False
+    """Whether the scheme's own function makes the reports. Only `period` then applies."""
 
 
 class Traits(Section):
@@ -40,13 +47,21 @@ class Traits(Section):
     stateful: bool = False
     shares_csit: bool = False
     """Whether what crosses the backhaul is the CSIT itself, with its covariances."""
+    victims: Victims = "cluster"
     hearing_db: float | None = None
-    """If set, its CSIT also covers the users outside the cluster whose pilots arrive above this SNR."""
+    """The pilot SNR above which a station hears a user, for reports and for `victims="heard"`."""
     reporting: Reporting | None = None
     start: str | None = None
     """Its own `solver.start`, if it has been given one."""
     tuned: bool = False
     """Whether it takes the `solver.leakage_cap` that a run tunes."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _victims_of_earlier_stores(cls, given: Any) -> Any:
+        """Before `victims` was stored, a scheme had `hearing_db` exactly if its victims were the heard users."""
+        is_earlier = isinstance(given, dict) and "victims" not in given and given.get("hearing_db") is not None
+        return given | {"victims": "heard"} if is_earlier else given
 
     @property
     def cooperative(self) -> bool:

@@ -16,8 +16,9 @@ from schemas.errors import InputError, RunError  # noqa: E402
 
 if TYPE_CHECKING:
     from bs_agent import LocalCsit, Optimality, Precoding, check_optimality, precode
-    from bs_agent.schemes.functions import cooperative
     from bs_agent.schemes.local_csit import Peer
+    from bs_agent.schemes.marks import cooperative, over_the_air
+    from bs_agent.schemes.measurement import UserMeasurement
     from orchestrator.figures.comparisons import Comparison
     from orchestrator.results.run import Results, open_run
     from orchestrator.results.training import Inputs
@@ -30,13 +31,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison", "InputError", "Inputs", "LocalCsit", "Optimality", "Peer", "Precoding", "Results", "RunError",
-    "SweepResults", "audit", "check_optimality", "cooperative", "open_run", "open_sweep", "precode", "run", "sweep",
+    "SweepResults", "UserMeasurement", "audit", "check_optimality", "cooperative", "open_run", "open_sweep",
+    "over_the_air", "precode", "run", "sweep",
 ]  # fmt: skip
 
 # Imported on first use, so that a station whose scheme says `import silnr` loads nothing of the orchestrator.
 _HOMES = {
     "bs_agent": ("LocalCsit", "Optimality", "Precoding", "check_optimality", "precode"),
-    "bs_agent.schemes.functions": ("cooperative",),
+    "bs_agent.schemes.marks": ("cooperative", "over_the_air"),
+    "bs_agent.schemes.measurement": ("UserMeasurement",),
     "bs_agent.schemes.local_csit": ("Peer",),
     "orchestrator.results.run": ("Results", "open_run"),
     "orchestrator.results.training": ("Inputs",),

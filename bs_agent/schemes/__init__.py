@@ -8,12 +8,15 @@ from pathlib import Path
 
 from bs_agent.schemes import built_in as _  # noqa: F401  (it fills the registry)
 from bs_agent.schemes import functions, importing, octave
-from bs_agent.schemes.record import Scheme, SchemeError
+from bs_agent.schemes.record import ReportFunction, Scheme, SchemeError
 from bs_agent.schemes.registry import BUILT_IN, configured
 from schemas import schemes
 from schemas.errors import InputError, suggest
 
-__all__ = ["BUILT_IN", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load", "pin", "release"]
+__all__ = [
+    "BUILT_IN", "ReportFunction", "Scheme", "SchemeError", "canonical", "installed", "is_built_in", "load", "pin",
+    "release",
+]  # fmt: skip
 
 
 def installed() -> dict[str, str]:

@@ -1,7 +1,11 @@
-"""The built-in schemes, a function each. Their maths is in `bs_agent.precoders`."""
+"""The built-in schemes, one function each. Their maths is in `bs_agent.precoders`.
+
+A function does not read its parameters for victims and reports. Those decide which rows and inputs a station is sent.
+"""
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated
 
 from pydantic import Field
 
@@ -10,15 +14,14 @@ from bs_agent.precoders.csit import Batch, Cluster
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes.problem import Problem
 from bs_agent.schemes.registry import built_in
+from schemas.schemes import HEARING_DB, Victims
 from schemas.section import NUMBER, Count, Decibels
 from schemas.solver import Solver
 
 _STOPPING = ("tolerance", "epsilon", "max_iterations", "accelerate")
 _CLIMBING = ("start", *_STOPPING)
-_HEARING_DB = -10.0
-
-Victims = Literal["cluster", "heard"]
-"""The other users of the cluster, or also the outsiders whose pilots arrive above `hearing_db`."""
+Starts = Annotated[int, Field(ge=1, le=64), NUMBER]
+"""The number of starting points to try. The solution with the highest sum rate is kept."""
 
 
 @built_in("mrt", quick=True)
@@ -40,7 +43,7 @@ def _mc_zf(problem: Problem) -> Solutions:
 
 
 @built_in("mc-mmse", quick=True)
-def _mc_mmse(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
+def _mc_mmse(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = HEARING_DB) -> Solutions:
     """Multi-cell MMSE (SLNR) with error covariances, equal power."""
     return Solutions.closed_form(linear.mc_mmse(problem.csit))
 
@@ -52,7 +55,7 @@ def _mc_mmse_nocov(problem: Problem) -> Solutions:
 
 
 @built_in("mc-mmse-greedy")
-def _mc_mmse_greedy(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
+def _mc_mmse_greedy(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = HEARING_DB) -> Solutions:
     """Multi-cell MMSE for the users that a greedy search keeps, equal power."""
     return greedy.mc_mmse_greedy(problem.csit, problem.solver)
 
@@ -76,7 +79,7 @@ def _silnr_printed(problem: Problem) -> Solutions:
 
 
 @built_in("silnr", settings=_CLIMBING, maximises=lambda csit: csit)
-def _silnr(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = _HEARING_DB) -> Solutions:
+def _silnr(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels = HEARING_DB) -> Solutions:
     """SILNR maximisation from local CSIT."""
     return silnr.silnr(problem.csit, problem.solver)
 
@@ -85,10 +88,11 @@ def _silnr(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels 
 def _priced(
     problem: Problem,
     window: Count = 5,
-    hearing_db: Decibels = _HEARING_DB,
+    hearing_db: Decibels = HEARING_DB,
     step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0,
     period: Count = 1,
     per_band: bool = False,
+    victims: Victims = "heard",
 ) -> Solutions:
     """Interference pricing on two slow averages that users broadcast, with no backhaul."""
     prices, interference = problem.inputs.prices, problem.inputs.interference
@@ -99,32 +103,31 @@ def _priced(
 
 
 @built_in("coop", "cooperative", _STOPPING, jointly=coop.coop)
-def _coop(problem: Problem) -> Solutions:
+def _coop(problem: Problem, starts: Starts = 1) -> Solutions:
     """Cluster sum-rate maximisation on shared CSIT, by GPI at full power."""
-    return _own_part(problem, coop.coop)
+    return _own_part(problem, partial(coop.coop, starts=starts))
 
 
 @built_in("coop-wmmse", "cooperative", _STOPPING, jointly=wmmse.coop_wmmse)
-def _coop_wmmse(problem: Problem) -> Solutions:
+def _coop_wmmse(problem: Problem, starts: Starts = 1) -> Solutions:
     """Cluster sum-rate maximisation on shared CSIT, by WMMSE."""
-    return _own_part(problem, wmmse.coop_wmmse)
+    return _own_part(problem, partial(wmmse.coop_wmmse, starts=starts))
 
 
 @built_in("coop-team", "cooperative", _STOPPING, jointly=coop.coop)
-def _coop_team(problem: Problem) -> Solutions:
+def _coop_team(problem: Problem, starts: Starts = 1) -> Solutions:
     """`coop` on the CSIT that all hold, and then each station's best response on its fresh CSIT."""
     if problem.echo is None or not problem.peers:
-        return _own_part(problem, coop.coop)
+        return _own_part(problem, partial(coop.coop, starts=starts))
     common = problem.members(problem.echo)
-    return team.team(
-        problem.seat.cluster(common), sorted(common).index(problem.seat.position), problem.csit, problem.solver
-    )
+    own = sorted(common).index(problem.seat.position)
+    return team.team(problem.seat.cluster(common), own, problem.csit, problem.solver, starts)
 
 
 @built_in("coop-network", "network-wide", _STOPPING, jointly=wmmse.coop_wmmse)
-def _coop_network(problem: Problem) -> Solutions:
+def _coop_network(problem: Problem, starts: Starts = 1) -> Solutions:
     """The yardstick: `coop-wmmse` with the whole network as one team. Local engine only."""
-    return _own_part(problem, wmmse.coop_wmmse)
+    return _own_part(problem, partial(wmmse.coop_wmmse, starts=starts))
 
 
 def _own_part(problem: Problem, solve: Callable[[Cluster, Solver], list[Solutions]]) -> Solutions:

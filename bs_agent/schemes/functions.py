@@ -1,71 +1,64 @@
-"""Makes a record of a user's function. Its signature says what it is to be given."""
+"""Makes a scheme's record from a user's function. The function's signature and marks say what it is given."""
 
 import contextlib
 import copy
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, overload
+from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes.importing import their_traceback
 from bs_agent.schemes.local_csit import LocalCsit, Peer
-from bs_agent.schemes.problem import Problem
+from bs_agent.schemes.marks import REPORT, SHARE
+from bs_agent.schemes.marks import Function as Function
+from bs_agent.schemes.marks import cooperative as cooperative  # stored functions import it from here
+from bs_agent.schemes.measurement import UserMeasurement
+from bs_agent.schemes.problem import Problem, State
+from bs_agent.schemes.radio_parameters import radio_traits
 from bs_agent.schemes.record import REQUIRED, Scheme, SchemeError, bind
-from schemas.arrays import ELEMENT_TYPES, Complex, without_tensor
+from bs_agent.schemes.returned import checked_arrays, checked_precoder
+from schemas import packets
 from schemas.errors import InputError
-from schemas.precoder import flaw
-from schemas.schemes import Traits
+from schemas.schemes import HEARING_DB, Reporting, Traits, Victims
 
-Function = Callable[..., ArrayLike]
-Sharing = Callable[..., Mapping[str, ArrayLike] | None]
 Context = contextlib.AbstractContextManager[None]
-F = TypeVar("F", bound=Function)
 
-_MARK = "_silnr_share"
-
-
-@overload
-def cooperative(function: F, /) -> F: ...
-@overload
-def cooperative(*, share: Sharing | None = None) -> Callable[[F], F]: ...
-def cooperative(function: F | None = None, /, *, share: Sharing | None = None) -> F | Callable[[F], F]:
-    """Mark a scheme as one that uses the backhaul. It then takes `peers`: a `Peer` for each station heard from.
-
-    `share` is a function of a station's `LocalCsit` that returns a dict of arrays to send. Without it, the
-    CSIT itself is sent.
-    """
-
-    def mark(function: F) -> F:
-        setattr(function, _MARK, share)
-        return function
-
-    return mark(function) if function else mark
+_NEEDS_A_MARK = {
+    "peers": "@silnr.cooperative",
+    "reports": "@silnr.over_the_air(report=...)",
+    "prices": "@silnr.over_the_air, and read csit.prices",
+}
+"""Argument names with which a user probably expects an input, and the decorator that gives that input."""
 
 
 class _Call:
-    """A user's function, with the arguments that it names after the CSIT."""
+    """A user's function, with the arguments that it names after its first."""
 
     def __init__(self, function: Callable[..., Any], context: Context) -> None:
         self._function, self._context = function, context
         try:
             arguments = list(inspect.signature(function).parameters.values())[1:]
-        except ValueError:  # some callables written in C do not say
+        except ValueError:  # some callables written in C have no signature
             arguments = []
         named = [a for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
         self.defaults = {a.name: REQUIRED if a.default is a.empty else a.default for a in named}
         self.takes_any = any(a.kind is a.VAR_KEYWORD for a in arguments)
 
-    def __call__(self, csit: LocalCsit, parameters: Mapping[str, Any], **inputs: Any) -> Any:
+    def takes_state(self, given: Mapping[str, Any]) -> bool:
+        """`state` is an ordinary parameter only if it has been given a value, or if its default cannot be a state."""
+        default = self.defaults.get("state", 0)
+        return default is REQUIRED or ("state" not in given and (default is None or isinstance(default, dict)))
+
+    def __call__(self, first: LocalCsit | UserMeasurement, parameters: Mapping[str, Any], **inputs: Any) -> Any:
         given = {
             key: copy.deepcopy(value) for key, value in parameters.items() if self.takes_any or key in self.defaults
         }
         given |= {key: value for key, value in inputs.items() if key in self.defaults}
         try:
             with self._context:
-                return self._function(csit, **given)
+                return self._function(first, **given)
         except SchemeError:
             raise
         except (Exception, SystemExit) as error:
@@ -73,51 +66,111 @@ class _Call:
 
 
 def record(function: Function, name: str, given: Mapping[str, Any], context: Context | None = None) -> Scheme:
-    """Return the record of a function. Each call is made inside `context`."""
+    """Return the record of a function, with the parameters that are `given`. Each call is made inside `context`."""
     context = context or contextlib.nullcontext()
-    cooperates, sharing = hasattr(function, _MARK), getattr(function, _MARK, None)
-    precode, summarise = _Call(function, context), _Call(sharing, context) if sharing else None
-    defaults = (summarise.defaults if summarise else {}) | precode.defaults
+    cooperates, listens = hasattr(function, SHARE), hasattr(function, REPORT)
+    sending = getattr(function, SHARE, None) or getattr(function, REPORT, None)
+    precode, send = _Call(function, context), _Call(sending, context) if sending else None
+    defaults = (send.defaults if send else {}) | precode.defaults
+    if cooperates and listens:
+        raise InputError(f"scheme {name}: a scheme is marked @silnr.cooperative or @silnr.over_the_air, not both")
     if cooperates != ("peers" in defaults) and defaults.get("peers", REQUIRED) is REQUIRED:
         raise InputError(f"scheme {name}: a cooperative scheme takes `peers`, and is marked @silnr.cooperative")
-    # `state` is an ordinary parameter only if it has been given a value, or if its default cannot be a state.
-    state = defaults.get("state", 0)
-    stateful = state is REQUIRED or ("state" not in given and (state is None or isinstance(state, dict)))
-    supplied = ["state"] * stateful + ["peers"] * cooperates
-    defaults = {key: default for key, default in defaults.items() if key not in supplied}
-    # A scenario's keys are in lower case, and those that set a parameter too.
+    reports = listens and send is not None
+    if reports != ("reports" in defaults) and defaults.get("reports", REQUIRED) is REQUIRED and "reports" not in given:
+        raise InputError(f"scheme {name}: a scheme takes `reports` if it is marked {_NEEDS_A_MARK['reports']}")
+
+    sender_keeps_state = send is not None and send.takes_state(given)
+    stateful = precode.takes_state(given) or (cooperates and sender_keeps_state)
+    supplied = {"state": stateful or sender_keeps_state, "peers": cooperates, "reports": reports}
+    defaults = {key: default for key, default in defaults.items() if not supplied.get(key)}
+    # A scenario's keys are in lower case, and so are the keys that set a parameter.
     spelt = {key.lower(): key for key in defaults} | {key: key for key in defaults}
     given = {spelt.get(key, key): value for key, value in given.items()}
-    parameters = bind(name, defaults | dict(given) if precode.takes_any else defaults, given)
+    offered = _radio_defaults(listens, reports)
+    defaults |= given if precode.takes_any else {}
+    parameters = bind(name, defaults | offered | defaults, given)  # the function's own come first, and win
+    traits = Traits(
+        scope="cooperative" if cooperates else "over the air" if listens else "local",
+        stateful=stateful,
+        shares_csit=cooperates and not send,
+        **_radio_traits(name, {key: parameters[key] for key in offered}, defaults, given, listens, reports),
+    )
+    if traits.shares_csit and traits.victims in ("pilots", "heard"):
+        raise InputError(
+            f"scheme {name}: only the CSIT of the cluster's own users can cross the backhaul. "
+            f"With victims={traits.victims}, give @silnr.cooperative a share function."
+        )
+
+    def own_csit(problem: Problem, band: int) -> LocalCsit:
+        csit = problem.csit.without_victims() if traits.victims == "none" else problem.csit
+        return LocalCsit.of(problem, csit, band, problem.seat.position)
+
+    def state_of(problem: Problem, band: int) -> dict[str, State]:
+        return {"state": problem.states[band]} if stateful and problem.states else {}
 
     def solve(problem: Problem) -> Solutions:
-        csit, matrices = problem.csit, []
-        for band in range(len(csit)):
-            inputs: dict[str, Any] = {"state": problem.states[band]} if stateful and problem.states else {}
+        matrices = []
+        for band in range(len(problem.csit)):
+            inputs: dict[str, Any] = state_of(problem, band)
             if cooperates:
                 inputs["peers"] = _peers(problem, band)
-            returned = precode(LocalCsit.of(problem, csit, band, problem.seat.position), given, **inputs)
-            matrices.append(_checked_precoder(returned, csit.antennas, csit.users))
+            if reports:
+                inputs["reports"] = list(map(packets.unpack, problem.reports))
+            returned = precode(own_csit(problem, band), given, **inputs)
+            matrices.append(checked_precoder(returned, problem.csit.antennas, problem.csit.users))
         return Solutions.closed_form(np.array(matrices))
 
-    def share(problem: Problem) -> list[dict[str, NDArray[Any]]]:
-        assert summarise is not None
-        return [
-            _checked_share(
-                summarise(
-                    LocalCsit.of(problem, problem.csit, band, problem.seat.position),
-                    given,
-                    **({"state": problem.states[band]} if stateful and problem.states else {}),
-                )
-            )
-            for band in range(len(problem.csit))
-        ]
+    def share(problem: Problem) -> list[packets.Arrays]:
+        assert send
+        bands = range(len(problem.csit))
+        return [checked_arrays(send(own_csit(problem, b), given, **state_of(problem, b)), "share") for b in bands]
 
-    traits = Traits(
-        scope="cooperative" if cooperates else "local", stateful=stateful, shares_csit=cooperates and not summarise
-    )
+    def report(ue: UserMeasurement, state: State) -> packets.Arrays:
+        assert send
+        return checked_arrays(send(ue, given, **({"state": state} if sender_keeps_state else {})), "report")
+
     description = (inspect.getdoc(function) or "").partition("\n")[0]
-    return Scheme(name, description, solve, traits, parameters, share=share if summarise else None)
+    warnings = [
+        f"scheme {name}: its argument `{key}` is an ordinary parameter, and stays None. For that input, use {mark}."
+        for key, mark in _NEEDS_A_MARK.items()
+        if parameters.get(key, 0) is None
+    ]
+    return Scheme(
+        name,
+        description,
+        solve,
+        traits,
+        parameters,
+        share=share if cooperates and send else None,
+        report=report if reports else None,
+        warnings=warnings,
+    )
+
+
+def _radio_defaults(listens: bool, has_report_function: bool) -> dict[str, Any]:
+    """Return the parameters that a custom scheme has without naming them."""
+    defaults: dict[str, Any] = {"victims": "heard" if listens else "cluster", "hearing_db": HEARING_DB}
+    if listens:
+        defaults |= Reporting().model_dump(include={"period"} if has_report_function else None, exclude={"custom"})
+    return defaults
+
+
+def _radio_traits(
+    name: str,
+    values: dict[str, Any],
+    named: Mapping[str, Any],
+    given: Mapping[str, Any],
+    listens: bool,
+    has_report_function: bool,
+) -> dict[str, Any]:
+    """A local function may name `victims` or `hearing_db` with a meaning of its own. The radio then ignores it."""
+    victims = values["victims"]
+    if not listens and "victims" in named and not (isinstance(victims, str) and victims in get_args(Victims)):
+        del values["victims"]
+    if not listens and "hearing_db" in named and values.get("victims") != "heard":
+        del values["hearing_db"]
+    return radio_traits(name, values | {"custom": has_report_function}, given, listens)
 
 
 def _peers(problem: Problem, band: int) -> dict[int, Peer]:
@@ -129,37 +182,3 @@ def _peers(problem: Problem, band: int) -> dict[int, Peer]:
             data = {key: array.copy()[()] for key, array in arrays[band].items()}
             peers[problem.seat.stations[position]] = Peer(data, age)
     return peers
-
-
-def _numbers(value: Any) -> NDArray[Any] | None:
-    try:
-        array = np.array(without_tensor(value), order="C")
-    except (ValueError, TypeError, RuntimeError):
-        return None
-    return array if array.dtype.kind in "biufc" else None
-
-
-def _checked_precoder(returned: Any, antennas: int, users: int) -> Complex:
-    if (numbers := _numbers(returned)) is None or numbers.dtype.kind == "b":
-        raise SchemeError(f"it returned {type(returned).__name__}, not a matrix of numbers")
-    f = numbers.astype(np.complex128)
-    match flaw(f, antennas, users):
-        case "wrong-shape":
-            raise SchemeError(f"it returned shape {f.shape}, not (antennas, users) = {(antennas, users)}")
-        case "not-finite":
-            raise SchemeError("it returned a matrix with NaN or infinity in it")
-        case "over-power":
-            norm = np.linalg.norm(f)
-            raise SchemeError(f"its matrix has Frobenius norm {norm:.6g}, and at most 1 is allowed: divide by it")
-    return f
-
-
-def _checked_share(returned: Any) -> dict[str, NDArray[Any]]:
-    if not isinstance(returned, Mapping | None):
-        raise SchemeError(f"its share function returned {type(returned).__name__}, not a dict of arrays")
-    arrays = {}
-    for key, value in (returned or {}).items():
-        if (array := _numbers(value)) is None or array.dtype.name not in ELEMENT_TYPES or not isinstance(key, str):
-            raise SchemeError(f"its share's {key!r} is not an array of numbers under a name")
-        arrays[key] = array
-    return arrays

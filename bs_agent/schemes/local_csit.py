@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from bs_agent.precoders.csit import Batch
 from bs_agent.schemes.problem import Problem
-from schemas.arrays import Complex, Real
+from schemas.arrays import Complex, Integers, Real
 from schemas.inputs import UserInputs, given
 
 
@@ -19,7 +21,7 @@ class LocalCsit(UserInputs):
     own: Complex
     """(K, N): channel estimates to the station's users."""
     others: Complex
-    """(U, N): channel estimates to the other users of its cluster, station by station."""
+    """(U, N): estimates to the victims: the cluster's other users, station by station, and then any outsiders."""
     own_errors: Complex | None
     """(K, N, N): error covariances, or None. User k's error power is ``trace(F^H own_errors[k] F)``."""
     other_errors: Complex | None
@@ -37,6 +39,12 @@ class LocalCsit(UserInputs):
     cluster_users: tuple[int, ...] = ()
     """How many users each of them has."""
     cluster_antennas: tuple[int, ...] = ()
+    outsiders: int = 0
+    """How many of the last rows of `others` lie outside the cluster, under `victims="heard"` or `"pilots"`."""
+    users: Integers | None = None
+    """(K + U,): the number of each row's user in the results, or -1 for the contamination on a pilot."""
+    levels: Real | None = None
+    """(K + U,): each row's level in units of thermal noise. A whitened power times its level is in those units too."""
 
     @classmethod
     def of(cls, problem: Problem, csit: Batch, band: int, position: int, age: int = 0) -> Self:
@@ -45,6 +53,12 @@ class LocalCsit(UserInputs):
         if csit.errors is not None:
             errors = csit.errors.view()
             errors.flags.writeable = False  # they serve the whole drop
+        own_only: dict[str, Any] = {}
+        if position == seat.position:
+            own_only = {name: values[band].copy() for name, values in given(problem.inputs)}
+            own_only["outsiders"] = seat.outsiders
+            own_only["users"] = None if seat.row_users is None else np.array(seat.row_users[: len(rows)], np.int64)
+            own_only["levels"] = np.ones(len(rows)) if csit.levels is None else csit.levels[: len(rows)].copy()
         return cls(
             own=rows[:k],
             others=rows[k:],
@@ -58,7 +72,7 @@ class LocalCsit(UserInputs):
             cluster=seat.stations,
             cluster_users=seat.users,
             cluster_antennas=seat.antennas,
-            **{name: values[band].copy() for name, values in given(problem.inputs) if position == seat.position},
+            **own_only,
         )
 
 

@@ -1,6 +1,6 @@
 """All that a station knows when it chooses a precoder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,10 @@ class Seat(NamedTuple):
     stations: tuple[int, ...]
     users: tuple[int, ...]
     antennas: tuple[int, ...]
+    outsiders: int = 0
+    """The number of the station's last rows that belong to no user of the cluster."""
+    row_users: tuple[int, ...] | None = None
+    """The number of each row's user in the results, or -1 for the contamination on a pilot."""
 
     def places(self, position: int) -> Integers:
         """Return the place among the cluster's users of each of a member's rows: own users come first."""
@@ -60,10 +64,12 @@ class Problem:
     """Its own CSIT as its peers hold it, if that is not `csit`."""
     inputs: UserInputs = field(default_factory=UserInputs)
     """The per-user inputs, each as (B, K) or (B, K + U)."""
+    reports: Sequence[bytes] = ()
+    """For each row, the newest custom report that the station has heard, as a packet."""
 
     def without_outsiders(self) -> Batch:
         """Return its CSIT of the cluster's users alone, as a scheme that hears no others has it."""
-        csit, rows = self.csit, sum(self.seat.users)
+        csit, rows = self.csit, self.csit.rows.shape[1] - self.seat.outsiders
         errors = None if csit.errors is None or not csit.errors[:rows].any() else csit.errors[:rows]
         return replace(csit, rows=np.ascontiguousarray(csit.rows[:, :rows]), errors=errors)
 

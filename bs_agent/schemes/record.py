@@ -1,18 +1,19 @@
 """The one record that says what a scheme is. Built-in and users' schemes are records alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from numpy.typing import NDArray
-
 from bs_agent.precoders.csit import Batch, Cluster
 from bs_agent.precoders.solution import Solutions
-from bs_agent.schemes.problem import Problem
+from bs_agent.schemes.measurement import UserMeasurement
+from bs_agent.schemes.problem import Problem, State
 from schemas.errors import InputError, RunError
+from schemas.packets import Arrays
 from schemas.schemes import Traits
 from schemas.solver import Solver
 
+ReportFunction = Callable[[UserMeasurement, State], Arrays]
 REQUIRED: Any = object()
 """The default of a parameter that has none."""
 
@@ -33,8 +34,12 @@ class Scheme:
     """What may be solved in one call: one slot, a station's slots, or those of several stations."""
     quick: bool = False
     """Whether a solve is too short to be worth a thread."""
-    share: Callable[[Problem], list[dict[str, NDArray[Any]]]] | None = None
+    share: Callable[[Problem], list[Arrays]] | None = None
     """What a cooperative scheme puts on the backhaul for each band, if not its CSIT."""
+    report: ReportFunction | None = None
+    """What each user broadcasts under an over-the-air scheme, if not the built-in prices."""
+    warnings: Sequence[str] = ()
+    """What is legal in a user's function, but probably a mistake."""
     jointly: Callable[[Cluster, Solver], list[Solutions]] | None = None
     """Solves for a whole cluster at once, where over an ideal backhaul each station would do just that."""
     maximises: Callable[[Batch], Batch] | None = None

@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 from pydantic import ValidationError, create_model
 
 from bs_agent.precoders.solution import Solutions
+from bs_agent.schemes.radio_parameters import radio_traits
 from bs_agent.schemes.record import Scheme, bind
 from schemas.errors import InputError
 from schemas.explain import explain
-from schemas.schemes import Reporting, Scope, Traits
+from schemas.schemes import Scope, Traits
 from schemas.section import Section
 from schemas.solver import Solver
 
@@ -32,7 +33,7 @@ def built_in(name: str, scope: Scope = "local", settings: tuple[str, ...] = (), 
         defaults = {key: default for key, (_, default) in _FIELDS[name].items()}
         description = (function.__doc__ or "").partition("\n")[0].removesuffix(".")
         record.setdefault("batching", "stations")
-        BUILT_IN[name] = Scheme(name, description, function, _traits(scope, defaults), defaults, **record)
+        BUILT_IN[name] = Scheme(name, description, function, _traits(name, scope, defaults, {}), defaults, **record)
         return function
 
     return register
@@ -48,21 +49,22 @@ def configured(scheme: Scheme, given: Mapping[str, Any]) -> Scheme:
         values = dict(model.model_validate(given))
     except ValidationError as error:
         raise InputError(f"scheme {scheme.name}: {explain(error, model)}") from None
-    if "hearing_db" in given and values.get("victims") == "cluster":
-        raise InputError(f"scheme {scheme.name}: hearing_db changes nothing without victims=heard")
-    solve = partial(scheme.solve, **{key: value for key, value in values.items() if key not in Solver.model_fields})
-    return replace(scheme, solve=solve, parameters=values, traits=_traits(scheme.traits.scope, values))
+    own = {key: value for key, value in values.items() if key not in Solver.model_fields}
+    return replace(
+        scheme,
+        solve=partial(scheme.solve, **own),
+        jointly=scheme.jointly and partial(scheme.jointly, **own),
+        parameters=values,
+        traits=_traits(scheme.name, scheme.traits.scope, values, given),
+    )
 
 
-def _traits(scope: Scope, values: Mapping[str, Any]) -> Traits:
-    """Some parameters are served by the air, and not by the station."""
-    reporting = {key: values[key] for key in Reporting.model_fields if key in values}
+def _traits(name: str, scope: Scope, values: Mapping[str, Any], given: Mapping[str, Any]) -> Traits:
     return Traits(
         scope=scope,
         built_in=True,
         shares_csit=scope in ("cooperative", "network-wide"),
-        hearing_db=None if values.get("victims") == "cluster" else values.get("hearing_db"),
-        reporting=Reporting(**reporting) if reporting else None,
         start=values.get("start"),
         tuned="leakage_cap" in values and values["leakage_cap"] is None,
+        **radio_traits(name, values, given, reports=scope == "over the air"),
     )

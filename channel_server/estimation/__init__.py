@@ -1,1 +1,1 @@
-"""What stations know: pilots, MMSE estimates, and how those age."""
+"""What stations know: uplink pilots (sounding reference signals, SRS), MMSE estimates, and channel prediction."""

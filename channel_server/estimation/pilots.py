@@ -1,56 +1,91 @@
-"""Uplink pilots and MMSE estimation. Users at the same place in different clusters share a pilot.
+"""Which uplink pilot each stream sends, and what a station receives on each pilot.
 
-y = sum(h on that pilot) + noise
-Q = sum(R on that pilot) + noise variance * I
-estimate = R Q^-1 y,    error covariance = R - R Q^-1 R
+Streams at the same place in different clusters share a pilot, unless pilot reuse puts the clusters in different groups.
+On pilot t a station receives y_t = sum(h of the streams on pilot t) + noise.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from channel_server.layout import Layout
 from channel_server.model import Links
 from channel_server.randomness import complex_normal
-from schemas.arrays import Complex, Integers
-
-_MAX_PILOT_SNR = 1e13
-"""Past this Q is singular to double precision."""
+from channel_server.traffic import Activity
+from schemas.arrays import Complex, Integers, Real
 
 
-class Estimator:
-    """One station's estimator for one drop. All that does not depend on the slot is worked out once."""
+def reuse_groups(layout: Layout, gains: Real, reuse: int) -> Integers:
+    """Return (clusters,): each cluster's pilot group, chosen so that neighbours are in different groups.
 
-    def __init__(self, layout: Layout, links: Links, station: int, known: Integers, noise_variance: float) -> None:
-        """`known` are the users to estimate: all of the cluster's, and any others."""
-        cluster = layout.stations[station].cluster
-        antennas = layout.stations[station].antennas
-        self._pilots = layout.pilot[known]
-        self._symbols = int(self._pilots.max()) + 1
-        self._transmitters = [users[: self._symbols] for users in layout.cluster_users]
-        self._noise_deviation = noise_variance**0.5
+    The coupling of two clusters is the mean, in dB, of the (stations, streams) `gains` between them. The cluster that
+    is most coupled to those already placed comes next, and joins the group to which it is least coupled.
+    """
+    count = len(layout.clusters)
+    groups, coupling = np.full(count, -1), np.zeros((count, count))
+    if reuse == 1:
+        return np.zeros(count, np.int64)
+    for a, stations in enumerate(layout.clusters):
+        for b, users in enumerate(layout.cluster_users):
+            if a != b and len(users):
+                coupling[a, b] = np.exp(np.log(gains[stations][:, users] + 1e-300).mean())
+    coupling += coupling.T
+    for _ in range(count):
+        cluster = np.argmax(np.where(groups < 0, coupling @ (groups >= 0), -1))
+        groups[cluster] = np.argmin([coupling[cluster, groups == group].sum() for group in range(reuse)])
+    return groups
 
-        contamination = np.zeros((self._symbols, antennas, antennas), np.complex128)
-        for other, users in enumerate(self._transmitters):
-            if other != cluster:
-                contamination[: len(users)] += links.covariance(station, users)
-        r, rest = links.covariance(station, known), contamination[self._pilots]
-        if (outside := ~np.isin(known, self._transmitters[cluster])).any():
-            # To an outsider, the cluster's user on its pilot is contamination, and it is itself none.
-            contamination[: len(self._transmitters[cluster])] += links.covariance(station, self._transmitters[cluster])
-            rest[outside] = contamination[self._pilots[outside]] - r[outside]
-        floor = np.trace(r + rest, axis1=1, axis2=2).real / _MAX_PILOT_SNR
-        rest += np.maximum(noise_variance, floor)[:, None, None] * np.eye(antennas)
 
-        self._filter = np.linalg.solve(r + rest, r)
-        # (Q - R) Q^-1 R is R - R Q^-1 R without the cancellation.
-        errors = rest @ self._filter
-        self.errors: Complex = np.ascontiguousarray((errors + errors.conj().mT) / 2)
-        """(K + U, N, N)"""
+class Targets(NamedTuple):
+    """The channels that one station estimates: some streams', and then the summed contamination of some pilots."""
 
-    def estimate(self, rows: Complex, rng: np.random.Generator) -> Complex:
-        """Return the (K + U, bands, N) estimates, from the true (users, bands, N) rows."""
-        noise = complex_normal(rng, self._symbols, rows[0].size).reshape(-1, *rows.shape[1:])
-        received = self._noise_deviation * noise
-        for users in self._transmitters:
-            received[: len(users)] += rows[users]
-        estimates: Complex = received[self._pilots] @ self._filter
-        return estimates
+    pilots: Integers
+    """(rows,): the pilot on which each channel is received."""
+    covariances: Complex
+    """(rows, N, N): R of each channel."""
+    interference: Complex
+    """(rows, N, N): the covariance of all other channels on its pilot, without noise."""
+
+
+class ClusterPilots:
+    """The pilots as the stations of one cluster number them: the cluster's own pilots come first."""
+
+    def __init__(self, layout: Layout, cluster: int, groups: Integers, tau_u: int) -> None:
+        self._layout, self._cluster = layout, cluster
+        self.of_stream: Integers = layout.pilot.copy()
+        """(streams,): the pilot that each stream sends."""
+        for users, group in zip(layout.cluster_users, groups, strict=True):
+            self.of_stream[users] += tau_u * ((group - groups[cluster]) % (groups.max() + 1))
+        self.is_outside = ~np.isin(np.arange(len(layout.cell)), layout.cluster_users[cluster])
+        """(streams,): whether a stream belongs to another cluster."""
+
+    def targets(self, links: Links, station: int, streams: Integers, contaminated: Integers) -> Targets:
+        """Return the second-order statistics of some `streams`, and of the contamination on some pilots."""
+        pilots, antennas = (
+            np.concatenate((self.of_stream[streams], contaminated)),
+            self._layout.stations[station].antennas,
+        )
+        outside, inside = np.zeros((2, pilots.max() + 1, antennas, antennas), np.complex128)
+        for cluster, users in enumerate(self._layout.cluster_users):
+            users = users[self.of_stream[users] < len(outside)]
+            (inside if cluster == self._cluster else outside)[self.of_stream[users]] += links.covariance(station, users)
+        covariances, interference = links.covariance(station, streams), outside[self.of_stream[streams]]
+        # For a stream of another cluster, the own cluster's stream is interference too, and the stream itself is not.
+        others = self.is_outside[streams]
+        interference[others] = interference[others] + inside[self.of_stream[streams[others]]] - covariances[others]
+        if len(contaminated):
+            covariances = np.concatenate((covariances, outside[contaminated]))
+            interference = np.concatenate((interference, inside[contaminated]))
+        return Targets(pilots, covariances, interference)
+
+    def received(
+        self, channels: Complex, activity: Activity, count: int, noise_variance: float, rng: np.random.Generator
+    ) -> Complex:
+        """Return (count, bands, N): y on the first `count` pilots, from the (active streams, bands, N) channels."""
+        noise = complex_normal(rng, count, channels[0].size).reshape(count, *channels.shape[1:])
+        received: Complex = noise_variance**0.5 * noise
+        for users in self._layout.cluster_users:
+            senders = users[activity.is_active[users] & (self.of_stream[users] < count)]
+            if len(senders):
+                received[self.of_stream[senders]] += channels[activity.place[senders]]
+        return received

@@ -39,6 +39,8 @@ class Reception:
         self._others = np.tile(layout.noise_mw * np.eye(antennas, dtype=np.complex128), (bands, users, 1, 1))
         self._outside = self._others.copy()
         for station, own, h, f in zip(layout.stations, layout.own, rows, precoders, strict=True):
+            if not len(own):
+                continue
             amplitudes = h.reshape(bands, -1, station.antennas) @ f.reshape(bands, station.antennas, len(own))
             amplitudes = amplitudes.reshape(bands, users, antennas, len(own))
             (user, stream), column = np.divmod(own, streams), np.arange(len(own))

@@ -1,35 +1,27 @@
-"""What users broadcast for interference pricing: two slow averages of what each measures after a slot.
+"""The built-in reports, for interference pricing: two slow averages of what each user measures after a slot.
 
-    p = mean of S / (T (T - S))    the rate, in nats, that it loses for each unit of added interference
+    p = mean of S / (T (T - S))    the price: the rate, in nats, that the user loses for each unit of added interference
     n = exp(mean of log I)
 
-S is its wanted power, T all that it receives, and I the part of T that is noise and other stations.
-Each stream reports for itself, along its sounding direction: for all bands together, or for each.
+S is the user's wanted power, T all the power that it receives, and I the part of T that is noise and other stations.
+Each stream reports for itself, along its sounding direction: once for all bands, or once for each band.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from channel_server.reception.rates import Powers
-from schemas.arrays import Real, Vector
+from channel_server.reports.delivery import Sent, is_due
+from channel_server.traffic import Activity
+from schemas.arrays import Flags, Real, Vector
 from schemas.envelope import Fields
 from schemas.schemes import Reporting
 
 _PRICE_DB = (-120, 40)
 _INTERFERENCE_DB = (0, 160)
-"""What a report can express, against thermal noise. A price below its range is sent as zero."""
-
-
-class Reports(NamedTuple):
-    """Each user's newest report, in units of thermal noise. Reports for each band come band after band."""
-
-    prices: Real
-    """w p, with the weight that it then had."""
-    interference: Real
-    bits: int
-    """What was broadcast for this slot, by all users together."""
+"""The range of each reported number, in dB over thermal noise. A price below its range is sent as zero."""
 
 
 class PriceMeans(Fields):
@@ -39,42 +31,43 @@ class PriceMeans(Fields):
     log_interference: Vector
     reported_price: Vector | None = None
     reported_interference: Vector | None = None
+    """An older channel server keeps its last broadcast in these two, and needs them back in the next grant."""
 
 
-def averaged(
-    settings: Reporting, slot: int, before: PriceMeans | None, powers: Powers, noise: float, sent: Reports | None
-) -> PriceMeans:
-    """Return the users' running means after a slot."""
-    wanted, unwanted, outside = (power / noise for power in powers)
-    samples = wanted / ((wanted + unwanted) * unwanted), np.log(outside)
-    price, log_interference = (bands.ravel() if settings.per_band else bands.mean(axis=0) for bands in samples)
-    step = 1 / min(slot + 1, settings.window)
-    return PriceMeans(
-        price=(1 - step) * (before.price if before else price) + step * price,
-        log_interference=(1 - step) * (before.log_interference if before else log_interference)
-        + step * log_interference,
-        reported_price=sent.prices if sent else None,
-        reported_interference=sent.interference if sent else None,
-    )
+def averaged(settings: Reporting, before: PriceMeans | None, activity: Activity, powers: Powers) -> PriceMeans:
+    """Return the running means after a slot, from the active streams' `powers` in units of thermal noise."""
+    wanted, unwanted, outside = powers
+    samples = np.array([wanted / ((wanted + unwanted) * unwanted), np.log(outside)])
+    samples = samples if settings.per_band else samples.mean(axis=1, keepdims=True)
+    shape = 2, samples.shape[1], len(activity.is_active)
+    means = np.reshape([before.price, before.log_interference], shape) if before else np.zeros(shape)
+    step = 1 / np.minimum(activity.stream_age[activity.streams] + 1, settings.window)
+    means[..., activity.streams] = (1 - step) * means[..., activity.streams] + step * samples
+    return PriceMeans(price=means[0].ravel(), log_interference=means[1].ravel())
 
 
-def broadcast(settings: Reporting, slot: int, before: PriceMeans | None, weights: Real) -> Reports | None:
-    """Return the reports in force in a slot. A drop's first has none."""
-    if not before:
-        return None
-    if (slot - 1) % settings.period:
-        assert before.reported_price is not None and before.reported_interference is not None
-        return Reports(before.reported_price, before.reported_interference, 0)
-    prices = (weights * before.price.reshape(-1, len(weights))).ravel()
-    interference = np.exp(before.log_interference)
-    if not settings.step_db:
-        return Reports(prices, interference, 2 * 64 * len(prices))
-    bits = sum(math.ceil(math.log2((high - low) / settings.step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))
-    return Reports(
-        _rounded(prices, _PRICE_DB, settings.step_db) * (prices > 10 ** (_PRICE_DB[0] / 10)),
-        _rounded(interference, _INTERFERENCE_DB, settings.step_db),
-        bits * len(prices),
-    )
+def send(settings: Reporting, means: PriceMeans | None, activity: Activity, weights: Real) -> Sent:
+    """Return the reports for a slot: w p and n of each stream that is due, where w is its present weight."""
+    due = is_due(activity, settings.period)
+    if not means or not due.any():
+        return Sent([b""] * len(due), 0, [])
+    prices = weights * means.price.reshape(-1, len(weights))
+    interference = np.exp(means.log_interference).reshape(prices.shape)
+    bits = 2 * 64
+    if step_db := settings.step_db:
+        bits = sum(math.ceil(math.log2((high - low) / step_db + 2)) for low, high in (_PRICE_DB, _INTERFERENCE_DB))
+        prices = _rounded(prices, _PRICE_DB, step_db) * (prices > 10 ** (_PRICE_DB[0] / 10))
+        interference = _rounded(interference, _INTERFERENCE_DB, step_db)
+    numbers = np.concatenate((prices, interference)).T.astype("<f8")
+    packets = [row.tobytes() if sends else b"" for row, sends in zip(numbers, due, strict=True)]
+    return Sent(packets, bits * len(prices) * int(due.sum()), [])
+
+
+def read(packets: Sequence[bytes], bands: int) -> tuple[Real, Real, Flags]:
+    """Return the (bands, streams) prices and interference in some packets, and (streams,) which are not empty."""
+    nothing = bytes(2 * 8 * bands)
+    numbers = np.frombuffer(b"".join(packet or nothing for packet in packets), "<f8").reshape(len(packets), 2, bands)
+    return numbers[:, 0].T, numbers[:, 1].T, np.array(list(map(bool, packets)))
 
 
 def _rounded(values: Real, range_db: tuple[int, int], step_db: float) -> Real:

@@ -63,11 +63,14 @@ def _spread(sample: int | None, kept: range) -> range | set[int]:
 def _with_traits_from_code(stored: Scenario) -> Scenario:
     """Take each scheme's traits from its code, because the store could understate them.
 
-    A scheme that ran without a state is replayed without one: earlier versions gave none to `state=None`.
+    A scheme is replayed with the victims that it ran with, and with a state only if it had one. Earlier versions
+    passed `victims` and `state=None` to a custom scheme as ordinary parameters.
     """
     traits = with_traits(stored, import_code=True).traits
     for label, found in traits.items():
-        traits[label] = found.model_copy(update={"stateful": found.stateful and stored.traits_of(label).stateful})
+        ran = stored.traits_of(label)
+        as_it_ran = {"victims": ran.victims, "hearing_db": ran.hearing_db} if not found.reporting else {}
+        traits[label] = found.model_copy(update=as_it_ran | {"stateful": found.stateful and ran.stateful})
     return stored.model_copy(update={"traits": traits})
 
 

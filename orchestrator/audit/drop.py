@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from bs_agent.schemes import SchemeError
-from channel_server.air import Air, Slot
+from channel_server.air import Air
+from channel_server.reports.measurements import Measurements
+from channel_server.slot import Slot
 from orchestrator.audit import determinism, interference, replay
 from orchestrator.audit.determinism import NotDeterministicError
 from orchestrator.audit.findings import Findings
@@ -56,8 +58,9 @@ class DropAudit:
 
     def _live_through(self, stored: StoredSlot) -> _Chosen | None:
         result, findings, backhaul = stored.result, self._findings, self._history.backhaul
-        grant = self._history.grant(result.slot)
-        self._history.record(result)
+        if stored.number in findings.chosen and result.feedback.measurements:
+            self._check_reports(stored, result.feedback.measurements)
+        grant = self._history.replay(result)
         self._certain &= not result.missed
         if stored.number in (0, findings.count - 1) and "non_interference" not in findings.failures:
             findings.redrawn += 1
@@ -69,7 +72,9 @@ class DropAudit:
                     "when only other stations' channels are redrawn"
                 )
         is_chosen = stored.number in findings.chosen
-        if not is_chosen and not (backhaul and (backhaul.settings.has_memory or not findings.traits.shares_csit)):
+        # A peer may still hold an old share where shares are late, lost, optional, or not sent by idle stations.
+        shares_linger = not findings.traits.shares_csit or self._air.scenario.has_traffic
+        if not is_chosen and not (backhaul and (backhaul.settings.has_memory or shares_linger)):
             return None
 
         slot = Slot(self._air, grant)
@@ -88,6 +93,18 @@ class DropAudit:
         if not _agree(rates, result.rates) or not _agree(feedback, result.feedback):
             raise TamperedError(f"the rates in slot {stored.number} of {self._scheme} do not follow from its precoders")
         return _Chosen(stored, slot, relays, self._certain)
+
+    def _check_reports(self, stored: StoredSlot, kept: Measurements) -> None:
+        """Call the scheme's report function again, on each user's own measurements of the slot before."""
+        if "replay" in self._findings.failures:
+            return
+        sent, slot = self._history.reports_for(stored.result.slot), stored.result.slot
+        if sent.bits != stored.result.report_bits or not replay.reports_agree(sent, kept):
+            if any(self._history.reports_for(slot) != sent for _ in range(3)):
+                raise NotDeterministicError(f"a user reports differently on one measurement in slot {stored.number}")
+            self._findings.failures["replay"] = (
+                f"the reports in slot {stored.number} do not follow from each user's own measurements"
+            )
 
     def _replay(self, chosen: list[_Chosen]) -> None:
         """Recompute each answer from its station's inputs, and from what the backhaul had brought it."""

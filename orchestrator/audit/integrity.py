@@ -29,6 +29,7 @@ def check_slots(store: Store, scheme: str) -> int:
     """Check a scheme's slots against their digests, the totals and the ledger. Return its backhaul bytes."""
     count, backhaul_bytes = store.count(scheme), 0
     running, slots = store.totals_at(scheme, [0])[0], store.slots(scheme, 0, count)
+    streams = store.topology(0).streams
     for number in range(count):
         stored = next(slots, None)
         if stored is None or stored.number != number:
@@ -40,12 +41,13 @@ def check_slots(store: Store, scheme: str) -> int:
             raise TamperedError(f"the precoders in slot {number} of {scheme} are missing")
         if result.precoders and b"".join(map(digest, result.precoders)) != stored.precoder_digests:
             raise TamperedError(f"the precoders in slot {number} of {scheme} do not match their digests")
-        # Replay passes over a station that missed, so it must have sent nothing new.
-        for station, _ in result.missed if result.precoders and previous != [] else ():
-            f = result.precoders[station] if station in range(len(result.precoders)) else None
-            if f is None or (f.any() and not (previous and np.array_equal(f, previous[station]))):
+        # Replay skips a station that missed the slot, so that station must have sent nothing new.
+        precoders = result.full_precoders(cell, streams)
+        for station, _ in result.missed if precoders and previous != [] else ():
+            f = precoders[station] if station in range(len(precoders)) else None
+            if f is None or (f.any() and not (previous and np.array_equal(f, previous[station] * f.any(axis=0)))):
                 raise TamperedError(f"a station that missed slot {number} of {scheme} has a new precoder in it")
-        previous = result.precoders
+        previous = precoders
         claimed = store.totals_at(scheme, [number + 1])[0]
         try:
             seconds = claimed[Column.SECONDS] - running[Column.SECONDS]

@@ -1,14 +1,16 @@
 """Non-interference: redraw every channel that starts elsewhere, and see if a station's precoder moves."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from bs_agent.batching import answer_jointly
 from bs_agent.station import Station
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import Grant
 from channel_server.randomness import Stream, complex_normal, generator
+from channel_server.slot import Slot
 from orchestrator.audit.replay import gap
 from orchestrator.engines.stations import new_station, new_stations
 from schemas.arrays import Complex
@@ -18,20 +20,28 @@ _SAME = 1e-9
 
 
 def first_influenced(air: Air, grant: Grant) -> int | None:
-    """Return a station whose precoder or state depends on another station's channels in this slot, or None."""
+    """Return a station whose precoder or state depends on another station's channels in this slot, or None.
+
+    The other stations' channels are redrawn at every sounding from which this slot's CSIT is estimated.
+    """
     true, stations = Slot(air, grant), new_stations(air, grant.scheme)
-    redrawn = [_redraw(air, grant, s, rows) for s, rows in enumerate(true.rows)]
+    true_channels = cache(air.pilot_channels(true.activity))
+    redrawn = cache(lambda slot: [_redraw(air, slot, s, rows) for s, rows in enumerate(true_channels(slot))])
+
+    def with_true_channels_of(station: int, slot: int) -> list[Complex]:
+        return [*redrawn(slot)[:station], true_channels(slot)[station], *redrawn(slot)[station + 1 :]]
+
     for s in range(len(stations)):
-        other = Slot(air, grant, [*redrawn[:s], true.rows[s], *redrawn[s + 1 :]])
+        other = Slot(air, grant, partial(with_true_channels_of, s))
         before, after = _answer(stations, true, s), _answer(stations, other, s)
         if gap(stations[s], after, before.matrix, before.state) > _SAME:
             return s
     return None
 
 
-def _redraw(air: Air, grant: Grant, station: int, rows: Complex) -> Complex:
+def _redraw(air: Air, slot: int, station: int, rows: Complex) -> Complex:
     """Draw new channels with the same gains."""
-    rng = generator(air.scenario.seed, Stream.REDRAW, grant.drop, grant.slot, station)
+    rng = generator(air.scenario.seed, Stream.REDRAW, air.drop, slot, station)
     fresh: Complex = complex_normal(rng, *rows.shape) * np.sqrt((np.abs(rows) ** 2).mean(axis=1, keepdims=True))
     return fresh
 

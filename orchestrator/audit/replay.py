@@ -8,6 +8,9 @@ import numpy as np
 from bs_agent.schemes import state
 from bs_agent.station import Station
 from channel_server.randomness import complex_normal
+from channel_server.reports.delivery import Sent
+from channel_server.reports.measurements import Measurements
+from schemas import packets
 from schemas.arrays import Complex
 from schemas.envelope import MalformedError
 from schemas.messages import Csit, Precoder, Relay
@@ -16,6 +19,7 @@ _SAME = 1e-6
 _JITTER = 1e-8
 """A hundred times what another machine's rounding does to the channels."""
 _TRIALS = 8
+_HALF_PRECISION = 2.0**-9
 
 
 def gap(station: Station, answer: Precoder, matrix: Complex, kept: bytes | None) -> float:
@@ -50,6 +54,20 @@ def follows(
     )
     # If it is not a function of its inputs, its spread says nothing about rounding.
     return again <= _SAME and distance <= 3 * max(moved) and distance < np.inf
+
+
+def reports_agree(sent: Sent, kept: Measurements) -> bool:
+    """Whether recomputed custom reports and users' states equal the stored ones, to within half precision."""
+    if (sent.packets, sent.states) == (kept.report_packets, kept.report_states):
+        return True
+    try:
+        ours, theirs = (
+            list(_leaves([list(map(packets.unpack, reports)), [state.unpack(one, 1) for one in states]]))
+            for reports, states in ((sent.packets, sent.states), (kept.report_packets, kept.report_states))
+        )
+    except MalformedError:
+        return False
+    return len(ours) == len(theirs) and max(map(_relative_gap, ours, theirs)) <= _HALF_PRECISION
 
 
 def _leaves(value: Any) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Container, Mapping
 
 from bs_agent import quantiser
-from channel_server.estimation.knowledge import teams
+from channel_server.estimation.victims import teams
 from channel_server.layout import Layout
 from channel_server.randomness import Stream, generator
 from channel_server.scenario import Scenario
@@ -43,8 +43,11 @@ class Backhaul:
         settings, traffic = self.settings, []
         for sender in cluster:
             peers = [s for s in cluster if s != sender and len(self.layout.own[s])]
-            if (share := shares.get(sender)) and share.bits:
+            share = shares.get(sender)
+            # Under file traffic, a station's covariances cross in the first slot even if its users are idle then.
+            if share and (share.bits or (share.active == [] and len(self.layout.own[sender]))):
                 traffic += self._cost(sender, cluster, peers, share)
+            if share and share.bits:
                 if settings.loss:
                     rng = generator(self._scenario.seed, Stream.BACKHAUL_LOSS, self.drop, slot, sender)
                     peers = [peer for peer in peers if rng.random() >= settings.loss]
@@ -65,7 +68,7 @@ class Backhaul:
         return Relay(run=self.run, scheme=self.scheme, drop=self.drop, slot=slot, shares=shares, echo=echo)
 
     def _cost(self, sender: int, cluster: list[int], peers: list[int], share: Share) -> list[Traffic]:
-        sizes = {Share.kind: share.size_bytes}
+        sizes = {Share.kind: share.size_bytes} if share.bits else {}
         if self.carries_covariances and sender not in self._introduced:
             self._introduced.add(sender)
             antennas = self.layout.stations[sender].antennas

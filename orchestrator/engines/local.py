@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from threadpoolctl import threadpool_limits
 
 from bs_agent import schemes
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import Result
 from channel_server.scenario import Linkage, Scenario
+from channel_server.slot import Slot
 from orchestrator.engines.control import Control
 from orchestrator.engines.history import History
 from orchestrator.engines.stations import RUN as RUN

@@ -49,6 +49,13 @@ def exchange(
 
 def answer(stations: Sequence[Station], inputs: Inputs, relays: Sequence[Sequence[Relay]] = ()) -> list[list[Precoder]]:
     """Return each station's answers to some slots. Under a cooperative scheme, each has a relay for each slot."""
+    if inputs[0][0].active is not None and len(inputs[0]) > 1:  # each slot has other users, so none share a batch
+        by_slot = [
+            answer(stations, [own[i : i + 1] for own in inputs], [own[i : i + 1] for own in relays])
+            for i in range(len(inputs[0]))
+        ]
+        return [[answers[s][0] for answers in by_slot] for s in range(len(stations))]
+    stations = [station.for_slot(own[0]) for station, own in zip(stations, inputs, strict=True)]
     if not relays:
         return answer_side_by_side(stations, inputs)
     answers: dict[int, list[Precoder]] = {}

@@ -1,18 +1,21 @@
 """Training pairs: what each station saw, beside what it sent. The inputs are drawn again, as for the audit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bs_agent.precoders.csit import Batch
 from bs_agent.schemes import BUILT_IN
 from bs_agent.schemes.problem import Problem
 from bs_agent.station import Station
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import Result
+from channel_server.slot import Slot
 from orchestrator.engines.history import History
 from orchestrator.engines.local import one_blas_thread
 from orchestrator.engines.stations import RUN
@@ -21,7 +24,8 @@ from orchestrator.store.reader import Store
 from schemas import limits
 from schemas.arrays import Complex, Flags, Integers, Real
 from schemas.errors import InputError, suggest
-from schemas.inputs import DECLARED, given
+from schemas.inputs import DECLARED, UserInputs, given
+from schemas.packets import Arrays, unpack
 
 _FOR_PRECODE = ("own", "others", "own_errors", "other_errors", "weights")
 
@@ -30,7 +34,7 @@ _FOR_PRECODE = ("own", "others", "own_errors", "other_errors", "weights")
 class Inputs(Mapping[str, Any]):
     """One station's inputs, whitened as its scheme had them. An item is one band of one slot.
 
-    As a mapping it holds the arguments of `precode`, so ``precode(**inputs)`` solves them all again.
+    As a mapping it holds the arguments of `precode`, so ``precode(**inputs, scheme=...)`` solves all items again.
     """
 
     own: Complex
@@ -55,6 +59,12 @@ class Inputs(Mapping[str, Any]):
     """Where the station had no valid precoder in time, so that the stored one is not its answer."""
     per_user: Mapping[str, Real] = field(default_factory=dict)
     """Every per-user input that the station had, by name. Each is an attribute too."""
+    outsiders: int = 0
+    """How many of the last rows of `others` lie outside the cluster."""
+    active: Flags | None = None
+    """(items, K + U), under file traffic: the rows that took part. An idle user has a zero channel here."""
+    reports: list[list[Arrays | None]] | None = None
+    """Under a custom report function: for each item and row, the report that the station held."""
 
     def __getattr__(self, name: str) -> Real | None:
         if name not in DECLARED:
@@ -65,10 +75,12 @@ class Inputs(Mapping[str, Any]):
         return vars(self)[key]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(_FOR_PRECODE)
+        yield from _FOR_PRECODE
+        yield from ("prices", "interference", "outsiders") if self.prices is not None else ()
+        yield from ("active",) if self.active is not None else ()
 
     def __len__(self) -> int:
-        return len(_FOR_PRECODE)
+        return len(list(iter(self)))
 
     def __repr__(self) -> str:
         shapes = (f"{f.name}={getattr(getattr(self, f.name), 'shape', None)}" for f in fields(self))
@@ -80,14 +92,20 @@ class _Seen(NamedTuple):
     result: Result
     problems: dict[int, Problem]
     levels: dict[int, Real]
+    active: dict[int, Flags]
+    """Under file traffic: each station's (K + U,) rows that took part."""
 
 
 def precoders(run_dir: Path, scheme: str, station: int | str, drop: int | None = None) -> Complex:
     """Return (items, N, K): what a station sent, in the order of `inputs`."""
     with Store(run_dir) as store:
         s, numbers = _station(store, station), _numbers(store, scheme, drop)
-        antennas, results = store.topology(0).stations[s].antennas, store.slots(scheme, numbers.start, numbers.stop)
-        sent = [one.result.precoders[s] for one in results if one.result.precoders]
+        topology, results = (
+            cache(store.topology),
+            (one.result for one in store.slots(scheme, numbers.start, numbers.stop)),
+        )
+        antennas, streams = topology(0).stations[s].antennas, topology(0).streams
+        sent = [result.full_precoders(topology(result.drop).cell, streams)[s] for result in results if result.precoders]
     return _joined([f.reshape(len(f) // antennas, antennas, f.shape[1]) for f in sent])
 
 
@@ -96,6 +114,7 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
     with Store(run_dir) as store:
         s = _station(store, station)
         seen = [one for one in _seen(store, scheme, _numbers(store, scheme, drop), [s]) if one.result.precoders]
+        has_custom_reports = (reporting := store.scenario.traits_of(scheme).reporting) and reporting.custom
     problems = [one.problems[s] for one in seen]
     rows, weights = _joined([p.csit.rows for p in problems]), _joined([p.csit.weights for p in problems])
     k, bands, errors = weights.shape[1], len(problems[0].csit), problems[0].csit.errors
@@ -123,6 +142,9 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
         band=np.tile(np.arange(bands), len(seen)),
         missed=np.repeat([s in dict(one.result.missed) for one in seen], bands),
         per_user=per_user,
+        outsiders=problems[0].seat.outsiders,
+        active=np.repeat([one.active[s] for one in seen], bands, axis=0) if seen[0].active else None,
+        reports=[list(map(unpack, p.reports)) for p in problems for _ in range(bands)] if has_custom_reports else None,
     )
 
 
@@ -131,11 +153,12 @@ def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> 
     parts: dict[str, dict[tuple[int, int], NDArray[Any]]] = {}
     size, first_drop = 0, numbers.start // store.scenario.slots_a_drop
     for index, scheme in enumerate(schemes):
-        for number, result, problems, levels in _seen(store, scheme, numbers, range(store.stations)):
+        for number, result, problems, levels, active in _seen(store, scheme, numbers, range(store.stations)):
             for s, problem in problems.items():
                 csit, traits = problem.csit, store.scenario.traits_of(scheme)
                 bands = slice(None) if len(csit) > 1 else 0
-                a_slot = {"estimates": csit.rows[bands], "weights": csit.weights[0]}
+                a_slot: Arrays = {"estimates": csit.rows[bands], "weights": csit.weights[0]}
+                a_slot |= {"active": active[s]} if active else {}
                 for name, declared in DECLARED.items():
                     if declared.needs(traits) or getattr(problem.inputs, name) is not None:
                         a_slot[name] = _input(problem, name)[bands]
@@ -165,10 +188,38 @@ def _seen(store: Store, scheme: str, numbers: range, wanted: Sequence[int]) -> I
                 for s, station in stations.items():
                     station.errors.set_own(air.knowledge(scheme).errors(s))
                 levels = {s: station.setup.levels / station.me.power for s, station in stations.items()}
+            grant = history.replay(result)
             if stored.number in numbers:
-                csit = Slot(air, history.grant(result.slot)).inputs
-                yield _Seen(stored.number, result, {s: stations[s].problem([csit[s]]) for s in wanted}, levels)
-            history.record(result)
+                csit = Slot(air, grant).inputs
+                active = {
+                    s: np.isin(range(len(levels[s])), rows) for s in wanted if (rows := csit[s].active) is not None
+                }
+                problems = {s: stations[s].for_slot(csit[s]).problem([csit[s]]) for s in wanted}
+                problems |= {s: _with_idle_rows(problems[s], stations[s], flags) for s, flags in active.items()}
+                yield _Seen(stored.number, result, problems, levels, active)
+
+
+def _with_idle_rows(problem: Problem, station: Station, active: Flags) -> Problem:
+    """Give a problem all of a station's rows, so that all slots have one shape. Idle rows hold zeros."""
+    own = active[: station.me.users]
+
+    def widened(values: NDArray[Any], flags: Flags, fill: float = 0) -> NDArray[Any]:
+        whole = np.full((len(values), len(flags), *values.shape[2:]), fill, values.dtype)
+        whole[:, flags] = values
+        return whole
+
+    rows, weights = widened(problem.csit.rows, active), widened(problem.csit.weights, own, fill=1)
+    inputs = {
+        name: widened(v, active[: DECLARED[name].size(len(own), len(active))]) for name, v in given(problem.inputs)
+    }
+    heard = iter(problem.reports)
+    return replace(
+        problem,
+        csit=Batch(rows, weights, station.errors.get(station.me.login)),
+        seat=station.seat,
+        inputs=UserInputs(**inputs),
+        reports=[next(heard, b"") if flag else b"" for flag in active],
+    )
 
 
 def _input(problem: Problem, name: str) -> Real:

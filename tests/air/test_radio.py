@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from channel_server import sizes
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import Grant
 from channel_server.layout import Layout, Site
 from channel_server.networks.tr38901 import drawing
 from channel_server.reception import link_adaptation, mcs
 from channel_server.reception.rates import Reception
 from channel_server.resolve import resolve
+from channel_server.slot import Slot
 from harness import complex_normal
 from orchestrator.engines import local
 from orchestrator.engines.history import History
@@ -77,7 +78,7 @@ def test_old_estimates_have_the_error_that_a_station_is_told(csit, fading):
     estimates, true = [], []
     for number in range(250):
         estimates.append(slot_of(air, number).inputs[0].rows)
-        true.append(air.channels(number)[1][0])
+        true.append(air.links.rows(air.scenario.transmission_time(number))[0])
     errors = np.array(true) - estimates
     told = air.knowledge("zf").errors(0).mean(axis=0)
     assert 0.2 < told[0, 0].real < 0.8
@@ -102,12 +103,12 @@ def test_link_adaptation_settles_at_one_loss_in_ten_and_stays_below_shannon():
 
 def test_the_mcs_does_not_depend_on_the_slots_true_channels():
     air = air_of(rates="nr", speed_kmh=3, csit_delay_slots=1)
-    precoders, channels = results_of(air, 1)[0].precoders, air.channels(0)
-    honest = slot_of(air, 0).score(precoders)[1]
-    air.channels = lambda slot: (channels[0], [1e-3 * rows for rows in channels[1]])
-    faded = slot_of(air, 0).score(precoders)[1]
-    assert (honest["mcs"] > 0).any() and (faded["mcs"] == honest["mcs"]).all()
-    assert (faded["lost"] == (faded["mcs"] >= 0)).all()
+    precoders, channels = results_of(air, 1)[0].precoders, air.links.rows(1)
+    honest = slot_of(air, 0).score(precoders)[1].link
+    air.transmission_channels = lambda slot, activity: [1e-3 * rows for rows in channels]
+    faded = slot_of(air, 0).score(precoders)[1].link
+    assert (honest.mcs > 0).any() and (faded.mcs == honest.mcs).all()
+    assert (faded.lost == (faded.mcs >= 0)).all()
 
 
 @pytest.mark.parametrize("number", [1, 2])
@@ -143,7 +144,7 @@ def test_eesm_follows_its_definition():
         ("uma", {"network.carrier_mhz": 140_000}, ["carrier_mhz", "100000", "140000"]),
         ("uma", {"carrier.band_mhz": 40}, ["350 MHz", "480", "carrier.band_mhz"]),
         ("uma", {"network.site_distance_m": 50}, ["site_distance_m", "120"]),
-        ("uma", {"network.rings": 2, "network.users": 50}, ["GB of memory", "16.0 GB", "network.rings"]),
+        ("uma", {"network.rings": 2, "network.users": 50}, ["GB of memory", "16.0", "network.rings"]),
         ("uma", {"csit_delay_slots": 1000}, ["GB of memory", "csit_delay_slots"]),
         ("uma", {"speed_kmh": None}, ["csit_delay_slots", "speed_kmh"]),
         ("uma", {"weights": [1, 2]}, ["weights", "210 users"]),

@@ -9,7 +9,7 @@ from schemas.errors import RunError
 
 
 def test_a_slot_that_cannot_be_closed_ends_the_run_with_the_cause(monkeypatch):
-    Path("sitecustomize.py").write_text("import channel_server.air\nchannel_server.air._ROOM_BYTES = 1000\n")
+    Path("sitecustomize.py").write_text("import channel_server.slot\nchannel_server.slot._ROOM_BYTES = 1000\n")
     Path("hoard.py").write_text(
         "import numpy as np\n\ndef hoard(csit, state):\n    state['all'] = np.ones(200)\n    return np.zeros((2, 1))\n"
     )

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from bs_agent import exchange
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.resolve import resolve
+from channel_server.slot import Slot
 from harness import SMALL
 from orchestrator.engines.history import History
 from orchestrator.engines.stations import RUN, new_station

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import silnr as api
-from channel_server.air import Air, Slot
+from channel_server.air import Air
+from channel_server.slot import Slot
 from harness import SMALL, ledger, run_locally
 from orchestrator import prepare
 from orchestrator.engines.history import History
@@ -49,7 +50,7 @@ def test_a_station_gets_no_report_from_a_user_that_it_cannot_hear():
     air, unheard = slot.air, 0
     for s, (site, csit) in enumerate(zip(air.layout.stations, slot.inputs, strict=True)):
         snr_db = 23 + 83 + 10 * np.log10(air.links.covariance(s, np.arange(196)).trace(axis1=1, axis2=2).real)
-        users = air.knowledge(scheme).users[s]
+        users = air.knowledge(scheme).rows.streams[s]
         assert set(users) == {*np.flatnonzero(snr_db > 3), *air.layout.cluster_users[site.cluster]}
         assert len(csit.prices) == len(csit.rows) == len(users) < 196
         assert not csit.prices[snr_db[users] <= 3].any()
@@ -94,7 +95,7 @@ def test_an_outsiders_estimate_has_the_error_that_the_station_is_told():
     air = Air(prepare.check(load("hetnet", TINY | {"schemes": [scheme, "mrt"]})), 0)
     history, users = (
         (History(air.scenario, air.layout, "", name, 0) for name in (scheme, "mrt")),
-        air.knowledge(scheme).users[0],
+        air.knowledge(scheme).rows.streams[0],
     )
     wide, narrow = history
     np.testing.assert_array_equal(

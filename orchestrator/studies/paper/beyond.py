@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from orchestrator.figures import plots, styles
-from orchestrator.figures.catalogue import FIGURES
+from orchestrator.figures.catalogue import METRICS
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, select, text, where
 from orchestrator.studies.paper.measurements import COOPERATION, MACRO_ANTENNAS, SNR, Measurements
@@ -35,11 +35,11 @@ def fairness(measured: Measurements) -> Exhibit:
     for panel, key in zip(axes, ("sum_se", "user_se_p5", "served"), strict=True):
         for offset, rule, shade in ((-0.2, "none", styles.BLUE), (0.2, "proportional", styles.ORANGE)):
             rows = select(measured.fairness, at={"fairness": rule})
-            heights = [row[key] * (100 if FIGURES[key].percent else 1) for row in rows]
+            heights = [row[key] * (100 if METRICS[key].percent else 1) for row in rows]
             bars = panel.bar(np.arange(len(rows)) + offset, heights, 0.38, color=shade, label=rule)
             panel.bar_label(bars, fmt="%.2f" if key == "user_se_p5" else "%.0f", fontsize=8)
         panel.set_xticks(range(len(rows)), [row.scheme for row in rows], rotation=20, ha="right")
-        panel.set_ylabel(FIGURES[key].label)
+        panel.set_ylabel(METRICS[key].label)
     plot.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", title="fairness")
     plain, fair = select(measured.fairness, ["silnr"])
     caption = (

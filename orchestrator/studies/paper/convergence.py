@@ -10,10 +10,11 @@ import numpy as np
 from bs_agent.precoders import ascent, linear
 from bs_agent.precoders.csit import Batch, energy
 from bs_agent.precoders.silnr import Silnr
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.randomness import complex_normal
 from channel_server.resolve import resolve
 from channel_server.scenario import Scenario
+from channel_server.slot import Slot
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load

@@ -22,7 +22,7 @@ from orchestrator.studies.plots import draw
 from orchestrator.studies.rows import Row, as_csv
 
 _YARDSTICK = "coop-network"
-_FIGURES = ("sum_se", "ratio", "share_of_network", "served", "user_se_p5")
+_METRICS = ("sum_se", "ratio", "share_of_network", "served", "user_se_p5")
 _SHORT = {HEARING: "silnr, heard", THRIFTY: "priced, fewer reports"}
 _NOTHING_BITS = 10
 """Where schemes that exchange nothing stand on the logarithmic axis."""
@@ -60,9 +60,9 @@ def answer(measured: Measurements) -> Exhibit:
     )
     tables = [
         f"For the sum rate, on {measured.size('plain')}:",
-        _table(plain, (*_FIGURES, "share_of_coop", "share_of_gain")),
+        _table(plain, (*_METRICS, "share_of_coop", "share_of_gain")),
         f"Under proportional fairness, on {measured.size('fair')}:",
-        _table(fair, (*_FIGURES, "user_p5_ratio", "user_se_geomean")),
+        _table(fair, (*_METRICS, "user_p5_ratio", "user_se_geomean")),
     ]
     rows = [*_under(plain, "none"), *_under(quantised, "none"), *_under(fair, "proportional")]
     title = "How much of cooperation, for how many bits"

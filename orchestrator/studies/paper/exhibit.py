@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from orchestrator.figures.catalogue import FIGURES, key_label
+from orchestrator.figures.catalogue import METRICS, key_label
 from orchestrator.figures.plots import Plot
 from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row
@@ -34,7 +34,7 @@ def one(rows: Iterable[Row], scheme: str, at: Mapping[str, Any] | None = None) -
 
 
 def text(row: Row, key: str) -> str:
-    return FIGURES[key].text(row[key], row[FIGURES[key].interval])
+    return METRICS[key].text(row[key], row[METRICS[key].interval])
 
 
 def where(row: Row) -> str:
@@ -49,7 +49,7 @@ def scheme_table(
     rows: Sequence[Row], keys: Sequence[str], more: Mapping[str, Callable[[Row], str]] | None = None
 ) -> str:
     """Return a line of figures for each scheme at one point, from the lowest sum to the highest."""
-    header = [FIGURES[key].label.replace("the baseline", f"`{rows[0]['baseline']}`") for key in keys]
+    header = [METRICS[key].label.replace("the baseline", f"`{rows[0]['baseline']}`") for key in keys]
     more = more or {}
     lines = [
         [f"`{row.scheme}`", *(text(row, key) for key in keys), *(cell(row) for cell in more.values())]

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_server.networks.tr38901.calibration import PERCENTILES, POINTS, Calibration, calibrate
 from orchestrator.figures import plots, styles
-from orchestrator.figures.catalogue import FIGURES
+from orchestrator.figures.catalogue import METRICS
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, scheme_table, select
 from orchestrator.studies.paper.measurements import FAIR_WINDOW, SPEED, Measurements
@@ -47,7 +47,7 @@ def urban_macro(measured: Measurements) -> Exhibit:
     speeds = list(dict.fromkeys(row.point[SPEED] for row in rows))
     plot, axes = plots.panels(4, columns=2)
     for panel, key in zip(axes, ("cell_mbps", "ratio", "user_mbps_p5", "user_p5_ratio"), strict=True):
-        figure = FIGURES[key]
+        figure = METRICS[key]
         for group, speed in enumerate(speeds):
             at_speed = select(rows, at={SPEED: speed})
             for place, row in enumerate(at_speed):

@@ -1,0 +1,41 @@
+"""Under file traffic, only some of a station's rows take part in a slot. This finds which, for each cluster member."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bs_agent.schemes.problem import Seat
+from schemas.arrays import Integers
+from schemas.envelope import MalformedError
+from schemas.messages import Setup
+
+
+class ActiveRows:
+    """The rows that a `csit` message lists as active."""
+
+    def __init__(self, setup: Setup, seat: Seat, active: Sequence[int]) -> None:
+        """`setup` and `seat` describe all users of the drop."""
+        self.own_rows = list(active)
+        if self.own_rows != sorted(set(active)) or max(active, default=-1) >= len(setup.levels):
+            raise MalformedError("the active rows are not rows of the setup, in order")
+        self._seat, rows, places = seat, np.array(active, np.int64), seat.places(seat.position)
+        self._is_active = np.zeros(len(places), bool)
+        """For each user of the cluster, station by station."""
+        self._is_active[places[rows[rows < len(places)]]] = True
+        cells = np.repeat(np.arange(len(seat.users)), seat.users)
+        sizes = np.bincount(cells[self._is_active], minlength=len(seat.users)).tolist()
+        narrowed = {
+            "cluster": [m.model_copy(update={"users": size}) for m, size in zip(setup.cluster, sizes, strict=True)],
+            "levels": setup.levels[rows],
+            "weights": None if setup.weights is None else setup.weights[rows[: sizes[seat.position]]],
+            "outsiders": len(rows) - sum(sizes),
+            "users": setup.users and [setup.users[row] for row in active],
+        }
+        self.setup = setup.model_copy(update=narrowed)
+        """The setup of a drop in which the idle users do not exist."""
+
+    def of_member(self, position: int) -> Integers:
+        """Return the indices of the active rows among all rows of the cluster member at `position`."""
+        if position == self._seat.position:
+            return np.array(self.own_rows, np.int64)
+        return np.flatnonzero(self._is_active[self._seat.places(position)])
