@@ -94,7 +94,7 @@ def journal_panels(ax: Axes | None, heights: Sequence[float], columns: int = 1) 
 
     `heights` gives each panel's height in inches. With several `columns`, the figure is as wide as the page.
     """
-    # The fonts are chosen when a figure is saved, which for the user's own axes is out of our hands.
+    # The fonts are chosen when a figure is saved, and the user saves a figure of their own without `Plot`.
     matplotlib.rcParams.update(_TRUETYPE)
     if ax is not None:
         if not isinstance(ax, Axes):

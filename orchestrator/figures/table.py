@@ -96,7 +96,7 @@ def pairs_table(pairs: Sequence[Comparison], leading: Sequence[str]) -> Table:
 
 
 def headline(view: Overview) -> str | None:
-    """Say in one sentence how the subject compares with the baseline."""
+    """Say how the subject compares with the baseline. Serving fewer users can raise a sum, so that is said too."""
     if view.subject is None or view.baseline is None:
         return None
     row = list(view.schemes).index(view.subject)
@@ -112,7 +112,12 @@ def headline(view: Overview) -> str | None:
         return None
     subject, baseline = map(view.scenario.traits_of, (view.subject, view.baseline))
     opening = "With no backhaul, " if baseline.cooperative and not subject.cooperative else ""
-    return f"{opening}{view.subject} gets {' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    served, by_baseline = (view.schemes[name].served for name in (view.subject, view.baseline))
+    return (
+        f"{opening}{view.subject} gets {listed}. "
+        f"It serves {served:.0%} of the users in a slot, and {view.baseline} serves {by_baseline:.0%}."
+    )
 
 
 def notes(view: Overview, live: bool = False) -> list[str]:

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from orchestrator.store.reader import Store
-from orchestrator.web.station import _PATTERN_DEG, _probes
+from orchestrator.web.station import _PATTERN_DEG, _steering_rows
 
 pytestmark = pytest.mark.slow
 
@@ -24,7 +24,7 @@ def test_sectors_are_drawn_and_their_beams_point_at_their_users(sionna, server, 
     assert page.errors == []
 
     with Store(Path("runs", run)) as store:
-        probes, precoders = _probes(store.scenario, 32), next(store.slots("mrt", 0, 1)).result.precoders
+        probes, precoders = _steering_rows(store.scenario, 32), next(store.slots("mrt", 0, 1)).result.precoders
     misses_deg = []
     for s, precoder in enumerate(precoders):
         peaks = _PATTERN_DEG[(np.abs(probes @ precoder[:32]) ** 2).sum(axis=0).argmax(axis=0)]

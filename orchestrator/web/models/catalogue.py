@@ -17,9 +17,9 @@ class Health(Record):
 
 class ServerInfo(Record):
     problem: str | None
-    """Under compose, why the deployment's own scenario is not running."""
+    """Under Docker Compose, why the deployment's own scenario is not running."""
     containers: int | None
-    """Under compose, the stations that have a container."""
+    """Under Docker Compose, the number of stations that have a container."""
     default_schemes: list[str]
     upload_bytes: int
     """The limit on one upload."""
@@ -52,7 +52,7 @@ class FormField(Record):
     description: str
     default: Any
     optional: bool
-    """Whether it can be unset."""
+    """Whether the key can be left unset."""
     choices: list[Any] | None
     whole: bool
     minimum: float | None

@@ -84,7 +84,7 @@ class SchemesCompared(Record):
     baseline: str | None
     """The scheme that the others are compared with."""
     headline: str | None
-    """The subject against the baseline, in one sentence."""
+    """The subject against the baseline, in words."""
     tables: list[Table]
     notes: list[str]
     """What a reader must know about the metrics, such as why one is absent."""

@@ -1,4 +1,4 @@
-"""What there is to run: built-in scenarios and schemes, and the form's fields."""
+"""Routes that list what can be run: the scenarios, the schemes and the form's fields."""
 
 from fastapi import APIRouter
 
@@ -11,16 +11,16 @@ from orchestrator.inputs import scenario as scenarios
 from orchestrator.web import limits
 from orchestrator.web.fields import form_fields
 from orchestrator.web.models import catalogue as models
-from orchestrator.web.routes.parameters import Place
+from orchestrator.web.routes.parameters import CurrentWorkspace
 
 router = APIRouter()
 
 
 @router.get("/server")
-def get_server(place: Place) -> models.ServerInfo:
+def get_server(workspace: CurrentWorkspace) -> models.ServerInfo:
     return models.ServerInfo(
-        problem=place.services.problem if place.services else None,
-        containers=place.services.stations if place.services else None,
+        problem=workspace.services.problem if workspace.services else None,
+        containers=workspace.services.stations if workspace.services else None,
         default_schemes=Scenario.model_fields["schemes"].default,
         upload_bytes=limits.UPLOAD_BYTES,
         upload_suffixes=sorted(SUFFIXES),
@@ -36,7 +36,7 @@ def list_scenarios() -> list[models.ScenarioInfo]:
 
 
 @router.get("/schemes")
-def list_schemes(place: Place) -> list[models.SchemeInfo]:
+def list_schemes(workspace: CurrentWorkspace) -> list[models.SchemeInfo]:
     return [
         models.SchemeInfo(
             name=name,
@@ -46,7 +46,7 @@ def list_schemes(place: Place) -> list[models.SchemeInfo]:
             parameters=dict(scheme.parameters) if name in BUILT_IN else {},
             custom=name not in BUILT_IN,
         )
-        for name, scheme in {**place.custom.records, **BUILT_IN}.items()
+        for name, scheme in {**workspace.custom.records, **BUILT_IN}.items()
     ]
 
 
@@ -57,6 +57,6 @@ def list_fields() -> dict[str, list[models.FormField]]:
 
 
 def _built_in(name: str) -> Scenario:
-    """One that Sionna draws stays unresolved: drawing it takes seconds, and an extra that may be absent."""
+    """Return a built-in scenario, resolved unless it is 3GPP's: that takes seconds, and needs the extra `3gpp`."""
     scenario = scenarios.load(name)
     return scenario if isinstance(scenario.network, ThreeGppNetwork) else resolve(scenario)

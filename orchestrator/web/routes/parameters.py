@@ -20,7 +20,8 @@ def _workspace(request: Request) -> Workspace:
     return workspace
 
 
-Place = Annotated[Workspace, Depends(_workspace)]
+CurrentWorkspace = Annotated[Workspace, Depends(_workspace)]
+Place = CurrentWorkspace
 Slot = Annotated[int, Query(ge=0, le=scenario_limits.SLOTS)]
 LastSlot = Annotated[int | None, Query(ge=0, le=scenario_limits.SLOTS)]
 Subject = Annotated[str | None, Query(description="The scheme that the comparison is about.")]

@@ -112,7 +112,7 @@ async function start() {
   dialog.close();
 }
 
-/** Do something with the form held still, and show its failure there. */
+/** Run an action with the Start button disabled, and show any error in the form. */
 async function working(action, word = "Reading…") {
   byId("form-error").hidden = true;
   Object.assign(byId("start"), { disabled: true, textContent: word });
