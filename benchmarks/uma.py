@@ -1,7 +1,7 @@
 """A slot of the `uma` scenario, from channels to NR rates: beside Sionna's own blocks, and with 57 sectors.
 
-Each side runs in a process of its own. Ours has one core. Sionna holds every ray's matrix in every slot, which at 57
-sectors is over 30 GB, so it is raced at 21.
+Each side runs in a process of its own, and the emulator has one core. Sionna holds every ray's matrix in every slot,
+which at 57 sectors is over 30 GB, so the two are compared at 21 sectors.
 """
 
 import json
@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from itertools import islice
+from statistics import median
 from typing import Any
 
 from benchmarks.measure import MB, Row, seconds, watch
@@ -24,20 +25,23 @@ from orchestrator.engines.history import History
 from orchestrator.inputs.scenario import load
 
 SCHEMES = ("zf", "silnr")
-WARM_UP, TIMED = 4, 6
+WARM_UP = 8
+TIMED = {1: 44, 2: 6}
+"""Slots, by the number of rings. At 21 sectors rays are summed once in 44 slots, so fewer would hide that cost."""
+REPEATS = 5
 SIONNAS_SLOTS_A_CALL = 4
-"""Eight are no faster, and take 18 GB."""
+"""Eight slots in a call are no faster, and take 18 GB."""
 
 
-def slot_seconds(air: Air, scheme: str) -> float:
+def slot_seconds(air: Air, scheme: str, timed: int) -> float:
     history = History(air.scenario, air.layout, local.RUN, scheme, 0)
-    slots = local.run_slots(air, history, range(WARM_UP + TIMED))
+    slots = local.run_slots(air, history, range(WARM_UP + timed))
     list(islice(slots, WARM_UP))
-    return seconds(lambda: list(slots)) / TIMED
+    return seconds(lambda: list(slots)) / timed
 
 
 def ours(rings: int) -> dict[str, float]:
-    """Return each scheme's seconds a slot, those that a drop takes beforehand, and the peak memory."""
+    """Return the seconds for a slot of each scheme, the seconds to set up a drop, and the peak memory in bytes."""
     assert compiled.ready()
     found = {}
     with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:  # so that drawing the drop counts
@@ -46,33 +50,51 @@ def ours(rings: int) -> dict[str, float]:
             settings = {"network.rings": rings, "schemes": [scheme], "solver.step": "compiled"}
             air = Air(resolve(load("uma", settings)), 0).prepared(scheme)
             found.setdefault("drop_s", time.perf_counter() - began)
-            found["slots"], found[scheme] = air.scenario.slots_a_drop, slot_seconds(air, scheme)
+            found["slots"], found[scheme] = air.scenario.slots_a_drop, slot_seconds(air, scheme, TIMED[rings])
             del air
     peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return found | {"peak": 1024 * max(peaks)}
 
 
-def apart(module: str, argument: int) -> Any:
+def in_own_process(module: str, argument: int) -> Any:
     command = [sys.executable, "-m", f"benchmarks.{module}", str(argument)]
     found = json.loads(subprocess.check_output(command))
     print(*command[2:], {name: round(value, 2) for name, value in found.items()}, flush=True)
     return found
 
 
+def ratios_to_sionna(small: dict[str, float]) -> dict[str, float]:
+    """Time Sionna once, straight after the emulator's measurement `small`, and return the ratios between the two."""
+    leanest, fastest = in_own_process("with_sionna", 1), in_own_process("with_sionna", SIONNAS_SLOTS_A_CALL)
+    sionna_s = min(leanest["slot_s"], fastest["slot_s"])
+    with_set_up = sionna_s / (small["zf"] + small["drop_s"] / small["slots"])
+    return {s: sionna_s / small[s] for s in SCHEMES} | {
+        "set-up": with_set_up,
+        "memory": small["peak"] / leanest["peak"],
+    }
+
+
 def rows() -> Iterator[Row]:
-    small, large = apart("uma", 1), apart("uma", 2)
-    leanest, fastest = apart("with_sionna", 1), apart("with_sionna", SIONNAS_SLOTS_A_CALL)
-    theirs = min(leanest["slot_s"], fastest["slot_s"])
-    yield Row("uma with zf: a slot against Sionna's", theirs / small["zf"], at_least=10)
-    yield Row(
-        "  with a drop's setting up shared among its slots", theirs / (small["zf"] + small["drop_s"] / small["slots"])
-    )
-    yield Row("  peak memory against Sionna's least", small["peak"] / leanest["peak"], at_most=0.5)
-    yield Row("uma with silnr on our side: a slot against Sionna's", theirs / small["silnr"], at_least=3)
+    smalls, ratios = [], []
+    for _ in range(REPEATS):
+        smalls.append(in_own_process("uma", 1))
+        ratios.append(ratios_to_sionna(smalls[-1]))
+    for key, what, target in (
+        ("zf", "uma with zf: a slot against Sionna's", {"at_least": 10}),
+        ("set-up", "  with a drop's set-up shared among its slots", {}),
+        ("memory", "  peak memory against Sionna's least", {"at_most": 0.5}),
+        ("silnr", "uma with silnr on our side: a slot against Sionna's", {"at_least": 3}),
+    ):
+        values = [ratio[key] for ratio in ratios]
+        yield Row(f"{what} (median of {REPEATS}, {min(values):.3g} to {max(values):.3g})", median(values), **target)
+
+    large = in_own_process("uma", 2)
     for scheme in SCHEMES:
-        growth = large[scheme] / small[scheme]
+        growth = large[scheme] / median(small[scheme] for small in smalls)
         yield Row(
-            f"a slot of 57 sectors against 21, beside the growth in links: {scheme}", growth, at_most=(57 / 21) ** 2
+            f"a slot of 57 sectors against 21, for {(57 / 21) ** 2:.1f} times the links: {scheme}",
+            growth,
+            at_most=(57 / 21) ** 2,
         )
     yield Row("57 sectors: peak memory", large["peak"] / MB, "MB", at_most=12_000)
 
