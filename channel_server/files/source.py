@@ -84,13 +84,15 @@ class Source:
         if keys.preset:
             return axes.parse(axes.preset_axes(keys.preset, variable, "user" in found.counts), keys)
         if keys.axes:
-            return axes.in_file_order(axes.padded(axes.parse(keys.axes, keys), variable), variable)
+            is_implied = variable.axis_names[-1:] == ("re_im",) and len(keys.axes) == len(variable.shape) - 1
+            names = [*keys.axes, "re_im"] if is_implied and "re_im" not in "".join(keys.axes) else keys.axes
+            return axes.in_file_order(axes.padded(axes.parse(names, keys), variable), variable)
         if self.names == NATIVE:
             is_padded = variable.matlab and set(variable.shape[3:]) == {1} and "streams" not in self.catalogue.first
             is_flat = len(variable.shape) <= 3 or is_padded
             return axes.parse(["slot", "user", "antenna"] if is_flat else _NATIVE_IN_FULL, keys)
-        if names := axes.named_by_file(variable):
-            return axes.parse(names, keys)
+        if named := axes.named_by_file(variable):
+            return axes.parse(named, keys)
         known = ",".join(name or "?" for name in variable.axis_names or [None] * len(variable.shape))
         raise InputError(
             f"'{variable.name}' has shape {variable.shape}, and the file does not say what each axis counts. "

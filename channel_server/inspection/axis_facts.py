@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_server.files.catalogue import Catalogue
+from channel_server.files.formats.axis_names import AMBIGUOUS
 from channel_server.inspection.arrays import NUMBER, Candidate
 from schemas.arrays import Complex
 
@@ -36,6 +37,11 @@ class AxisFacts:
     @property
     def is_number(self) -> bool:
         return self.label.startswith("number")
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the file's name for the axis leaves no doubt about what it counts."""
+        return self.name is not None and self.name not in AMBIGUOUS
 
     def as_text(self) -> str:
         parts = [f"length {self.length}" + "".join(f" = {name}" for name in self.scalars)]

@@ -178,7 +178,7 @@ class _Dialogue:
 
     def _axes(self, candidate: Candidate) -> None:
         facts = axis_facts(candidate, self._description.catalogue)
-        asked = [axis for axis in facts if axis.name not in AXES]
+        asked = [axis for axis in facts if not axis.is_named]
         answers = self._ask(*(_axis_question(candidate, axis) for axis in asked))
         given = dict(zip((axis.label for axis in asked), answers, strict=True))
         self.table = candidate.keys(given[axis.label] for axis in facts if axis.is_number)

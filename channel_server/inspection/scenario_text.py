@@ -56,9 +56,7 @@ def _template_lines(candidate: Candidate, catalogue: Catalogue, locate: Callable
         yield from _comment(
             f"Replace each {NUMBER} by what the number counts: <user>, <station>, <cell>, <slot> or <drop>."
         )
-    yield _setting(
-        "axes", ",".join(str(axis.name) if axis.name in AXES else "?" for axis in facts if not axis.is_number)
-    )
+    yield _setting("axes", ",".join(str(axis.name) if axis.is_named else "?" for axis in facts if not axis.is_number))
     names = [*AXES, *["re_im"] * (not candidate.first.is_complex)]
     yield from _comment(f"Replace each ? in axes by one of: {', '.join(names)}.")
     yield from (f'{key} = "?"' for key in ("power_dbm", "noise_dbm") if key not in variables)

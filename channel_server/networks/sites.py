@@ -1,6 +1,7 @@
 """Stations and users at positions that the scenario gives."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -100,7 +101,8 @@ class SitesNetwork(Propagation):
         spellings: dict[str, list[str]] = {}
         for label in dict.fromkeys(site.cluster for site in self.stations):
             # A sign, or a mark between two digits, is part of a number: 1.1 and 11 are different labels.
-            spellings.setdefault(re.sub(r"(?<=\D)[\W_]+|[\W_]+(?!\d)", "", label.casefold()), []).append(label)
+            plain = re.sub(r"(?<=\D)[\W_]+|[\W_]+(?!\d)", "", unicodedata.normalize("NFKC", label).casefold())
+            spellings.setdefault(plain, []).append(label)
         for labels in (labels for labels in spellings.values() if len(labels) > 1):
             clusters = len({label.casefold() for label in labels})
             yield (

@@ -75,7 +75,7 @@ def tidy(columns, first=0, drop=(), order=None):
     rows = []
     for slot, user, antenna in np.ndindex(H[0].shape):
         h = H[0, slot, user, antenna]
-        cells = {"slot": slot + first, "UE id": user + first, "antenna": antenna + first, "name": "lab"}
+        cells = {"slot": slot + first, "UE id": user + first, "antenna": antenna + first, "name": "lab", "ghz": 3.5}
         rows.append(",".join(str((cells | {"h": h, "re": h.real, "im": h.imag})[name]) for name in columns))
     rows = [rows[i] for i in (order or np.random.default_rng(0).permutation(len(rows))) if i not in drop]
     return "\n".join([",".join(columns), *rows])
@@ -87,7 +87,7 @@ def tidy(columns, first=0, drop=(), order=None):
     [
         tidy(["slot", "UE id", "antenna", "h"]),
         "# " + tidy(["h", "antenna", "slot", "UE id"], first=1),
-        tidy(["name", "UE id", "slot", "antenna", "re", "im"], first=1),
+        tidy(["name", "UE id", "slot", "im", "antenna", "re", "ghz"], first=1),
         "# " + tidy(["antenna", "UE id", "slot", "h"]).replace("UE id", "ue").replace(",", " "),
     ],
     ids=["tidy", "from 1 under a comment mark", "two parts", "spaces"],
@@ -122,3 +122,8 @@ def test_a_real_column_beside_complex_ones_is_left_out_with_a_warning(header, na
     np.testing.assert_array_equal(read(header + "1+i,3.5,2i\n3i,3.5,4+0i\n"), [[1 + 1j, 2j], [3j, 4]])
     air = opened("h.csv", axes="user,antenna", **POWERS)
     assert any(f"column {name} is real" in text for text in warnings_of(air))
+
+
+def test_a_heading_with_no_values_below_it_is_warned_of():
+    Path("h.csv").write_text("user,a,b,c\n0,1+i,2i,\n1,3i,4i,\n")
+    assert "'c' has no values" in warnings_of(opened("h.csv", axes="user,antenna", **POWERS))[0]

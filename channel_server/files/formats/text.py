@@ -26,7 +26,7 @@ _COMMENT = re.compile(rf"(?!{_SPREADSHEET_ERROR})([#%]|```)")
 _LIKE_A_NUMBER = re.compile(rf"""[-+("']*[.,]?\d|{_SPREADSHEET_ERROR}|(?i:n/?a|null|none|-)$""")
 _GROUPED_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _WRITTEN_AS_COMPLEX = re.compile(r"[ijIJ]\)?$")
-_REAL_AND_IMAGINARY = re.compile(r"(.*)(?:re|real)(.*) \1(?:im|imag|imaginary)\2|i q")
+_PART_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 
 class _Column(NamedTuple):
@@ -64,24 +64,38 @@ def read_array(path: Path) -> Variable | None:
     names = [axis_name(column.heading) for column in columns]
     indexing = [c for c, name in zip(columns, names, strict=True) if names.count(name) == 1 and name and _indexes(c)]
     columns, left_out = _value_columns([column for column in columns if column not in indexing], rows)
+    last_axis = axis_name(columns[0].stem) if len({column.stem for column in columns}) == 1 else None
+    if parts := _real_and_imaginary(columns):
+        columns, left_out, last_axis = parts, [column for column in columns if column not in parts], "re_im"
+
     values, axes = _values(columns, rows), [axis_name(column.heading) for column in indexing] or [None]
-    if len(columns) == 2 and _REAL_AND_IMAGINARY.fullmatch(" ".join(column_key(c.heading) for c in columns)):
-        values = values[:, :1] + 1j * values[:, 1:]
     if indexing:
         values = arrange(values, [_index(column, rows) for column in indexing], [row.line for row in rows])
-    if len(indexing) > 1 and values.shape[-1] == 1:
+    if len(indexing) > 1 and len(columns) == 1:
         values = values[..., 0]
     else:
-        last = axis_name(columns[0].stem) if len({column.stem for column in columns}) == 1 else None
-        axes.append(None if last in axes else last)
+        axes.append(None if last_axis in axes else last_axis)
 
-    warnings = tuple(
-        f"column {f'{c.heading!r}' if c.heading else c.number} is real and the others are complex, so it is left out. "
-        "If it holds channels, write its values as complex numbers, such as 1+0i."
+    warnings = [f"the column '{header[-1]}' has no values."] if len(header) == len(names) + 1 else []
+    warnings += [
+        f"column {f'{c.heading!r}' if c.heading else c.number} is real and the channels are complex, so it is left "
+        "out. If it holds channels, write its values as complex numbers, such as 1+0i."
         for c in left_out
-    )
+    ]
     variable = in_memory(file, "array", values if values.imag.any() else values.real.copy())
-    return replace(variable, axis_names=tuple(axes), warnings=warnings)
+    return replace(variable, axis_names=tuple(axes), warnings=tuple(warnings))
+
+
+def _real_and_imaginary(columns: list[_Column]) -> list[_Column] | None:
+    """Return the columns that are headed as the real and the imaginary part, if there is exactly one such pair."""
+    keys = {column_key(column.heading): column for column in columns}
+    pairs = [
+        [column, keys[other]]
+        for key, column in keys.items()
+        for real, imaginary in _PART_NAMES
+        if (other := re.sub(rf"(?<![a-z]){real}(?![a-z])", imaginary, key)) != key and other in keys
+    ]
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def _fit(rows: list[Row]) -> float:
@@ -156,8 +170,8 @@ def _indexes(column: _Column) -> bool:
 
 
 def _index(column: _Column, rows: list[Row]) -> IndexColumn:
-    if "" in column.cells:
-        raise InputError(f"line {rows[column.cells.index('')].line}: the column '{column.heading}' is empty")
+    if empty := next((row for row, cell in zip(rows, column.cells, strict=True) if cell.lower() in ("", "nan")), None):
+        raise InputError(f"line {empty.line} has no value in the column '{column.heading}'")
     if all(_number(cell) is None for cell in set(column.cells)):
         return index_column(column.heading, list(column.cells), None)
     return index_column(column.heading, list(column.cells), _values([column], rows)[:, 0].real.tolist())
