@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from channel_server.carrier import Carrier
-from channel_server.estimation.settings import Pilots
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
+from channel_server.settings import Pilots
 from channel_server.sizes import check_size
 from schemas.errors import InputError
 

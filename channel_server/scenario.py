@@ -8,7 +8,6 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from channel_server.carrier import Carrier
-from channel_server.estimation.settings import Pilots
 from channel_server.files.keys import FileNetwork
 from channel_server.layout import Layout
 from channel_server.model import DEFAULT_SLOTS, Links, Sampling
@@ -16,48 +15,19 @@ from channel_server.networks.hetnet import HetNet
 from channel_server.networks.iid import IidNetwork
 from channel_server.networks.sites import SitesNetwork
 from channel_server.networks.tr38901.network import ThreeGppNetwork
-from channel_server.reports.delivery import ReportSettings
-from channel_server.traffic import FileSource, TrafficSettings
+from channel_server.settings import BackhaulSettings, Deadline, Pilots, ReportSettings, TrafficSettings
+from channel_server.traffic import FileSource
 from schemas import inputs, limits, schemes
 from schemas.arrays import Real
 from schemas.faults import Fault
 from schemas.schemes import Traits
-from schemas.section import ANY_CASE, NUMBER, Count, Index, NonNegative, Positive, Probability, Section
+from schemas.section import ANY_CASE, NUMBER, Count, Index, NonNegative, Positive, Section
 from schemas.solver import Solver
 
 Network = Annotated[IidNetwork | HetNet | SitesNetwork | ThreeGppNetwork | FileNetwork, Field(discriminator="kind")]
 """Every channel model."""
 _SYMBOL_EFFICIENCY = 14 / 15
 """OFDM symbols a second for each hertz of subcarrier spacing, with NR's normal cyclic prefix."""
-
-
-class BackhaulSettings(Section):
-    """Each directed link between two stations of a cluster, as the cooperative schemes meet it."""
-
-    delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
-    """Slots that shared CSIT takes to arrive."""
-    loss: Probability = 0.0
-    """The chance that one slot's CSIT is lost on one link."""
-    capacity_bits: Annotated[int, Field(ge=0, le=2**40), NUMBER] | None = None
-    """Bits a slot on one link, met by quantising the CSIT. Unset, no limit."""
-
-    @property
-    def has_memory(self) -> bool:
-        """Whether what a station hears in a slot can depend on earlier slots."""
-        return self.delay_slots > 0 or self.loss > 0
-
-
-class Deadline(Section):
-    """When a station's precoder is too late, and what happens then."""
-
-    seconds: Positive = 1.0
-    """The time to answer a slot, for a station that a fault has struck."""
-    strict: bool = False
-    """Hold healthy stations to the deadline too. Results then depend on the machine's speed."""
-    on_miss: Annotated[Literal["mute", "hold"], ANY_CASE] = "mute"
-    """A station that misses a slot is silent, or holds its last precoder."""
-    silence_s: Positive = 60.0
-    """A process with no heartbeat for this long counts as dead."""
 
 
 class Linkage(IntEnum):

@@ -5,28 +5,17 @@ A user whose queue is empty is idle. `Activity` is the one place that says which
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Annotated, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
 
 from channel_server.layout import Layout
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Flags, Integers, Real, Vector
 from schemas.envelope import Fields
-from schemas.section import NUMBER, Section
 
 _BLOCK_SLOTS = 256
 """Arrivals are drawn for this many slots at a time. Stored runs depend on this number."""
-
-
-class TrafficSettings(Section):
-    """File traffic. Without `files_per_s`, every user always has data (full buffers)."""
-
-    files_per_s: Annotated[float, Field(gt=0, le=1e6), NUMBER] | None = None
-    """The mean number of files that arrive for each user in a second. It needs `carrier.band_mhz`."""
-    file_bytes: Annotated[int, Field(ge=1, le=2**40), NUMBER] = 500_000
-    """The size of every file."""
 
 
 class Queues(Fields):

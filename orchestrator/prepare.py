@@ -10,7 +10,7 @@ from channel_server.air import Air
 from channel_server.networks.fading import doppler_hz
 from channel_server.resolve import SizeCheck, resolve
 from channel_server.scenario import Scenario
-from channel_server.traffic import TrafficSettings
+from channel_server.settings import TrafficSettings
 from orchestrator.engines import local
 from orchestrator.engines.history import History
 from orchestrator.inputs.lineup import with_traits

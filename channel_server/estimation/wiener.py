@@ -16,7 +16,7 @@ import numpy as np
 
 from channel_server.estimation.mmse import MAX_PILOT_SNR
 from channel_server.estimation.pilots import Targets
-from channel_server.estimation.settings import Pilots
+from channel_server.settings import Pilots
 from schemas.arrays import Complex, Integers, Real
 
 

@@ -1,30 +1,18 @@
-"""How reports travel from users to stations: the `[reports]` table, with its delay and loss.
+"""How reports travel from users to stations: with the delay and the loss of the `[reports]` table.
 
 A report travels as a packet of bytes, whatever scheme it belongs to. An empty packet stands for no report.
 """
 
 from collections import deque
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from channel_server.randomness import Stream, generator
+from channel_server.settings import ReportSettings
 from channel_server.traffic import Activity
 from schemas.arrays import Flags, Vector
 from schemas.envelope import Fields
-from schemas.section import NUMBER, NonNegative, Probability, Section
-
-
-class ReportSettings(Section):
-    """What the reports of over-the-air schemes cost, and how they are delayed and lost."""
-
-    symbols: NonNegative = 0.0
-    """The resource elements that each report costs every station that hears it. It needs `carrier.band_mhz`."""
-    delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
-    """Slots that a report takes to arrive, beyond the one slot from the measurement to its first use."""
-    loss: Probability = 0.0
-    """The probability that one station misses one report. The station then keeps that user's earlier report."""
 
 
 class ReportOverhead(Fields):
