@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 from importlib.util import find_spec
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import harness
+from orchestrator.store.recorder import Recorder
 
 # A shell's background job ignores Ctrl-C, and so would the processes that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -39,3 +41,23 @@ def sionna():
     """Without the extra 3gpp a test skips, except in CI."""
     if not find_spec("sionna"):
         (pytest.fail if os.getenv("CI") else pytest.skip)("the extra 3gpp is not installed")
+
+
+@pytest.fixture
+def interrupt_at(monkeypatch):
+    """Return a context in which Ctrl-C strikes a local run just before it stores a given slot."""
+
+    @contextlib.contextmanager
+    def interrupting(slot):
+        add = Recorder.add
+
+        def add_or_interrupt(recorder, result, backhaul):
+            if result.slot == slot:
+                raise KeyboardInterrupt
+            add(recorder, result, backhaul)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Recorder, "add", add_or_interrupt)
+            yield
+
+    return interrupting
