@@ -15,7 +15,8 @@ from channel_server.networks.hetnet import HetNet
 from channel_server.networks.iid import IidNetwork
 from channel_server.networks.sites import SitesNetwork
 from channel_server.networks.tr38901.network import ThreeGppNetwork
-from channel_server.settings import BackhaulSettings, Deadline, Pilots, ReportSettings, TrafficSettings
+from channel_server.settings import BackhaulSettings, Pilots, ReportSettings, TrafficSettings
+from channel_server.settings import Deadline as Deadline
 from channel_server.traffic import FileSource
 from schemas import inputs, limits, schemes
 from schemas.arrays import Real

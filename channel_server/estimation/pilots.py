@@ -18,8 +18,8 @@ from schemas.arrays import Complex, Integers, Real
 def reuse_groups(layout: Layout, gains: Real, reuse: int) -> Integers:
     """Return (clusters,): each cluster's pilot group, chosen so that neighbours are in different groups.
 
-    The coupling of two clusters is the mean, in dB, of the (stations, streams) `gains` between them. The cluster that
-    is most coupled to those already placed comes next, and joins the group to which it is least coupled.
+    The coupling of two clusters is the mean, in dB, of the (stations, streams) `gains` between them. Each cluster
+    joins the group to which it is least coupled. The cluster with the clearest choice goes first.
     """
     count = len(layout.clusters)
     groups, coupling = np.full(count, -1), np.zeros((count, count))
@@ -31,8 +31,10 @@ def reuse_groups(layout: Layout, gains: Real, reuse: int) -> Integers:
                 coupling[a, b] = np.exp(np.log(gains[stations][:, users] + 1e-300).mean())
     coupling += coupling.T
     for _ in range(count):
-        cluster = np.argmax(np.where(groups < 0, coupling @ (groups >= 0), -1))
-        groups[cluster] = np.argmin([coupling[cluster, groups == group].sum() for group in range(reuse)])
+        to_groups = coupling @ (groups[:, None] == np.arange(reuse))
+        least, second = np.sort(to_groups, axis=1).T[:2]
+        cluster = np.argmax(np.where(groups < 0, second - least + 1e-3 * to_groups.sum(axis=1), -1))
+        groups[cluster] = np.argmin(to_groups[cluster])
     return groups
 
 

@@ -177,6 +177,7 @@ def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> 
 
 def _seen(store: Store, scheme: str, numbers: range, wanted: Sequence[int]) -> Iterator[_Seen]:
     scenario = sources.locate(store.manifest, store.run_dir)
+    has_traffic = scenario.has_traffic
     with one_blas_thread():
         for stored in store.slots(scheme, numbers.start - numbers.start % scenario.slots_a_drop, numbers.stop):
             result = stored.result
@@ -191,9 +192,7 @@ def _seen(store: Store, scheme: str, numbers: range, wanted: Sequence[int]) -> I
             grant = history.replay(result)
             if stored.number in numbers:
                 csit = Slot(air, grant).inputs
-                active = {
-                    s: np.isin(range(len(levels[s])), rows) for s in wanted if (rows := csit[s].active) is not None
-                }
+                active = {s: np.isin(range(len(levels[s])), csit[s].active or []) for s in wanted if has_traffic}
                 problems = {s: stations[s].for_slot(csit[s]).problem([csit[s]]) for s in wanted}
                 problems |= {s: _with_idle_rows(problems[s], stations[s], flags) for s, flags in active.items()}
                 yield _Seen(stored.number, result, problems, levels, active)
