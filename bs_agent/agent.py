@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bs_agent import schemes
 from bs_agent.exchange import Exchange
-from bs_agent.faults import Saboteur
+from bs_agent.faults import FaultActor
 from bs_agent.station import Station
 from mqtt_link.login import Login
 from mqtt_link.service import Service
@@ -43,7 +43,7 @@ class Agent(Service):
         for scheme in custom_schemes:
             schemes.load(scheme)
         self._custom = {parse(scheme).label: scheme for scheme in custom_schemes}
-        self._saboteur = Saboteur(self.link)
+        self._fault_actor = FaultActor(self.link)
         self._station: Station | None = None
         self._backlog: dict[int, Csit] = {}
         self._exchange: Exchange | None = None
@@ -65,9 +65,9 @@ class Agent(Service):
                 relays = await exchange.relays(slots) if (exchange := self._exchange) else []
                 if exchange and not (slots := slots[: len(relays)]):
                     continue
-                await self._saboteur.before_solving(station, slots[0])
+                await self._fault_actor.before_solving(station, slots[0])
                 for csit, answer in zip(slots, await self._solve(station, slots, relays), strict=True):
-                    self._saboteur.send(csit, answer)
+                    self._fault_actor.send(csit, answer)
             except Exception as error:
                 text = self._describe(error)
                 self.link.send(Failure(run=station.setup.run, text=text))
@@ -108,7 +108,7 @@ class Agent(Service):
                 self._exchange = Exchange(self.link, self._station) if setup.cooperative else None
             except InputError as error:
                 self.link.send(Failure(run=setup.run, text=f"{self.link.name}: {error}"))
-            self._saboteur.notice(setup)
+            self._fault_actor.notice(setup)
 
     def _load(self, label: str) -> schemes.Scheme:
         if label not in self._custom and not schemes.is_built_in(label):
@@ -123,7 +123,7 @@ class Agent(Service):
                 self.link.send(Need(run=csit.run, scheme=csit.scheme, drop=csit.drop))
             return
         station.check(csit)
-        self._saboteur.notice(csit)
+        self._fault_actor.notice(csit)
         # Faulty slots are granted one at a time, so those still waiting here have closed.
         self._backlog = {slot: c for slot, c in self._backlog.items() if not c.mischief or slot >= csit.slot}
         self._backlog[csit.slot] = csit

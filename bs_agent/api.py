@@ -17,7 +17,7 @@ from bs_agent.precoders.csit import Batch, energy
 from bs_agent.precoders.silnr import Silnr
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes import functions
-from bs_agent.schemes.problem import Problem, Seat
+from bs_agent.schemes.problem import ClusterPosition, Problem
 from schemas.arrays import Complex, Flags
 from schemas.errors import InputError
 from schemas.explain import explain
@@ -115,13 +115,13 @@ def precode(
     if record.batching == "none" or inputs or flags is not None:  # the items are then a drop's slots, in order
         batches = [one for batch in batches for one in batch.singles()]
 
-    seat = Seat(0, 0, (0,), (given.users,), (given.antennas,), outsiders)
+    cluster = ClusterPosition(0, 0, (0,), (given.users,), (given.antennas,), outsiders)
     states: list[dict[str, Any]] = [{}]
     solved = []
     for slot, csit in enumerate(batches):
         has_reports = inputs and inputs["interference"][slot].any()
         heard = UserInputs(**{name: values[slot : slot + 1] for name, values in inputs.items() if has_reports})
-        problem = Problem(csit, solver, seat, slot, states, inputs=heard)
+        problem = Problem(csit, solver, cluster, slot, states, inputs=heard)
         solved.append(_solve(record, problem, None if flags is None else flags[slot]))
     f, iterations, converged = Solutions.join(solved)
     scored = list(map(record.maximises, batches)) if record.maximises else batches
@@ -176,9 +176,11 @@ def _solve(record: schemes.Scheme, problem: Problem, active: Flags | None) -> So
         errors=None if csit.errors is None else csit.errors[active],
         previous=None if csit.previous is None else csit.previous.compress(own, axis=2),
     )
-    seat = problem.seat._replace(users=(narrowed.users,), outsiders=int(active[::-1][: problem.seat.outsiders].sum()))
+    cluster = problem.cluster._replace(
+        users=(narrowed.users,), outsiders=int(active[::-1][: problem.cluster.outsiders].sum())
+    )
     inputs = {name: values.compress(active[: values.shape[1]], axis=1) for name, values in present(problem.inputs)}
-    solutions = record.solve(replace(problem, csit=narrowed, seat=seat, inputs=UserInputs(**inputs)))
+    solutions = record.solve(replace(problem, csit=narrowed, cluster=cluster, inputs=UserInputs(**inputs)))
     f[:, :, own] = solutions.f
     return solutions._replace(f=f)
 

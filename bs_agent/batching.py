@@ -38,7 +38,7 @@ def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]])
     assert solve is not None, "the scheme can be solved jointly"
     problems = {p: station.problem(inputs[p]) for p, station in enumerate(cluster) if station.me.users}
     members = {p: problem.csit for p, problem in problems.items()}
-    solved = dict(zip(members, solve(first.seat.cluster(members), first.solver), strict=True)) if members else {}
+    solved = dict(zip(members, solve(first.cluster.joint_csit(members), first.solver), strict=True)) if members else {}
     return [
         station.package(inputs[p], problems[p], solved[p]) if p in solved else station.answer(inputs[p])
         for p, station in enumerate(cluster)
@@ -54,8 +54,8 @@ def _stacked(problems: Sequence[Problem]) -> Problem:
         weights=np.concatenate([batch.weights for batch in batches]),
         previous=np.concatenate(previous) if previous else None,
     )
-    stacked = Problem(csit, first.solver, first.seat, first.slot, inputs=concatenated([p.inputs for p in problems]))
-    for name in vars(first).keys() - {"csit", "seat", "inputs"}:
+    stacked = Problem(csit, first.solver, first.cluster, first.slot, inputs=concatenated([p.inputs for p in problems]))
+    for name in vars(first).keys() - {"csit", "cluster", "inputs"}:
         if any(getattr(problem, name) != getattr(stacked, name) for problem in problems):
             raise NotImplementedError(f"Problem.{name} differs between stations, and is not stacked here")
     return stacked

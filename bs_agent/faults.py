@@ -13,7 +13,7 @@ from schemas.messages import Csit, Precoder, Setup
 _EVERYONES_CSIT = topics.to("+", Csit.kind)
 
 
-class Saboteur:
+class FaultActor:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._topic = topics.sent_by(link.name, Precoder.kind)
@@ -30,7 +30,7 @@ class Saboteur:
             self._moved_on.set()
 
     async def before_solving(self, station: Station, csit: Csit) -> None:
-        asked = {mischief.kind: mischief.seconds for mischief in csit.mischief}
+        asked = {fault.kind: fault.seconds for fault in csit.mischief}
         if ("eavesdrop" in asked) != self._eavesdropping:
             self._eavesdropping = not self._eavesdropping
             await self._link.listen(_EVERYONES_CSIT, self._eavesdropping)
@@ -44,7 +44,7 @@ class Saboteur:
                         await self._moved_on.wait()
 
     def send(self, csit: Csit, answer: Precoder) -> None:
-        asked = {mischief.kind: mischief.seconds for mischief in csit.mischief}
+        asked = {fault.kind: fault.seconds for fault in csit.mischief}
         if asked:
             matrix = answer.matrix
             if "over-power" in asked:

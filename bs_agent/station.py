@@ -20,12 +20,12 @@ from bs_agent.precoders import optimality
 from bs_agent.precoders.csit import Batch
 from bs_agent.precoders.solution import Solutions
 from bs_agent.schemes import Scheme, SchemeError, state
-from bs_agent.schemes.problem import Arrival, Problem, Seat
+from bs_agent.schemes.problem import Arrival, ClusterPosition, Problem
 from schemas import topics
 from schemas.arrays import Complex, Real
 from schemas.envelope import MalformedError
 from schemas.inputs import DECLARED, UserInputs, given
-from schemas.messages import Csit, Precoder, Relay, Report, Setup, Share
+from schemas.messages import Csit, Precoder, Relay, Setup, Share, SolverStats
 from schemas.precoder import fair_weights
 
 
@@ -46,12 +46,14 @@ class Station:
             raise MalformedError("the setup's users do not fit its levels")
         numbers = tuple(topics.station_number(member.login) for member in setup.cluster)
         antennas, users = tuple(m.antennas for m in setup.cluster), None if setup.users is None else tuple(setup.users)
-        self.seat = Seat(setup.drop, setup.position, numbers, tuple(sizes), antennas, setup.outsiders, users)
+        self.cluster = ClusterPosition(
+            setup.drop, setup.position, numbers, tuple(sizes), antennas, setup.outsiders, users
+        )
         scale = self.me.power / setup.levels
         self.errors = Covariances(setup, scale)
         self._amplitude = np.sqrt(scale)[:, None]
         powers = np.repeat([member.power for member in setup.cluster], sizes)
-        self._power_ratios = powers[self.seat.places(setup.position)[self.me.users :]] / self.me.power
+        self._power_ratios = powers[self.cluster.places(setup.position)[self.me.users :]] / self.me.power
         self._active: ActiveRows | None = None
         """Set in a station that `for_slot` has made."""
         self._active_errors: dict[int, Complex] = {}
@@ -66,7 +68,7 @@ class Station:
             return self
         station = self._last_for_slot
         if not station or not station._active or station._active.own_rows != csit.active:
-            active = ActiveRows(self.setup, self.seat, csit.active)
+            active = ActiveRows(self.setup, self.cluster, csit.active)
             station = Station(active.setup, self.scheme)
             station.errors, station._active = self.errors, active
             self._last_for_slot = station
@@ -119,7 +121,7 @@ class Station:
         return Problem(
             self.batch(slots),
             self.solver,
-            self.seat,
+            self.cluster,
             slots[0].slot,
             states=state.unpack(slots[0].state, self.setup.bands) if self.scheme.traits.stateful else [],
             inputs=UserInputs(**inputs),
@@ -175,7 +177,9 @@ class Station:
         shape = len(slots), self.setup.bands
         iterations = solutions.iterations.reshape(shape).max(axis=1).tolist()
         converged = np.logical_and.reduce(solutions.converged.reshape(shape), axis=1).tolist()
-        reports = [Report(iterations=steps, converged=done) for steps, done in zip(iterations, converged, strict=True)]
+        reports = [
+            SolverStats(iterations=steps, converged=done) for steps, done in zip(iterations, converged, strict=True)
+        ]
         if self.solver.check_optimality and self.scheme.maximises and self.me.users:
             singles = self.scheme.maximises(problem.csit).singles()
             found = iter(optimality.check(one, f[None]) for one, f in zip(singles, solutions.f, strict=True))

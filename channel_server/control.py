@@ -11,7 +11,7 @@ from channel_server.reports.delivery import Broadcast
 from channel_server.scenario import Scenario
 from schemas.arrays import Complex, Flags, Matrix, Vector
 from schemas.envelope import Message, SlotMessage
-from schemas.messages import Mischief, Report
+from schemas.messages import InjectedFault, SolverStats
 from schemas.precoder import Flaw
 from schemas.traffic import Traffic
 
@@ -38,7 +38,7 @@ class Grant(SlotMessage):
     """Stations not to wait for."""
     timed: list[int] = Field(default_factory=list)
     """Stations to wait for only until the deadline."""
-    mischief: list[tuple[int, Mischief]] = Field(default_factory=list)
+    mischief: list[tuple[int, InjectedFault]] = Field(default_factory=list)
     mean_rates: Vector | None = None
     previous: list[Matrix] | None = None
     """Each station's last precoder, to hold or to start from."""
@@ -58,7 +58,7 @@ class Result(SlotMessage):
     """(users,) true rates, bit/s/Hz."""
     precoders: list[Matrix]
     """Each station's (bands * N, active streams) precoder. After a miss it is zero, or the held precoder."""
-    reports: list[Report]
+    reports: list[SolverStats]
     missed: list[tuple[int, Miss]]
     inputs: bytes
     """The digest of what each station was sent, one after the other."""

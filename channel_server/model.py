@@ -98,7 +98,7 @@ class NetworkModel(Section):
         """Make those of its `files` that another program draws. Return the network that names them."""
         return self
 
-    def doubts(self, sampling: Sampling) -> Iterator[str]:
+    def warnings(self, sampling: Sampling) -> Iterator[str]:
         """Yield a warning for whatever is legal, but more likely a slip."""
         yield from ()
 

@@ -23,10 +23,10 @@ from channel_server.resolve import pre_log
 from schemas import limits
 from schemas.arrays import Complex, Real
 from schemas.errors import InputError
-from schemas.messages import Csit, Precoder, Report
+from schemas.messages import Csit, Precoder, SolverStats
 from schemas.precoder import flaw
 
-_NOT_SOLVED = Report()
+_NOT_SOLVED = SolverStats()
 _ROOM_BYTES = limits.MESSAGE_BYTES - 2 * 2**20
 """The room for precoders and states in a closed slot's message, beside the rates and the feedback."""
 
@@ -133,7 +133,7 @@ class Slot:
             state=grant.states[station] if grant.states else None,
             queue_bits=queues.queue_bits[users] if queues else None,
             **(self._heard.inputs(station, active_rows, own) if self._heard else {}),
-            mischief=[mischief for target, mischief in grant.mischief if target == station],
+            mischief=[fault for target, fault in grant.mischief if target == station],
         )
 
     def _previous(self, station: int) -> Complex | None:

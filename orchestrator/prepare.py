@@ -29,7 +29,7 @@ _log = logging.getLogger("silnr")
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     """Resolve a scenario, and make sure that its schemes can run on it."""
     scenario = resolve(with_traits(scenario, import_code=True), limit)
-    for warning in chain(scenario.network.doubts(scenario.sampling), _scheme_warnings(scenario), _too_slow(scenario)):
+    for warning in chain(scenario.network.warnings(scenario.sampling), _scheme_warnings(scenario), _too_slow(scenario)):
         _log.warning(warning)
     if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
         layout = scenario.layout(0)

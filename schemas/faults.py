@@ -8,16 +8,16 @@ from schemas.section import ANY_CASE, NUMBER, Count, Index, Probability, Section
 
 OutageKind = Literal["kill", "freeze", "cut"]
 """The station is out for a span of slots."""
-MischiefKind = Literal[
+StationFaultKind = Literal[
     "slow", "drop", "delay", "duplicate", "reorder", "corrupt",
     "nan", "wrong-shape", "over-power", "eavesdrop", "use-backhaul",
 ]  # fmt: skip
 """The station's process misbehaves while it answers a slot."""
 ServiceKind = Literal["restart-broker", "restart-channel"]
-FaultKind = Literal[OutageKind, "restart", MischiefKind, ServiceKind]
+FaultKind = Literal[OutageKind, "restart", StationFaultKind, ServiceKind]
 
 OUTAGES: tuple[OutageKind, ...] = get_args(OutageKind)
-MISCHIEF: tuple[MischiefKind, ...] = get_args(MischiefKind)
+STATION_FAULTS: tuple[StationFaultKind, ...] = get_args(StationFaultKind)
 SERVICE_FAULTS: tuple[ServiceKind, ...] = get_args(ServiceKind)
 
 
@@ -45,7 +45,7 @@ class Fault(Section):
     def _keys_suit_the_kind(self) -> Self:
         if self.kind in SERVICE_FAULTS and self.station is not None:
             raise ValueError(f"{self.kind} takes no station")
-        if self.kind not in MISCHIEF and self.probability != 1:
+        if self.kind not in STATION_FAULTS and self.probability != 1:
             raise ValueError(f"{self.kind} takes no probability")
         if self.kind not in ("slow", "delay") and self.seconds is not None:
             raise ValueError(f"{self.kind} takes no seconds: give its length in slots")

@@ -14,7 +14,7 @@ from pydantic.json_schema import models_json_schema
 from schemas import limits
 from schemas.arrays import AnyArray, Complex, Matrices, Matrix, Vector, digest
 from schemas.envelope import DropMessage, Fields, Message, SlotMessage
-from schemas.faults import MISCHIEF, MischiefKind
+from schemas.faults import STATION_FAULTS, StationFaultKind
 from schemas.inputs import UserInputs
 from schemas.solver import Solver, Step
 
@@ -94,10 +94,10 @@ def covariance_chunks(about: DropMessage, matrices: Complex) -> Iterator[Covaria
         yield Covariance(run=about.run, scheme=about.scheme, drop=about.drop, first=first, matrices=part)
 
 
-class Mischief(Fields):
+class InjectedFault(Fields):
     """A fault that the station is asked to act out in one slot."""
 
-    kind: MischiefKind
+    kind: StationFaultKind
     seconds: float = 0.0
 
 
@@ -120,14 +120,14 @@ class Csit(SlotMessage, UserInputs):
     """What it last asked to remember in this drop. Needs `state`."""
     reports: list[bytes] | None = None
     """(K + U,) the newest custom report heard for each row: a map of typed arrays, or empty. Needs `custom-reports`."""
-    mischief: list[Mischief] = Field(default_factory=list)
+    mischief: list[InjectedFault] = Field(default_factory=list)
 
     @field_validator("mischief", mode="before")
     @classmethod
     def _known_kinds(cls, faults: Any) -> Any:
         if not isinstance(faults, list):
             return faults
-        return [fault for fault in faults if not isinstance(fault, dict) or fault.get("kind") in MISCHIEF]
+        return [fault for fault in faults if not isinstance(fault, dict) or fault.get("kind") in STATION_FAULTS]
 
     def inputs_digest(self, setup_digest: bytes) -> bytes:
         """Return the fingerprint of every field that a precoder may depend on, with that of the drop's setup."""
@@ -137,7 +137,7 @@ class Csit(SlotMessage, UserInputs):
         return digest(setup_digest, *(msgpack.packb(value) if isinstance(value, list) else value for value in values))
 
 
-class Report(Fields):
+class SolverStats(Fields):
     """How a station's solver fared."""
 
     iterations: Annotated[int, Field(ge=0, lt=2**31)] = 0
@@ -154,7 +154,7 @@ class Precoder(SlotMessage):
     kind = "precoder"
     matrix: Matrix
     """(N, K), with a Frobenius norm of at most 1."""
-    report: Report = Report()
+    report: SolverStats = SolverStats()
     state: Annotated[bytes, Field(max_length=limits.STATE_BYTES)] | None = None
     """What it asks to be handed with its next `csit`."""
 

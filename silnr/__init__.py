@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bs_agent.schemes.local_csit import Peer
     from bs_agent.schemes.marks import cooperative, over_the_air
     from bs_agent.schemes.measurement import UserMeasurement
-    from orchestrator.figures.comparisons import Comparison
+    from orchestrator.metrics.comparisons import Comparison
     from orchestrator.results.run import Results, open_run
     from orchestrator.results.training import Inputs
     from orchestrator.studies.folder import open_sweep
@@ -43,7 +43,7 @@ _HOMES = {
     "bs_agent.schemes.local_csit": ("Peer",),
     "orchestrator.results.run": ("Results", "open_run"),
     "orchestrator.results.training": ("Inputs",),
-    "orchestrator.figures.comparisons": ("Comparison",),
+    "orchestrator.metrics.comparisons": ("Comparison",),
     "orchestrator.studies.folder": ("open_sweep",),
     "orchestrator.studies.results": ("SweepResults",),
     "silnr.running": ("audit", "run"),

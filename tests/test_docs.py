@@ -10,7 +10,7 @@ from bs_agent.schemes import BUILT_IN
 from channel_server.scenario import Scenario
 from harness import ROOT, silnr
 from orchestrator.inputs.scenario import load
-from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS
+from schemas.faults import OUTAGES, SERVICE_FAULTS, STATION_FAULTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -33,7 +33,7 @@ def test_every_key_scheme_and_fault_is_documented():
     )
     schema = Scenario.model_json_schema()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    names = {*keys, *BUILT_IN, *OUTAGES, *MISCHIEF, *SERVICE_FAULTS}
+    names = {*keys, *BUILT_IN, *OUTAGES, *STATION_FAULTS, *SERVICE_FAULTS}
     assert {name for name in names if not re.search(rf"`\[*(\w+\.)?{name}\]*`", text)} == set()
 
 

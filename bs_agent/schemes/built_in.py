@@ -120,8 +120,8 @@ def _coop_team(problem: Problem, starts: Starts = 1) -> Solutions:
     if problem.echo is None or not problem.peers:
         return _own_part(problem, partial(coop.coop, starts=starts))
     common = problem.members(problem.echo)
-    own = sorted(common).index(problem.seat.position)
-    return team.team(problem.seat.cluster(common), own, problem.csit, problem.solver, starts)
+    own = sorted(common).index(problem.cluster.position)
+    return team.team(problem.cluster.joint_csit(common), own, problem.csit, problem.solver, starts)
 
 
 @built_in("coop-network", "network-wide", _STOPPING, jointly=wmmse.coop_wmmse)
@@ -133,4 +133,4 @@ def _coop_network(problem: Problem, starts: Starts = 1) -> Solutions:
 def _own_part(problem: Problem, solve: Callable[[Cluster, Solver], list[Solutions]]) -> Solutions:
     """Solve the cluster's problem on fresh own CSIT and what the peers sent, and keep the own precoder."""
     members = problem.members(problem.csit)
-    return solve(problem.seat.cluster(members), problem.solver)[sorted(members).index(problem.seat.position)]
+    return solve(problem.cluster.joint_csit(members), problem.solver)[sorted(members).index(problem.cluster.position)]

@@ -104,7 +104,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
 
     def own_csit(problem: Problem, band: int) -> LocalCsit:
         csit = problem.csit.without_victims() if traits.victims == "none" else problem.csit
-        return LocalCsit.of(problem, csit, band, problem.seat.position)
+        return LocalCsit.of(problem, csit, band, problem.cluster.position)
 
     def state_of(problem: Problem, band: int) -> dict[str, State]:
         return {"state": problem.states[band]} if stateful and problem.states else {}
@@ -177,8 +177,8 @@ def _peers(problem: Problem, band: int) -> dict[int, Peer]:
     peers = {}
     for position, (age, csit, arrays) in problem.peers.items():
         if csit is not None:
-            peers[problem.seat.stations[position]] = Peer(LocalCsit.of(problem, csit, band, position, age), age)
+            peers[problem.cluster.stations[position]] = Peer(LocalCsit.of(problem, csit, band, position, age), age)
         elif arrays:
             data = {key: array.copy()[()] for key, array in arrays[band].items()}
-            peers[problem.seat.stations[position]] = Peer(data, age)
+            peers[problem.cluster.stations[position]] = Peer(data, age)
     return peers

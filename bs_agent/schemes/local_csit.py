@@ -49,15 +49,17 @@ class LocalCsit(UserInputs):
     @classmethod
     def of(cls, problem: Problem, csit: Batch, band: int, position: int, age: int = 0) -> Self:
         """Return a copy of one band of the CSIT of the cluster's member at `position`."""
-        k, rows, seat, errors = csit.users, csit.rows[band].copy(), problem.seat, None
+        k, rows, cluster, errors = csit.users, csit.rows[band].copy(), problem.cluster, None
         if csit.errors is not None:
             errors = csit.errors.view()
             errors.flags.writeable = False  # they serve the whole drop
         own_only: dict[str, Any] = {}
-        if position == seat.position:
+        if position == cluster.position:
             own_only = {name: values[band].copy() for name, values in given(problem.inputs)}
-            own_only["outsiders"] = seat.outsiders
-            own_only["users"] = None if seat.row_users is None else np.array(seat.row_users[: len(rows)], np.int64)
+            own_only["outsiders"] = cluster.outsiders
+            own_only["users"] = (
+                None if cluster.row_users is None else np.array(cluster.row_users[: len(rows)], np.int64)
+            )
             own_only["levels"] = np.ones(len(rows)) if csit.levels is None else csit.levels[: len(rows)].copy()
         return cls(
             own=rows[:k],
@@ -66,12 +68,12 @@ class LocalCsit(UserInputs):
             other_errors=None if errors is None else errors[k:],
             weights=csit.weights[band].copy(),
             slot=problem.slot - age,
-            drop=seat.drop,
+            drop=cluster.drop,
             band=band,
-            station=seat.stations[position],
-            cluster=seat.stations,
-            cluster_users=seat.users,
-            cluster_antennas=seat.antennas,
+            station=cluster.stations[position],
+            cluster=cluster.stations,
+            cluster_users=cluster.users,
+            cluster_antennas=cluster.antennas,
             **own_only,
         )
 

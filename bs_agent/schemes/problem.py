@@ -15,7 +15,7 @@ from schemas.solver import Solver
 State = dict[str, Any]
 
 
-class Seat(NamedTuple):
+class ClusterPosition(NamedTuple):
     """A station's place in its cluster, for one drop."""
 
     drop: int
@@ -33,7 +33,7 @@ class Seat(NamedTuple):
         cells = np.repeat(np.arange(len(self.users)), self.users)
         return np.argsort(cells != position, kind="stable")
 
-    def cluster(self, members: Mapping[int, Batch]) -> Cluster:
+    def joint_csit(self, members: Mapping[int, Batch]) -> Cluster:
         """Arrange some members' CSIT, which is keyed by position."""
         order = sorted(members)
         return Cluster([members[p] for p in order], [self.places(p) for p in order])
@@ -53,7 +53,7 @@ class Problem:
 
     csit: Batch
     solver: Solver
-    seat: Seat
+    cluster: ClusterPosition
     slot: int = 0
     """The first of the slots. It and the peers' ages are exact for a scheme that is not batched."""
     states: list[State] = field(default_factory=list)
@@ -69,11 +69,11 @@ class Problem:
 
     def without_outsiders(self) -> Batch:
         """Return its CSIT of the cluster's users alone, as a scheme that hears no others has it."""
-        csit, rows = self.csit, self.csit.rows.shape[1] - self.seat.outsiders
+        csit, rows = self.csit, self.csit.rows.shape[1] - self.cluster.outsiders
         errors = None if csit.errors is None or not csit.errors[:rows].any() else csit.errors[:rows]
         return replace(csit, rows=np.ascontiguousarray(csit.rows[:, :rows]), errors=errors)
 
     def members(self, own: Batch) -> dict[int, Batch]:
         """Return the CSIT of the peers that it has heard from, with `own` in its own place."""
         shared = {position: peer.csit for position, peer in self.peers.items() if peer.csit is not None}
-        return shared | {self.seat.position: own}
+        return shared | {self.cluster.position: own}

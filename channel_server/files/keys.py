@@ -51,7 +51,7 @@ class FileNetwork(FileSettings, NetworkModel):
     def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
         return OpenFile(self, sampling).links(drop)
 
-    def doubts(self, sampling: Sampling) -> Iterator[str]:
+    def warnings(self, sampling: Sampling) -> Iterator[str]:
         yield from (f"{self.path}: {text}" for text in OpenFile(self, sampling).warnings())
 
     def files(self) -> list[Path]:

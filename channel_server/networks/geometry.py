@@ -79,7 +79,7 @@ class Propagation(Scattering):
         layout = self.with_radio(sampling, layout)
         return layout, self.ray_links(sampling, drop, layout, blocks.coloured) if self.fading == "rays" else blocks
 
-    def doubts(self, sampling: Sampling) -> Iterator[str]:
+    def warnings(self, sampling: Sampling) -> Iterator[str]:
         if self.path_loss == "hata" and not _HATA_MHZ[0] <= self.carrier_mhz <= _HATA_MHZ[1]:
             yield f"network.carrier_mhz: Hata's path loss holds from 150 to 2000 MHz, not {self.carrier_mhz:g}"
         layout, gains, _ = self.place(sampling.seed, 0)

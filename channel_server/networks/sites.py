@@ -77,8 +77,8 @@ class SitesNetwork(Propagation):
     def cells_vary(self) -> bool:
         return self.shadowing_db > 0 and any(user.station is None for user in self.users)
 
-    def doubts(self, sampling: Sampling) -> Iterator[str]:
-        yield from super().doubts(sampling)
+    def warnings(self, sampling: Sampling) -> Iterator[str]:
+        yield from super().warnings(sampling)
         yield from unlikely_numbering(self.layout(sampling, 0), "network")
         yield from self._unlikely_distances()
         yield from self._similar_cluster_labels()

@@ -41,11 +41,11 @@ class Blocks(NamedTuple):
     """The outer loop's, for the next slot."""
 
 
-def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, chances: Real) -> Blocks:
+def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, uniform_draws: Real) -> Blocks:
     """Send each user a block, from the (users, bands * streams) SINRs that are `expected`, over the `true` ones.
 
     The block spans the bands and streams that could each carry the lowest MCS, so one on which a
-    precoder gives the user no power costs it nothing more. `chances` are uniform between 0 and 1.
+    precoder gives the user no power costs it nothing more. `uniform_draws` are uniform between 0 and 1.
     """
     planned = expected * 10 ** (-offsets_db[:, None] / 10)
     used = planned >= table.thresholds[0]
@@ -55,7 +55,7 @@ def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, chances
 
     effective = effective_sinr(true[sent], used[sent], table.betas[chosen])
     too_fast = table.efficiencies[chosen] > _capacity(true[sent], used[sent])
-    lost[sent] = (chances[sent] < table.block_error_rate(chosen, effective)) | too_fast
+    lost[sent] = (uniform_draws[sent] < table.block_error_rate(chosen, effective)) | too_fast
 
     # The loop rests at the top MCS, and eases off where it alone keeps a user silent.
     held_back = ~sent & (expected >= table.thresholds[0]).any(axis=1)

@@ -82,7 +82,7 @@ class DropAudit:
         if backhaul:
             absent = down_in(result) | self._faults.state(self._scheme, stored.number).frozen
             if result.slot:
-                backhaul.skip_introductions()
+                backhaul.mark_covariances_sent()
             relays, traffic = stations.exchange(backhaul, self._stations, slot.inputs, absent)
             if self._certain and (size := sum(line.bytes for line in traffic)) != stored.backhaul_bytes:
                 complaint = f"slot {stored.number} counts {stored.backhaul_bytes:,} bytes, and its shares take {size:,}"

@@ -48,7 +48,7 @@ def _redraw(air: Air, slot: int, station: int, rows: Complex) -> Complex:
 
 def _answer(stations: Sequence[Station], slot: Slot, target: int) -> Precoder:
     """Return a station's answer, with an ideal backhaul if its scheme uses one."""
-    scheme, team, inputs = stations[target].scheme, stations[target].seat.stations, slot.inputs
+    scheme, team, inputs = stations[target].scheme, stations[target].cluster.stations, slot.inputs
     if scheme.jointly:
         return answer_jointly([stations[s] for s in team], [[inputs[s]] for s in team])[team.index(target)][0]
     # A new one, whose globals are as they were the first time.

@@ -46,8 +46,8 @@ def sweep(
     """Run a scenario over a grid of values. Repeat the command to resume it, or give a sweep's folder to plot it."""
     from orchestrator.cli import display
     from orchestrator.cli.runs.printing import print_sweep
-    from orchestrator.figures import catalogue
     from orchestrator.inputs.scenario import BUILT_IN, load, parse_overrides
+    from orchestrator.metrics import catalogue
     from orchestrator.results.publishing import short_path
     from orchestrator.studies import folder, grid, plots, pools
     from orchestrator.studies.sweep import Sweep

@@ -28,11 +28,11 @@ class Backhaul:
         self._in_flight: list[deque[tuple[int, list[int], Share]]] = [deque() for _ in stations]
         self._newest: list[dict[str, Share]] = [{} for _ in stations]
         self._echoes: dict[int, Share] = {}
-        self._introduced: set[int] = set()
+        self._sent_covariances: set[int] = set()
 
-    def skip_introductions(self) -> None:
+    def mark_covariances_sent(self) -> None:
         """Start in the middle of a drop, after the covariances have crossed and been counted."""
-        self._introduced.update(range(len(self.layout.stations)))
+        self._sent_covariances.update(range(len(self.layout.stations)))
 
     def fits(self, share: Share) -> bool:
         capacity = self.settings.capacity_bits
@@ -69,8 +69,8 @@ class Backhaul:
 
     def _cost(self, sender: int, cluster: list[int], peers: list[int], share: Share) -> list[Traffic]:
         sizes = {Share.kind: share.size_bytes} if share.bits else {}
-        if self.carries_covariances and sender not in self._introduced:
-            self._introduced.add(sender)
+        if self.carries_covariances and sender not in self._sent_covariances:
+            self._sent_covariances.add(sender)
             antennas = self.layout.stations[sender].antennas
             sizes[BACKHAUL_COVARIANCE] = 16 * sum(len(self.layout.own[s]) for s in cluster) * antennas**2
         return [

@@ -8,8 +8,8 @@ from channel_server.randomness import Stream, generator
 from channel_server.scenario import Scenario
 from schemas import schemes
 from schemas.errors import InputError, suggest
-from schemas.faults import MISCHIEF, OUTAGES, SERVICE_FAULTS, Fault, OutageKind
-from schemas.messages import Mischief
+from schemas.faults import OUTAGES, SERVICE_FAULTS, STATION_FAULTS, Fault, OutageKind
+from schemas.messages import InjectedFault
 from schemas.topics import station_login
 
 _MAY_BE_LATE = ("slow", "delay", "drop", "corrupt", "reorder")
@@ -28,9 +28,9 @@ class FaultState:
     """The faults of one slot. Stations are given by their index."""
 
     outages: dict[int, OutageKind] = field(default_factory=dict)
-    mischief: list[tuple[int, Mischief]] = field(default_factory=list)
+    injected: list[tuple[int, InjectedFault]] = field(default_factory=list)
     message_faults: dict[int, PlannedFault] = field(default_factory=dict)
-    """The message faults that cover this slot, by number. `mischief` has those that do occur in the slot."""
+    """The message faults that cover this slot, by number. `injected` has those that do occur in the slot."""
     restarts: list[PlannedFault] = field(default_factory=list)
 
     @property
@@ -40,7 +40,7 @@ class FaultState:
     @property
     def timed(self) -> set[int]:
         """The stations that are held to the deadline, because their answer may come late or never."""
-        return self.frozen | {station for station, mischief in self.mischief if mischief.kind in _MAY_BE_LATE}
+        return self.frozen | {station for station, fault in self.injected if fault.kind in _MAY_BE_LATE}
 
     def __bool__(self) -> bool:
         return bool(self.outages or self.message_faults or self.restarts)
@@ -98,11 +98,11 @@ class FaultPlan:
             elif fault.kind in OUTAGES and restarted.get(station, (-1, -1)) < (fault.slot, number):
                 # Where outages overlap, kill wins over freeze, and freeze over cut.
                 state.outages[station] = min(fault.kind, state.outages.get(station, "cut"), key=OUTAGES.index)
-            elif fault.kind in MISCHIEF:
+            elif fault.kind in STATION_FAULTS:
                 state.message_faults[number] = span
                 if self._occurs(span, index):
                     seconds = fault.seconds or 1.5 * self._scenario.deadline.seconds
-                    state.mischief.append((station, Mischief(kind=fault.kind, seconds=seconds)))
+                    state.injected.append((station, InjectedFault(kind=fault.kind, seconds=seconds)))
         return state
 
     def _occurs(self, span: PlannedFault, index: int) -> bool:

@@ -19,7 +19,7 @@ from orchestrator.engines.stations import exchange, new_stations
 from orchestrator.engines.users import ReportingUsers
 from orchestrator.store.thinning import needs_previous
 from schemas.arrays import Complex
-from schemas.messages import Mischief
+from schemas.messages import InjectedFault
 from schemas.precoder import fair_weights
 
 
@@ -47,7 +47,7 @@ class History:
         slot: int,
         down: Sequence[int] = (),
         timed: Sequence[int] = (),
-        mischief: Sequence[tuple[int, Mischief]] = (),
+        injected: Sequence[tuple[int, InjectedFault]] = (),
         sent: Sent | None = None,
     ) -> Grant:
         """Return the message that opens a slot. `sent` are the users' reports, if they are known already."""
@@ -62,7 +62,7 @@ class History:
             slot=slot,
             down=list(down),
             timed=list(timed),
-            mischief=list(mischief),
+            mischief=list(injected),
             mean_rates=self._mean_rates.values if self._mean_rates else None,
             previous=self._previous,
             feedback=feedback,

@@ -59,7 +59,7 @@ def answer(stations: Sequence[Station], inputs: Inputs, relays: Sequence[Sequenc
     if not relays:
         return answer_side_by_side(stations, inputs)
     answers: dict[int, list[Precoder]] = {}
-    for team in dict.fromkeys(station.seat.stations for station in stations):
+    for team in dict.fromkeys(station.cluster.stations for station in stations):
         if stations[0].scheme.jointly and all(_is_ideal(stations[s], relay) for s in team for relay in relays[s]):
             answers.update(
                 zip(team, answer_jointly([stations[s] for s in team], [inputs[s] for s in team]), strict=True)
@@ -72,4 +72,4 @@ def answer(stations: Sequence[Station], inputs: Inputs, relays: Sequence[Sequenc
 def _is_ideal(station: Station, relay: Relay) -> bool:
     """Whether a station holds this very slot's exact CSIT from every peer that has users."""
     fresh = [share for share in relay.shares.values() if (share.slot, share.bits) == (relay.slot, quantiser.EXACT)]
-    return not station.me.users or (not relay.echo and len(fresh) == sum(map(bool, station.seat.users)) - 1)
+    return not station.me.users or (not relay.echo and len(fresh) == sum(map(bool, station.cluster.users)) - 1)

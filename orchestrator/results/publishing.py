@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
-from orchestrator.figures import catalogue, latex, table
-from orchestrator.figures.comparisons import Paired
-from orchestrator.figures.jackknife import Estimate
-from orchestrator.figures.metric import Metric
-from orchestrator.figures.overview import Overview
-from orchestrator.figures.parameters import Parameters, scenario_parameters
-from orchestrator.figures.schemes import user_rates
 from orchestrator.inputs.python import AnyScheme, label_of
+from orchestrator.metrics import catalogue, latex, table
+from orchestrator.metrics.comparisons import Paired
+from orchestrator.metrics.jackknife import Estimate
+from orchestrator.metrics.metric import Metric
+from orchestrator.metrics.overview import Overview
+from orchestrator.metrics.parameters import Parameters, scenario_parameters
+from orchestrator.metrics.schemes import user_rates
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from schemas.errors import InputError, suggest
@@ -91,7 +91,7 @@ def plot(
     store: Store, view: Overview, kind: Kind | None, key: str | None, ax: "Axes | None", labels: Labels | None
 ) -> "Figure":
     """Draw one kind of plot. With no kind and no axes, draw the paired differences above the users' CDF."""
-    from orchestrator.figures import plots, run_plots
+    from orchestrator.metrics import plots, run_plots
 
     if not view.schemes:
         raise InputError("the run has no slots to plot")

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from channel_server.scenario import Scenario
-from orchestrator.figures import table
-from orchestrator.figures.comparisons import Comparison, default_baseline
-from orchestrator.figures.conditions import conditions
-from orchestrator.figures.jupyter import as_html
-from orchestrator.figures.overview import Overview
-from orchestrator.figures.parameters import Parameters
-from orchestrator.figures.summary import SchemeSummary
 from orchestrator.inputs.python import AnyScheme, label_of
+from orchestrator.metrics import table
+from orchestrator.metrics.comparisons import Comparison, default_baseline
+from orchestrator.metrics.conditions import conditions
+from orchestrator.metrics.jupyter import as_html
+from orchestrator.metrics.overview import Overview
+from orchestrator.metrics.parameters import Parameters
+from orchestrator.metrics.summary import SchemeSummary
 from orchestrator.results import publishing, summary, training
 from orchestrator.results.publishing import Kind, Labels
 from orchestrator.store.isolation import IsolationStatus, isolation_status
@@ -116,7 +116,7 @@ class Results:
         """Return a tidy pandas frame: each scheme's metrics, or its rates in each slot: summed, by cell or by user."""
         import pandas as pd
 
-        from orchestrator.figures.frames import frame_of, slot_frame
+        from orchestrator.metrics.frames import frame_of, slot_frame
 
         if by not in _ROWS:
             raise InputError(f"a frame has no rows by '{by}'. {suggest(by, _ROWS)}")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.figures import comparisons, settings
-from orchestrator.figures.comparisons import Comparison
-from orchestrator.figures.overview import Overview, overview
-from orchestrator.figures.schemes import summarise, user_rates
-from orchestrator.figures.series import Missing, Series, between
-from orchestrator.figures.summary import SchemeSummary
+from orchestrator.metrics import comparisons, settings
+from orchestrator.metrics.comparisons import Comparison
+from orchestrator.metrics.overview import Overview, overview
+from orchestrator.metrics.schemes import summarise, user_rates
+from orchestrator.metrics.series import Missing, Series, between
+from orchestrator.metrics.summary import SchemeSummary
 from orchestrator.store import totals
 from orchestrator.store.reader import Store
 from schemas.arrays import Real

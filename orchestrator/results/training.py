@@ -142,7 +142,7 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
         band=np.tile(np.arange(bands), len(seen)),
         missed=np.repeat([s in dict(one.result.missed) for one in seen], bands),
         per_user=per_user,
-        outsiders=problems[0].seat.outsiders,
+        outsiders=problems[0].cluster.outsiders,
         active=np.repeat([one.active[s] for one in seen], bands, axis=0) if seen[0].active else None,
         reports=[list(map(unpack, p.reports)) for p in problems for _ in range(bands)] if has_custom_reports else None,
     )
@@ -215,7 +215,7 @@ def _with_idle_rows(problem: Problem, station: Station, active: Flags) -> Proble
     return replace(
         problem,
         csit=Batch(rows, weights, station.errors.get(station.me.login)),
-        seat=station.seat,
+        cluster=station.cluster,
         inputs=UserInputs(**inputs),
         reports=[next(heard, b"") if flag else b"" for flag in active],
     )

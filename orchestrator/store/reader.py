@@ -18,7 +18,7 @@ from orchestrator.store import database
 from orchestrator.store.records import Event, Manifest, Status, Topology
 from schemas.arrays import Complex, Real
 from schemas.errors import InputError
-from schemas.messages import Report
+from schemas.messages import SolverStats
 from schemas.traffic import Traffic
 
 
@@ -197,10 +197,10 @@ def _split_precoders(blob: bytes, shapes: list[tuple[int, int]]) -> list[Complex
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def _solver_stats(blob: bytes) -> list[Report]:
+def _solver_stats(blob: bytes) -> list[SolverStats]:
     return [
-        Report(iterations=iterations, converged=converged)
+        SolverStats(iterations=iterations, converged=converged)
         if math.isnan(residual)
-        else Report(iterations=iterations, converged=converged, residual=residual, local_maximum=maximum == 1)
+        else SolverStats(iterations=iterations, converged=converged, residual=residual, local_maximum=maximum == 1)
         for iterations, converged, residual, maximum in np.frombuffer(blob, "<f8").reshape(-1, 4).tolist()
     ]

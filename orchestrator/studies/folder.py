@@ -109,7 +109,7 @@ def write_rows(folder: Path, rows: Sequence[Row], whole: bool = False) -> None:
 @reporting_shortage()
 def write_plot(results: SweepResults, metric: str | None = None, against: str | None = None) -> None:
     """Write `sweep.png` and `sweep.pdf` in the sweep's folder."""
-    from orchestrator.figures.plots import Plot  # matplotlib is slow to import
+    from orchestrator.metrics.plots import Plot  # matplotlib is slow to import
 
     cast(Plot, results.plot(metric, against)).save(results.folder / "sweep")
 

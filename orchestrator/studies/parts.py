@@ -79,7 +79,7 @@ def run_part(scenario: Scenario, part: SlotRange) -> Slots:
         first = part.first if scenario.linkage(scheme) >= Linkage.ORDERED else max(part.first, scenario.warmup_slots)
         history = History(scenario, air.layout, local.RUN, scheme, part.drop)
         if history.backhaul and first:
-            history.backhaul.skip_introductions()
+            history.backhaul.mark_covariances_sent()
         for result, traffic in local.run_slots(air, history, range(first, part.stop)):
             backhaul_bytes = sum(one.bytes for one in traffic)
             kept.record((place, result.slot - part.first), result, air.layout.user_cell, backhaul_bytes)

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from orchestrator.figures import catalogue
-from orchestrator.figures.plots import Lines, finish, journal_panels, plain
-from orchestrator.figures.table import caveats
+from orchestrator.metrics import catalogue
+from orchestrator.metrics.plots import Lines, finish, journal_panels, plain
+from orchestrator.metrics.table import caveats
 from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row, check_metric
 from schemas.errors import InputError, suggest

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from channel_server.scenario import Scenario
-from orchestrator.figures import latex, table
-from orchestrator.figures.catalogue import METRICS, key_label, leading_metrics
-from orchestrator.figures.jupyter import as_html
-from orchestrator.figures.parameters import Parameters, scenario_parameters
-from orchestrator.figures.settings import value_text
 from orchestrator.inputs.python import AnyScheme, label_of
+from orchestrator.metrics import latex, table
+from orchestrator.metrics.catalogue import METRICS, key_label, leading_metrics
+from orchestrator.metrics.jupyter import as_html
+from orchestrator.metrics.parameters import Parameters, scenario_parameters
+from orchestrator.metrics.settings import value_text
 from orchestrator.results.publishing import Labels, checked_labels, short_path
 from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row, check_metric
@@ -68,7 +68,7 @@ class SweepResults:
 
     def to_frame(self) -> "DataFrame":
         """Return a pandas frame with the rows and columns of `results.csv`."""
-        from orchestrator.figures.frames import frame_of
+        from orchestrator.metrics.frames import frame_of
 
         return frame_of([row.flat() for row in self.rows])
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.figures.catalogue import METRICS, metric
-from orchestrator.figures.metric import Metric
+from orchestrator.metrics.catalogue import METRICS, metric
+from orchestrator.metrics.metric import Metric
 from orchestrator.store.spreadsheet import csv_text, from_cell
 from orchestrator.studies.grid import Coordinates, Grid, as_text
 from schemas.errors import InputError

@@ -15,9 +15,9 @@ import numpy as np
 from channel_server.scenario import Scenario
 from orchestrator import prepare
 from orchestrator.engines.faults import FaultPlan
-from orchestrator.figures.comparisons import default_baseline
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.inputs.scenario import load, unset_drops
+from orchestrator.metrics.comparisons import default_baseline
 from orchestrator.store.folders import make_folder, replacing, stable_name
 from orchestrator.studies import folder as folders
 from orchestrator.studies import grid as grids

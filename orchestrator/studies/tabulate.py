@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.comparisons import Comparison, compare
-from orchestrator.figures.schemes import summarise
-from orchestrator.figures.series import Missing, Series
-from orchestrator.figures.summary import SchemeSummary
+from orchestrator.metrics.comparisons import Comparison, compare
+from orchestrator.metrics.schemes import summarise
+from orchestrator.metrics.series import Missing, Series
+from orchestrator.metrics.summary import SchemeSummary
 from orchestrator.store import totals
 from orchestrator.studies.grid import Coordinates
 from orchestrator.studies.parts import Slots

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.catalogue import key_label
+from orchestrator.metrics.catalogue import key_label
 from orchestrator.web.models.catalogue import FormField
 
 _NETWORK = (

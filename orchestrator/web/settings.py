@@ -3,8 +3,8 @@
 from collections import Counter
 
 from channel_server.scenario import Scenario
-from orchestrator.figures import settings
-from orchestrator.figures.catalogue import key_label
+from orchestrator.metrics import settings
+from orchestrator.metrics.catalogue import key_label
 from orchestrator.store.reader import Store
 from orchestrator.web.fields import form_fields
 from orchestrator.web.models.runs import Setting

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from orchestrator.figures import table
-from orchestrator.figures.catalogue import METRICS, key_label, leading_metrics
-from orchestrator.figures.comparisons import default_baseline
+from orchestrator.metrics import table
+from orchestrator.metrics.catalogue import METRICS, key_label, leading_metrics
+from orchestrator.metrics.comparisons import default_baseline
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.studies.results import SweepResults, leading

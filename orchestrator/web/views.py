@@ -7,9 +7,9 @@ from fastapi import HTTPException
 from channel_server.networks.tr38901.drop import MODELS
 from channel_server.networks.tr38901.network import ThreeGppNetwork
 from channel_server.scenario import Scenario
-from orchestrator.figures import table
-from orchestrator.figures.conditions import conditions
-from orchestrator.figures.styles import styles as distinct_styles
+from orchestrator.metrics import table
+from orchestrator.metrics.conditions import conditions
+from orchestrator.metrics.styles import styles as distinct_styles
 from orchestrator.results import summary
 from orchestrator.store.isolation import isolation_status
 from orchestrator.store.reader import Store

@@ -80,7 +80,7 @@ def zf(path, scenario=None, **network):
 
 
 def warnings_of(air):
-    return list(air.scenario.network.doubts(air.scenario.sampling))
+    return list(air.scenario.network.warnings(air.scenario.sampling))
 
 
 def save_campaign(path, name="H"):

@@ -215,7 +215,7 @@ def test_an_absurd_snr_is_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("variables", "doubt"),
+    ("variables", "warning"),
     [
         (NATIVE, None),
         ({"h_0": H[0, 0], "power_dbm": 0, "noise_dbm": 0}, "read as 5 slots, 4 users and one antenna"),
@@ -224,10 +224,10 @@ def test_an_absurd_snr_is_a_warning():
         (NATIVE | {"cell": np.ones(5), "slot_cell": 0, "power_dbm": [13, 10]}, "numbered from 1?"),
     ],
 )
-def test_a_likely_slip_is_a_warning(variables, doubt, caplog):
+def test_a_likely_slip_is_a_warning(variables, warning, caplog):
     savemat("h.mat", variables)
     run_locally("h.mat", schemes=["mrt"])
-    assert [doubt in message for message in caplog.messages] == [True] * bool(doubt)
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
 
 
 def test_what_matlab_saves_beside_the_channels_is_skipped():

@@ -20,7 +20,7 @@ def sites(stations, users):
 
 def warnings(stations, users):
     scenario = sites(stations, users)
-    return " ".join(scenario.network.doubts(scenario.sampling))
+    return " ".join(scenario.network.warnings(scenario.sampling))
 
 
 def test_degrees_become_metres_from_the_first_station():

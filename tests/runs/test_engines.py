@@ -10,7 +10,7 @@ import orchestrator
 from bs_agent import batching
 from bs_agent.precoders.csit import Batch
 from bs_agent.schemes import BUILT_IN
-from bs_agent.schemes.problem import Problem, Seat
+from bs_agent.schemes.problem import ClusterPosition, Problem
 from harness import SMALL, events, ledger, run_locally
 from schemas.inputs import UserInputs
 from schemas.solver import Solver
@@ -121,7 +121,7 @@ def test_stacking_stations_keeps_each_ones_inputs_and_refuses_a_field_that_it_ca
     def problem(price, **more):
         csit = Batch(np.ones((1, 2, 3), complex), np.ones((1, 1)))
         inputs = UserInputs(prices=np.full((1, 2), price))
-        return Problem(csit, Solver(), Seat(0, 0, (0,), (1,), (3,)), inputs=inputs, **more)
+        return Problem(csit, Solver(), ClusterPosition(0, 0, (0,), (1,), (3,)), inputs=inputs, **more)
 
     assert batching._stacked([problem(1.0), problem(2.0)]).inputs.prices.tolist() == [[1, 1], [2, 2]]
     with pytest.raises(NotImplementedError, match="states"):

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 
 import orchestrator
 from harness import SMALL, complex_normal, misses, run_locally, silnr
-from orchestrator.figures.styles import style
+from orchestrator.metrics.styles import style
 
 pytestmark = pytest.mark.slow
 

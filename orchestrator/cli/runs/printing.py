@@ -3,8 +3,8 @@
 import shlex
 
 from orchestrator.cli.display import paragraph, printable, table
-from orchestrator.figures.conditions import conditions
-from orchestrator.figures.table import extent, headline, notes, tables
+from orchestrator.metrics.conditions import conditions
+from orchestrator.metrics.table import extent, headline, notes, tables
 from orchestrator.results.publishing import short_path
 from orchestrator.results.run import Results, overview_of
 from orchestrator.store.audits import Audit, Check

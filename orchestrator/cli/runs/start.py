@@ -64,9 +64,9 @@ def run(
     from orchestrator.cli import display
     from orchestrator.cli.runs import printing
     from orchestrator.deploy.hosting import Hosting
-    from orchestrator.figures.overview import check_roles
     from orchestrator.inputs.python import label_of
     from orchestrator.inputs.scenario import load, parse_overrides
+    from orchestrator.metrics.overview import check_roles
     from orchestrator.runner import Run
     from orchestrator.store.folders import RUNS
 

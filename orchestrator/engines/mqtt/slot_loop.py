@@ -111,7 +111,7 @@ class SlotLoop:
             self._resend_if_needed()
         timed = range(len(history.layout.stations)) if self._scenario.deadline.strict else state.timed
         self._progress_at = time.monotonic()
-        self._send(history.grant(number % self._scenario.slots_a_drop, self._down(), sorted(timed), state.mischief))
+        self._send(history.grant(number % self._scenario.slots_a_drop, self._down(), sorted(timed), state.injected))
 
     def _send(self, grant: Grant) -> None:
         self._open[grant.slot] = grant

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.figures import plots, styles
-from orchestrator.figures.catalogue import METRICS
+from orchestrator.metrics import plots, styles
+from orchestrator.metrics.catalogue import METRICS
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, select, text, where
 from orchestrator.studies.paper.measurements import COOPERATION, MACRO_ANTENNAS, SNR, Measurements

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from orchestrator.figures import plots
-from orchestrator.figures.styles import style
+from orchestrator.metrics import plots
+from orchestrator.metrics.styles import style
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, one, scheme_table, select, text
 from orchestrator.studies.paper.measurements import (
     CAPACITY,

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from orchestrator.figures.catalogue import METRICS, key_label
-from orchestrator.figures.plots import Plot
+from orchestrator.metrics.catalogue import METRICS, key_label
+from orchestrator.metrics.plots import Plot
 from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.patches import RegularPolygon
 
 from channel_server.networks.hetnet import HetNet, site_centres
-from orchestrator.figures import plots, styles
-from orchestrator.figures.plots import Plot
 from orchestrator.inputs.scenario import load
+from orchestrator.metrics import plots, styles
+from orchestrator.metrics.plots import Plot
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.paper import convergence
 from orchestrator.studies.paper.exhibit import Exhibit, scheme_table, select

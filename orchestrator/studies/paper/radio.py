@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from channel_server.networks.tr38901.calibration import PERCENTILES, POINTS, Calibration, calibrate
-from orchestrator.figures import plots, styles
-from orchestrator.figures.catalogue import METRICS
+from orchestrator.metrics import plots, styles
+from orchestrator.metrics.catalogue import METRICS
 from orchestrator.store.spreadsheet import csv_text
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, scheme_table, select
 from orchestrator.studies.paper.measurements import FAIR_WINDOW, SPEED, Measurements

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from channel_server.networks.tr38901.drawing import check_installed
-from orchestrator.figures.plots import look
+from orchestrator.metrics.plots import look
 from orchestrator.store.folders import make_folder
 from orchestrator.studies.paper import beyond, claims, exchange, experiments, radio
 from orchestrator.studies.paper.claims import Claim

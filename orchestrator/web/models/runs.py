@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from orchestrator.figures.summary import SchemeSummary
+from orchestrator.metrics.summary import SchemeSummary
 from orchestrator.store.isolation import IsolationStatus
 from orchestrator.store.records import Engine, Record, Status
 from orchestrator.web.models import ScenarioKeys

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from orchestrator.figures.comparisons import Comparison
+from orchestrator.metrics.comparisons import Comparison
 from orchestrator.store.records import Record
 from orchestrator.web.models.runs import RunInfo, SchemesCompared, Style, Table
 

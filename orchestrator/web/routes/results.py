@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 
-from orchestrator.figures.summary import SchemeSummary
+from orchestrator.metrics.summary import SchemeSummary
 from orchestrator.results import publishing, summary
 from orchestrator.results.export import Export, Format
 from orchestrator.store.records import Event, Topology

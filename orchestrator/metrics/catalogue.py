@@ -3,9 +3,9 @@
 import re
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.comparisons import Comparison
-from orchestrator.figures.metric import Metric, declared_on
-from orchestrator.figures.summary import OVER_DROPS, SCHEME_METRICS
+from orchestrator.metrics.comparisons import Comparison
+from orchestrator.metrics.metric import Metric, declared_on
+from orchestrator.metrics.summary import OVER_DROPS, SCHEME_METRICS
 from schemas.errors import InputError, suggest
 
 

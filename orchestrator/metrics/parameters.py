@@ -5,11 +5,11 @@ from pathlib import PurePath
 
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
-from orchestrator.figures import latex
-from orchestrator.figures.catalogue import key_label
-from orchestrator.figures.jupyter import as_html
-from orchestrator.figures.settings import Setting, is_under, settings_of, value_text
-from orchestrator.figures.table import TextTable
+from orchestrator.metrics import latex
+from orchestrator.metrics.catalogue import key_label
+from orchestrator.metrics.jupyter import as_html
+from orchestrator.metrics.settings import Setting, is_under, settings_of, value_text
+from orchestrator.metrics.table import TextTable
 
 _ALWAYS = ("csit", "rates", "fairness", "drops", "slots", "seed", "solver.tolerance")
 _FILE_KEYS = ("kind", "path", "power_dbm", "noise_dbm", "users", "streams")

@@ -6,7 +6,7 @@ import statistics
 import unicodedata
 from collections.abc import Sequence
 
-from orchestrator.figures.table import Column
+from orchestrator.metrics.table import Column
 
 _COLUMN_CHARACTERS = 62
 """About how many characters fit across one column of a two-column page. A wider table spans both columns."""

@@ -6,8 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from orchestrator.figures import jackknife
-from orchestrator.figures.series import DropReader, DropSpans, Series
+from orchestrator.metrics import jackknife
+from orchestrator.metrics.series import DropReader, DropSpans, Series
 from schemas.arrays import Real
 
 SE = "bit/s/Hz"

@@ -5,11 +5,11 @@ import pytest
 from scipy import signal, stats
 
 from harness import complex_normal, run_locally
-from orchestrator.figures.jackknife import estimate, replicates
-from orchestrator.figures.samples import Samples
-from orchestrator.figures.series import Series
-from orchestrator.figures.summary import OVER_DROPS
 from orchestrator.inputs.scenario import load
+from orchestrator.metrics.jackknife import estimate, replicates
+from orchestrator.metrics.samples import Samples
+from orchestrator.metrics.series import Series
+from orchestrator.metrics.summary import OVER_DROPS
 from orchestrator.store.totals import Column
 
 # One user under maximum-ratio transmission gets log2(1 + SNR |h|^2), whose mean is known.

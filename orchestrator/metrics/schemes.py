@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from orchestrator.figures import comparisons
-from orchestrator.figures.jackknife import estimate
-from orchestrator.figures.samples import Samples
-from orchestrator.figures.series import Series, between, drop_spans, drops_begun
-from orchestrator.figures.summary import OVER_DROPS, SchemeSummary, Share
+from orchestrator.metrics import comparisons
+from orchestrator.metrics.jackknife import estimate
+from orchestrator.metrics.samples import Samples
+from orchestrator.metrics.series import Series, between, drop_spans, drops_begun
+from orchestrator.metrics.summary import OVER_DROPS, SchemeSummary, Share
 from orchestrator.store import totals
 from orchestrator.store.totals import Column, LinkColumn
 from schemas.arrays import Real

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.catalogue import leading_metrics
-from orchestrator.figures.comparisons import Comparison, compare
-from orchestrator.figures.schemes import summarise
-from orchestrator.figures.series import Series
-from orchestrator.figures.summary import SchemeSummary
+from orchestrator.metrics.catalogue import leading_metrics
+from orchestrator.metrics.comparisons import Comparison, compare
+from orchestrator.metrics.schemes import summarise
+from orchestrator.metrics.series import Series
+from orchestrator.metrics.summary import SchemeSummary
 from schemas.errors import InputError, suggest
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.jackknife import Estimate
-from orchestrator.figures.plots import Lines
+from orchestrator.metrics.jackknife import Estimate
+from orchestrator.metrics.plots import Lines
 from schemas.arrays import Integers, Real
 
 _MOST_MARKED_DROPS = 40

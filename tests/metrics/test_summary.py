@@ -6,8 +6,8 @@ from scipy import stats
 
 import silnr
 from harness import SMALL, run_locally
-from orchestrator.figures.catalogue import METRICS, key_label
-from orchestrator.figures.styles import style
+from orchestrator.metrics.catalogue import METRICS, key_label
+from orchestrator.metrics.styles import style
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.studies.rows import COLUMNS

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from channel_server.scenario import Scenario
-from orchestrator.figures.catalogue import METRICS
-from orchestrator.figures.comparisons import Comparison, Paired
-from orchestrator.figures.jackknife import Estimate
-from orchestrator.figures.metric import Metric
-from orchestrator.figures.overview import Overview
-from orchestrator.figures.summary import SCHEME_METRICS, SchemeSummary, Share
+from orchestrator.metrics.catalogue import METRICS
+from orchestrator.metrics.comparisons import Comparison, Paired
+from orchestrator.metrics.jackknife import Estimate
+from orchestrator.metrics.metric import Metric
+from orchestrator.metrics.overview import Overview
+from orchestrator.metrics.summary import SCHEME_METRICS, SchemeSummary, Share
 
 _SHARE_OF = {"share_of_coop": "rate", "share_of_gain": "gain", "share_of_network": "rate"}
 _COMMON_SLOTS = Metric("Common slots", digits=0, key="slots")

@@ -11,9 +11,9 @@ import numpy as np
 from channel_server.networks.fading import slot_correlation
 from channel_server.networks.scattering import Scattering
 from channel_server.scenario import Linkage, Scenario
-from orchestrator.figures.jackknife import student
-from orchestrator.figures.metric import OverDrops
-from orchestrator.figures.series import DropSpans, Series, between, cut, drop_spans, drops_begun
+from orchestrator.metrics.jackknife import student
+from orchestrator.metrics.metric import OverDrops
+from orchestrator.metrics.series import DropSpans, Series, between, cut, drop_spans, drops_begun
 from orchestrator.store.totals import Column
 from schemas.arrays import Integers, Real
 

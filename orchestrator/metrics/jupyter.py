@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from orchestrator.figures.table import TextTable
+from orchestrator.metrics.table import TextTable
 
 
 def as_html(blocks: Sequence[str | TextTable]) -> str:

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from orchestrator.figures.jackknife import estimate
-from orchestrator.figures.metric import SE, Metric
-from orchestrator.figures.samples import Samples
-from orchestrator.figures.series import Series
-from orchestrator.figures.summary import OVER_DROPS, SCHEME_METRICS, Share
+from orchestrator.metrics.jackknife import estimate
+from orchestrator.metrics.metric import SE, Metric
+from orchestrator.metrics.samples import Samples
+from orchestrator.metrics.series import Series
+from orchestrator.metrics.summary import OVER_DROPS, SCHEME_METRICS, Share
 from orchestrator.store.records import Record
 
 GAIN_OVER = "mc-mmse"

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from orchestrator.figures.styles import Style, style, styles
+from orchestrator.metrics.styles import Style, style, styles
 from schemas.errors import InputError, reporting_shortage
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16

@@ -8,7 +8,7 @@ from channel_server.files.keys import FileNetwork
 from channel_server.networks.iid import IidNetwork
 from channel_server.resolve import pre_log
 from channel_server.scenario import Scenario
-from orchestrator.figures.settings import is_under, settings_of, value_text
+from orchestrator.metrics.settings import is_under, settings_of, value_text
 
 _HAVE_OWN_PHRASE = (
     "version", "name", "drops", "slots", "warmup_slots", "schemes", "csit", "speed_kmh", "fairness",

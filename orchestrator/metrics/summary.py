@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from orchestrator.figures.metric import MBPS, SE, Metric, OverDrops, declared_on
-from orchestrator.figures.series import Series
+from orchestrator.metrics.metric import MBPS, SE, Metric, OverDrops, declared_on
+from orchestrator.metrics.series import Series
 from orchestrator.store.records import Record
 from orchestrator.store.totals import SERVED_BPS_HZ
 from schemas.arrays import Real

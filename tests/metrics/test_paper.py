@@ -16,11 +16,11 @@ import harness
 import silnr
 from bs_agent.schemes import BUILT_IN
 from harness import SMALL, SMALL_ARGUMENTS, assert_same_rates, program, run_locally
-from orchestrator.figures import latex
-from orchestrator.figures.jackknife import Estimate
-from orchestrator.figures.metric import Metric
-from orchestrator.figures.styles import styles
-from orchestrator.figures.table import Column
+from orchestrator.metrics import latex
+from orchestrator.metrics.jackknife import Estimate
+from orchestrator.metrics.metric import Metric
+from orchestrator.metrics.styles import styles
+from orchestrator.metrics.table import Column
 
 AWKWARD = r"[a]_b & 50% #1 $x$ {y} ~^ \input{z} <é> " + "\N{GREEK SMALL LETTER ALPHA} \N{SNOWMAN}"
 FAIR = {"fairness": "proportional", "drops": 3, "slots": 4, "network.fading": "rays", "carrier.band_mhz": 5}
