@@ -19,7 +19,7 @@ METRICS = (
     | declared_on(Comparison)
     | {SCHEME_METRICS[key].ratio_key: _ratio_of(SCHEME_METRICS[key]) for key in OVER_DROPS}
 )
-FIGURES = METRICS
+
 
 _KEY_LABELS = {
     "csit": "CSIT",
