@@ -147,7 +147,7 @@ class Export:
             _, links = scenario.links(drop)
             for number in numbers:
                 for h, rows in zip(
-                    channels, links.rows(number % self._length + scenario.csit_delay_slots), strict=True
+                    channels, links.rows(scenario.transmission_time(number % self._length)), strict=True
                 ):
                     h[number - self._slots.start] = rows.reshape(h.shape[1:])
         return {f"h_{s}": h for s, h in enumerate(channels)}
@@ -161,10 +161,12 @@ class Export:
         ]
         for index, scheme in enumerate(self._schemes):
             for stored in self._store.slots(scheme, self._slots.start, self._slots.stop):
+                sent = stored.result.precoders
+                sent = sent and stored.result.full_precoders(cell[stored.number - self._slots.start], topology.streams)
                 for s, f in enumerate(part[index, stored.number - self._slots.start] for part in precoders):
-                    if stored.result.precoders:
-                        columns = stored.result.precoders[s].shape[1]
-                        f[..., :columns] = stored.result.precoders[s].reshape(*f.shape[:-1], columns)
+                    if sent:
+                        columns = sent[s].shape[1]
+                        f[..., :columns] = sent[s].reshape(*f.shape[:-1], columns)
                     else:
                         f[:] = np.nan  # the run did not store this slot's precoders
         return {f"f_{s}": f for s, f in enumerate(precoders)}

@@ -14,7 +14,8 @@ from pathlib import Path
 from schemas.errors import InputError
 
 FILE = "run.sqlite"
-FORMAT = 2
+FORMAT = 3
+"""Format 2 added the table `carried`. Format 3 has the same tables, and adds traffic and the cost of reports."""
 _APPLICATION = int.from_bytes(b"SLNR")
 _NETWORK_FILE_SYSTEMS = r"nfs\d?|cifs|smb\w*|afs|9p|lustre|gpfs|beegfs|ceph|panfs|wekafs|fuse\.(sshfs|glusterfs|ceph.*)"
 _MOUNTS = Path("/proc/self/mounts")
@@ -51,7 +52,7 @@ CREATE TABLE slots (
 CREATE TABLE precoders (
     scheme TEXT NOT NULL,
     number INTEGER NOT NULL,
-    matrices BLOB NOT NULL,           -- complex128 (N, K), station after station
+    matrices BLOB NOT NULL,           -- complex128 (N, K active streams), station after station
     PRIMARY KEY (scheme, number)
 );
 CREATE TABLE events (
@@ -93,7 +94,7 @@ def create(run_dir: Path, manifest: str, first_topology: str) -> None:
 
 
 def connect(run_dir: Path, write: bool = False) -> sqlite3.Connection:
-    """Open a store. Format 1 is upgraded if it is opened for writing, and otherwise left as it is."""
+    """Open a store. An older format is upgraded if it is opened for writing, and otherwise left as it is."""
     path = run_dir / FILE
     if not path.is_file():
         raise InputError(f"{run_dir}: not a run's folder, as it has no {FILE}")
@@ -108,8 +109,10 @@ def connect(run_dir: Path, write: bool = False) -> sqlite3.Connection:
             raise InputError(f"{path}: its format, {version}, is newer than this version reads: upgrade silnr-emulator")
         if write:
             _choose_journal(connection, run_dir)
-        if version == 1 and write:
-            connection.executescript(f"BEGIN; {_CARRIED} PRAGMA user_version = {FORMAT}; COMMIT;")
+        if version < FORMAT and write:
+            connection.executescript(
+                f"BEGIN; {_CARRIED if version == 1 else ''} PRAGMA user_version = {FORMAT}; COMMIT;"
+            )
         elif version == 1:
             connection.executescript("PRAGMA temp_store = MEMORY;" + _CARRIED.replace("TABLE", "TEMP TABLE"))
     except (sqlite3.DatabaseError, InputError) as error:

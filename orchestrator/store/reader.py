@@ -5,7 +5,7 @@ import json
 import math
 import sqlite3
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -13,6 +13,7 @@ import msgpack
 import numpy as np
 
 from channel_server.control import Miss, Result
+from channel_server.feedback import Feedback
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import database
 from orchestrator.store.records import Event, Manifest, Status, Topology
@@ -102,7 +103,7 @@ class Store:
 
     def slots(self, scheme: str, start: int, stop: int) -> Iterator[StoredSlot]:
         """Yield whole slots, with their precoders where those have been kept."""
-        shapes: tuple[int, list[tuple[int, int]]] = (-1, [])
+        topology = lru_cache(1)(self.topology)
         for number, rates, missed, reports, size, inputs, outputs, matrices, carried in self.connection.execute(
             "SELECT number, rates, missed, reports, backhaul_bytes, input_digests, precoder_digests, matrices, fields "
             "FROM slots LEFT JOIN precoders USING (scheme, number) LEFT JOIN carried USING (scheme, number) "
@@ -110,22 +111,24 @@ class Store:
             (scheme, start, stop),
         ):
             drop, slot = divmod(number, self.scenario.slots_a_drop)
-            if shapes[0] != drop:
-                shapes = drop, self.topology(drop).precoder_shapes()
             try:
+                fields = msgpack.unpackb(carried) if carried else {}
+                feedback = Feedback.model_validate(fields.pop("feedback", {}))
+                shapes = topology(drop).precoder_shapes(feedback.queues.active_slots > 0 if feedback.queues else None)
                 result = Result(
                     run="",
                     scheme=scheme,
                     drop=drop,
                     slot=slot,
                     rates=np.frombuffer(rates, "<f8"),
-                    precoders=[] if matrices is None else _split_precoders(matrices, shapes[1]),
+                    precoders=[] if matrices is None else _split_precoders(matrices, shapes),
                     reports=_solver_stats(reports),
                     missed=json.loads(missed),
                     inputs=inputs,
-                    **(msgpack.unpackb(carried) if carried else {}),
+                    feedback=feedback,
+                    **fields,
                 )
-            except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+            except (ValueError, TypeError, AttributeError, OverflowError, msgpack.UnpackException):
                 raise sqlite3.DatabaseError(f"slot {number} of {scheme} cannot be read") from None
             yield StoredSlot(number, result, size, outputs)
 

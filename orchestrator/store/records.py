@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
+from itertools import compress
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -141,9 +143,9 @@ class Topology(Record):
         antennas = [station.antennas for station in self.stations]
         return describe_sizes(antennas, len(self.cell), self.user_antennas, self.streams, self.bands)
 
-    def precoder_shapes(self) -> list[tuple[int, int]]:
-        """Return each station's (subbands x antennas, streams)."""
-        users = Counter(self.cell)
+    def precoder_shapes(self, active: Iterable[bool] | None = None) -> list[tuple[int, int]]:
+        """Return each station's (subbands x antennas, streams). With `active`, only those users' streams count."""
+        users = Counter(self.cell if active is None else compress(self.cell, active))
         return [
             (self.bands * station.antennas, self.streams * users[index]) for index, station in enumerate(self.stations)
         ]

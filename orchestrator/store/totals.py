@@ -9,6 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from channel_server.control import Result
+from channel_server.scenario import Scenario
 from schemas.arrays import Integers, Real
 
 SERVED_BPS_HZ = 0.01
@@ -33,6 +34,16 @@ class Column(IntEnum):
     RESIDUAL = 10
 
 
+class LoadColumn(IntEnum):
+    """The entries after the users' rates, only under file traffic or if the scheme's reports take air time."""
+
+    TRANSMITTING_STATIONS = 0
+    QUEUE_BITS = 1
+    """The bits in all queues at the end of the slot."""
+    REPORT_OVERHEAD = 2
+    """The fraction of the slot that reports take, as a mean over stations."""
+
+
 class LinkColumn(IntEnum):
     """The last entries of a totals vector, under NR rates only: blocks sent, blocks lost, and the sum of their MCS."""
 
@@ -41,12 +52,21 @@ class LinkColumn(IntEnum):
     MCS = -1
 
 
-def width(stations: int, users: int, nr: bool) -> int:
-    return len(Column) + stations + users + nr * len(LinkColumn)
+def has_load(scenario: Scenario) -> bool:
+    return scenario.has_traffic or bool(scenario.reports.symbols)
 
 
-def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: float) -> Real:
-    """Return (columns,): what one slot adds to the totals. `cell` is (users,): each user's serving station."""
+def width(scenario: Scenario, stations: int, users: int) -> int:
+    """Return the length of the longest totals vector among a scenario's schemes."""
+    optional = has_load(scenario) * len(LoadColumn) + (scenario.rates == "nr") * len(LinkColumn)
+    return len(Column) + stations + users + optional
+
+
+def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: float, with_load: bool = False) -> Real:
+    """Return (columns,): what one slot adds to the totals. `cell` is (users,): each user's serving station.
+
+    `with_load` adds the `LoadColumn`s even if the slot has neither queues nor a cost for reports.
+    """
     total, reports = float(result.rates.sum()), result.reports
     checked = [report for report in reports if report.residual is not None and report.residual < np.inf]
     head = (
@@ -62,16 +82,27 @@ def contribution(result: Result, cell: Integers, backhaul_bytes: int, seconds: f
         sum(bool(report.local_maximum) for report in checked),
         sum(max(report.residual or 0.0, 0.0) for report in checked),
     )
-    tail = []
+    tail, queues, overhead = [], result.feedback.queues, result.feedback.overhead
+    if with_load or queues or overhead:
+        tail += [
+            queues.transmitting.sum() if queues and queues.transmitting is not None else 0,
+            queues.queue_bits.sum() if queues else 0,
+            overhead.report_overhead.mean() if overhead else 0,
+        ]
     if link := result.feedback.link:
         sent = link.mcs >= 0
-        tail = [np.count_nonzero(sent), link.lost.sum(), link.mcs[sent].sum()]
+        tail += [np.count_nonzero(sent), link.lost.sum(), link.mcs[sent].sum()]
     return np.concatenate([np.array(head), np.bincount(cell, result.rates, len(reports)), result.rates, tail])
 
 
 def cells(totals: Real, stations: int) -> Real:
     """Return (..., stations): the cells' rates among (..., columns) of totals."""
     return totals[..., len(Column) : len(Column) + stations]
+
+
+def load(totals: Real, stations: int, users: int) -> Real:
+    """Return (..., 3): the `LoadColumn`s among (..., columns) of totals."""
+    return totals[..., len(Column) + stations + users :][..., : len(LoadColumn)]
 
 
 def users(totals: Real, stations: int, count: int) -> Real:

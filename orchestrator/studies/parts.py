@@ -44,12 +44,14 @@ class Slots(NamedTuple):
     @classmethod
     def zeros(cls, scenario: Scenario, layout: Layout, slots: int) -> Self:
         shape, stations = (len(scenario.labels), slots), len(layout.stations)
-        width = totals.width(stations, layout.users, scenario.rates == "nr")
+        width = totals.width(scenario, stations, layout.users)
         return cls(np.zeros((*shape, width)), np.zeros((*shape, stations), bool), np.zeros(shape))
 
-    def record(self, at: tuple[int, int], result: Result, user_cell: Integers, backhaul_bytes: int) -> None:
+    def record(
+        self, scenario: Scenario, at: tuple[int, int], result: Result, user_cell: Integers, backhaul_bytes: int
+    ) -> None:
         """Fill in one slot. `at` is its (scheme, slot) index."""
-        self.contributions[at] = totals.contribution(result, user_cell, backhaul_bytes, seconds=0.0)
+        self.contributions[at] = totals.contribution(result, user_cell, backhaul_bytes, 0.0, totals.has_load(scenario))
         self.missed[at][[station for station, _ in result.missed]] = True
         self.report_bits[at] = result.report_bits
 
@@ -82,7 +84,7 @@ def run_part(scenario: Scenario, part: SlotRange) -> Slots:
             history.backhaul.mark_covariances_sent()
         for result, traffic in local.run_slots(air, history, range(first, part.stop)):
             backhaul_bytes = sum(one.bytes for one in traffic)
-            kept.record((place, result.slot - part.first), result, air.layout.user_cell, backhaul_bytes)
+            kept.record(scenario, (place, result.slot - part.first), result, air.layout.user_cell, backhaul_bytes)
     return kept
 
 
@@ -95,5 +97,5 @@ def _run_with_processes(scenario: Scenario) -> Slots:
                 user_cell = scenario.layout(drop).user_cell
                 for place, scheme in enumerate(scenario.labels):
                     for slot in store.slots(scheme, drop * length, (drop + 1) * length):
-                        kept.record((place, slot.number), slot.result, user_cell, slot.backhaul_bytes)
+                        kept.record(scenario, (place, slot.number), slot.result, user_cell, slot.backhaul_bytes)
     return kept

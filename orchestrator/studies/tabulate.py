@@ -61,7 +61,7 @@ def _series(scenario: Scenario, place: int, slots: Slots) -> Series:
         scenario.labels[place],
         scenario,
         stations,
-        running.shape[1] - totals.width(stations, 0, scenario.rates == "nr"),
+        running.shape[1] - totals.width(scenario, stations, 0),
         count,
         lambda counts: running[list(counts)],
         missing_between,

@@ -2,6 +2,7 @@
 
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
+from orchestrator.store.space import least_bytes
 from schemas.errors import InputError
 
 BODY_BYTES = 2**20
@@ -46,15 +47,12 @@ def check_length(scenario: Scenario) -> None:
 def check_size(scenario: Scenario, layout: Layout) -> None:
     check_length(scenario)
     drawn = scenario.drops if scenario.network.kind == "3gpp" else 0
-    entries = layout.bands * sum(
-        station.antennas * len(own) for station, own in zip(layout.stations, layout.own, strict=True)
-    )
     _check(
         ("stations", len(layout.stations), STATIONS),
         ("users", layout.users, USERS),
         ("drops of a 3gpp network", drawn, DRAWN_DROPS),
         ("antennas", max(station.antennas for station in layout.stations), ANTENNAS),
-        ("bytes of stored precoders", 16 * entries * scenario.total_slots * len(scenario.schemes), STORE_BYTES),
+        ("bytes in the run's store", least_bytes(scenario, layout), STORE_BYTES),
     )
 
 

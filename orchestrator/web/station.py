@@ -42,7 +42,8 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
     peers = {i for i, other in enumerate(topology.stations) if i != s and other.cluster == site.cluster}
     victims = [user for user, cell in enumerate(topology.cell) if cell in peers]
 
-    f = np.array(np.split(result.precoders[s], topology.bands))  # (bands, N, streams)
+    sent = result.full_precoders(topology.cell, topology.streams)[s]
+    f = np.array(np.split(sent, topology.bands))  # (bands, N, streams)
     steering_rows = _steering_rows(store.scenario, site.antennas)
     pattern = (np.abs(steering_rows[:, None] @ f) ** 2).sum(axis=(0, 3)).mean(axis=0)
     powers = [part.sum() for part in np.split((np.abs(f) ** 2).sum(axis=1).mean(axis=0), len(own))] if own else []
@@ -101,7 +102,8 @@ def _angles_deg(
             # Ageing would have to be replayed from the drop's first slot.
             if scenario.speed_kmh is None or slot <= _AGEING_SLOTS:
                 layout, links = scenario.links(topology.drop)
-                rows = links.rows(slot)[station].reshape(layout.bands, layout.users, layout.user_antennas, -1)
+                rows = links.rows(scenario.transmission_time(slot))[station]
+                rows = rows.reshape(layout.bands, layout.users, layout.user_antennas, -1)
                 matches = (np.abs(rows[:, :, 0] @ steering_rows.conj().T) ** 2).sum(axis=0)
                 return "strongest", _by_user(_PATTERN_DEG[matches.argmax(axis=1)])
     return "unknown", {}

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import silnr
-from harness import SMALL, SMALL_ARGUMENTS, run_locally, stored, wait_for
+from harness import ROOT, SMALL, SMALL_ARGUMENTS, run_locally, stored, wait_for
+from orchestrator.results.export import Export
 from orchestrator.store import database
 from orchestrator.store.reader import Store
 
@@ -96,3 +97,40 @@ def test_a_run_that_keeps_some_precoders_resumes_and_is_audited_on_those(spawn, 
     with closing(sqlite3.connect("run/run.sqlite")) as store:
         store.executescript("DELETE FROM precoders WHERE number = 10")
     assert "slot 10 of silnr are missing" in silnr.audit("run").store.detail
+
+
+def format_of(run_dir):
+    with closing(sqlite3.connect(f"{run_dir}/run.sqlite")) as store:
+        return store.execute("PRAGMA user_version").fetchone()[0]
+
+
+@pytest.mark.parametrize(("released", "old"), [("stores/unfinished", 1), ("1db515b/stores/unfinished", 2)])
+def test_an_older_format_is_read_as_it_is_and_upgraded_by_a_resume(released, old):
+    shutil.copytree(ROOT / "tests/released" / released, "run")
+    before = silnr.open_run("run")
+    rates = {scheme: before.user_rates(scheme) for scheme in before.schemes}
+    assert format_of("run") == old
+    after = silnr.run("run", resume=True, engine="local")
+    assert (format_of("run"), after.status) == (database.FORMAT, "finished")
+    for scheme, kept in rates.items():
+        np.testing.assert_array_equal(after.user_rates(scheme)[: len(kept)], kept)
+
+
+def test_a_traffic_run_stores_active_users_only_and_exports_whole_precoders():
+    traffic = {"carrier.band_mhz": 1, "traffic": {"files_per_s": 80, "file_bytes": 2000}, "slots": 30}
+    sounding = {"csit": "mmse", "speed_kmh": 30, "csit_delay_slots": 1, "pilots.period": 2}
+    results = run_locally(SMALL, traffic | sounding, out="run")
+    with Store(results.run_dir) as store:
+        slots = [slot.result for slot in store.slots("silnr", 0, 30)]
+    active = np.array([result.active_streams(1) for result in slots])
+    assert 0 < active.mean() < 1
+    assert [sum(f.shape[1] for f in result.precoders) for result in slots] == active.sum(axis=1).tolist()
+    assert silnr.audit(results).passed
+    with Store(results.run_dir) as store, Path("run.npz").open("wb") as npz:
+        Export(store).write_arrays(npz, "npz", channels=True)
+    file = np.load("run.npz")
+    powers = 10 * np.concatenate([abs(file[f"h_{s}"] @ file[f"f_{s}"][0]) ** 2 for s in range(3)], axis=2)
+    total = 1 + powers.sum(axis=2)
+    shannon = file["pre_log"] * np.log2(total / (total - powers.diagonal(axis1=1, axis2=2)))
+    backlogged = np.array([result.feedback.queues.queue_bits > 0 for result in slots])
+    np.testing.assert_allclose(file["user_rates"][0][backlogged], shannon[backlogged], atol=1e-9)
