@@ -206,5 +206,5 @@ def _amplitudes(values: NDArray[Any], unit: str | None) -> NDArray[Any]:
     if unit == "power" and (values < 0).any():
         raise InputError(f"a power cannot be {values.min():g}. If the values are decibels, the unit is db.")
     if unit in ("db", "loss-db"):
-        return 10 ** (values / (20 if unit == "db" else -20))
+        return np.asarray(10 ** (values / (20 if unit == "db" else -20)))
     return np.sqrt(values) if unit == "power" else values

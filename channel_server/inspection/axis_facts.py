@@ -121,4 +121,4 @@ def _neighbour_correlation(sample: Complex, axis: int) -> float | None:
     scales = np.linalg.norm(lines[:, :-1], axis=0) * np.linalg.norm(lines[:, 1:], axis=0)
     if len(lines) < _LEAST_AVERAGED or not scales.any():
         return None
-    return float((np.abs(np.vecdot(lines[:, :-1], lines[:, 1:], axis=0))[scales > 0] / scales[scales > 0]).mean())
+    return float((np.abs(np.vecdot(lines[:, :-1].T, lines[:, 1:].T))[scales > 0] / scales[scales > 0]).mean())

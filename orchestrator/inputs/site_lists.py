@@ -67,7 +67,7 @@ def _read_rows(path: Path, model: _Model) -> dict[int, _Site]:
     numeric = [index for index, name in columns.items() if name not in _TEXT_COLUMNS]
     mark = _decimal_mark((cells[i] for _, cells in rows for i in numeric if i < len(cells)), delimiter)
 
-    sites = {}
+    sites: dict[int, _Site] = {}
     for line, cells in rows:
         try:
             if len(cells) > len(header):
