@@ -1,1 +1,1 @@
-"""What users get: true SINRs, NR link adaptation, and what they measure and report."""
+"""The downlink at the users (UEs): SINRs on the true channels, and NR link adaptation."""

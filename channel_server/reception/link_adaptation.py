@@ -1,6 +1,8 @@
-"""NR link adaptation: one block for each user and slot, at an MCS chosen from what its station can know.
+"""NR link adaptation: one transport block for each user and slot.
 
-There is no HARQ and no traffic model: a user always has data, and a lost block is simply lost.
+The modulation and coding scheme (MCS) is chosen from the SINR that the station expects, less the offset of outer-loop
+link adaptation (OLLA). The target block error rate (BLER) is 10%. The exponential effective SINR mapping (EESM) turns
+the SINRs of a user's subbands and layers into one value. There is no HARQ, so a lost block delivers no bits.
 """
 
 from typing import NamedTuple
@@ -13,7 +15,7 @@ from schemas.envelope import Fields
 
 _LOSS_STEP_DB = 1.0
 _SUCCESS_STEP_DB = 1 / 9
-"""The two steps balance at 10% block errors."""
+"""OLLA raises the offset after a lost block and lowers it after a decoded one. The steps balance at 10% BLER."""
 NO_BLOCK = -1
 
 
@@ -27,25 +29,26 @@ class LinkState(Fields):
     offset_db: Vector
     """(users,): the offset of outer-loop link adaptation (OLLA) for the next slot, in dB."""
     interference_dbm: Vector
-    """(streams,): the running mean of the noise and other stations' power that is left after the user's combiner."""
+    """(streams,): the running mean of the noise and inter-cell interference after the user's combiner, in dBm."""
 
 
 class Blocks(NamedTuple):
-    """Each is (users,)."""
+    """The transport blocks of one slot. Each field has the shape (users,)."""
 
     mcs: Integers
     lost: Flags
     bits: Real
-    """Decoded bits a symbol, summed over the user's bands and streams."""
+    """Decoded bits per symbol, summed over the user's subbands and layers."""
     offsets_db: Real
-    """The outer loop's, for the next slot."""
+    """The OLLA offset for the next slot, in dB."""
 
 
 def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, uniform_draws: Real) -> Blocks:
-    """Send each user a block, from the (users, bands * streams) SINRs that are `expected`, over the `true` ones.
+    """Choose each user's MCS from the `expected` SINRs, and decode the block at the `true` SINRs.
 
-    The block spans the bands and streams that could each carry the lowest MCS, so one on which a
-    precoder gives the user no power costs it nothing more. `uniform_draws` are uniform between 0 and 1.
+    Both are linear, with the shape (users, subbands * layers). A block uses only the subbands and layers that could
+    each carry the lowest MCS, so a subband in which the precoder gives the user no power does not spoil the block.
+    `uniform_draws`, (users,), are random numbers between 0 and 1. A block is lost if its draw is below the BLER.
     """
     planned = expected * 10 ** (-offsets_db[:, None] / 10)
     used = planned >= table.thresholds[0]
@@ -57,7 +60,7 @@ def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, uniform
     too_fast = table.efficiencies[chosen] > _capacity(true[sent], used[sent])
     lost[sent] = (uniform_draws[sent] < table.block_error_rate(chosen, effective)) | too_fast
 
-    # The loop rests at the top MCS, and eases off where it alone keeps a user silent.
+    # Keep the OLLA offset at the highest MCS. Lower the offset when only the offset prevents a transmission.
     held_back = ~sent & (expected >= table.thresholds[0]).any(axis=1)
     lowered = (sent & ~lost & (mcs < len(table.betas) - 1)) | held_back
     offsets_db = offsets_db + _LOSS_STEP_DB * lost - _SUCCESS_STEP_DB * lowered
@@ -65,7 +68,7 @@ def transmit(table: Table, expected: Real, true: Real, offsets_db: Real, uniform
 
 
 def effective_sinr(sinr: Real, used: Flags, betas: Real) -> Real:
-    """Return EESM's -beta ln(mean of exp(-sinr / beta)), over the used entries of the last axis."""
+    """Return the linear EESM SINR, -beta ln(mean of exp(-sinr / beta)), over the used entries of the last axis."""
     sinr = np.where(used, sinr, np.inf)
     least = sinr.min(axis=-1)
     mean = np.exp((least[..., None] - sinr) / betas[..., None]).sum(axis=-1) / used.sum(axis=-1)
@@ -74,7 +77,7 @@ def effective_sinr(sinr: Real, used: Flags, betas: Real) -> Real:
 
 
 def _choose(table: Table, planned: Real, used: Flags) -> Integers:
-    """Return the fastest MCS that is expected to lose at most one block in ten."""
+    """Return (users,): the MCS of the highest spectral efficiency whose expected BLER is at most 10%."""
     fits = effective_sinr(planned[:, None], used[:, None], table.betas) >= table.thresholds
     fits &= table.efficiencies <= _capacity(planned, used)[:, None]
     fastest: Integers = np.argmax(fits * table.efficiencies, axis=1)
@@ -82,6 +85,9 @@ def _choose(table: Table, planned: Real, used: Flags) -> Integers:
 
 
 def _capacity(sinr: Real, used: Flags) -> Real:
-    """Return Shannon's bits a symbol. EESM alone can promise more than this, where bands differ by tens of dB."""
+    """Return (users,): the mean Shannon capacity of the used subbands and layers, in bits per symbol.
+
+    The capacity limits the MCS, because EESM can promise more where the subbands' SINRs differ by tens of dB.
+    """
     bits: Real = (np.log2(1 + sinr) * used).sum(axis=1) / used.sum(axis=1)
     return bits

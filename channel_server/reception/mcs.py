@@ -1,7 +1,7 @@
-"""The MCS tables 1 and 2 of 3GPP TS 38.214, and how often a block of each MCS is lost.
+"""The modulation and coding scheme (MCS) tables 1 and 2 of 3GPP TS 38.214, with block error rates (BLER).
 
-The EESM factors, and the SINRs at which 10% of 2,000-bit blocks are lost, are read off the data of
-Sionna 2.2 (NVIDIA, Apache-2.0).
+The factors of the exponential effective SINR mapping (EESM), and the SINRs that give 10% BLER for 2,000-bit blocks, are
+read from the data of Sionna 2.2 (NVIDIA, Apache-2.0).
 """
 
 import math
@@ -14,10 +14,10 @@ import numpy as np
 from schemas.arrays import Integers, Real
 
 _CURVE = NormalDist(sigma=0.26)
-"""How the SINR in dB that a block needs is spread: the median width of Sionna's curves."""
+"""BLER against SINR in dB is a Gaussian tail. Its standard deviation is the median of Sionna's BLER curves."""
 
 _ROWS: dict[int, tuple[tuple[int, float, float, float | None], ...]] = {
-    # bits a symbol, code rate times 1024, EESM factor, 10% threshold in dB
+    # modulation order (bits per symbol), code rate times 1024, EESM beta, SINR for 10% BLER in dB (None: fitted)
     1: (
         (2, 120, 1.6, None),
         (2, 157, 1.61, None),
@@ -83,21 +83,24 @@ _ROWS: dict[int, tuple[tuple[int, float, float, float | None], ...]] = {
 
 
 class Table(NamedTuple):
-    """Each is indexed by MCS."""
+    """One MCS table. Each field has an entry for each MCS index."""
 
     efficiencies: Real
-    """Bits a symbol."""
+    """Spectral efficiency, in bits per symbol."""
     betas: Real
+    """The EESM factor beta."""
     thresholds: Real
-    """The SINR at which 10% of blocks are lost."""
+    """The linear SINR that gives 10% BLER."""
 
     def block_error_rate(self, mcs: Integers, sinr: Real) -> Real:
+        """Return the BLER of each block, from its MCS index and its linear effective SINR."""
         margins_db = 10 * np.log10(np.maximum(sinr / self.thresholds[mcs], 1e-30)) + _CURVE.inv_cdf(0.9)
         return np.array([_CURVE.cdf(-margin) for margin in margins_db.tolist()])
 
 
 @cache
 def table(number: int) -> Table:
+    """Return MCS table 1 (up to 64-QAM) or 2 (up to 256-QAM)."""
     rows = []
     for order, code_rate, beta, threshold_db in _ROWS[number]:
         efficiency = order * code_rate / 1024

@@ -1,7 +1,8 @@
-"""What users receive. No scheme scores itself: every station of the network interferes, on the true channels.
+"""Each user's SINR, on the true channels and with interference from every station of the network.
 
-A user with several antennas takes each stream through the MMSE combiner: SINR = g^H C^-1 g, where g is what
-arrives of that stream, and C the covariance of all else that arrives, its own other streams included.
+A user with several antennas receives each stream (layer) with an MMSE combiner: SINR = g^H C^-1 g. Here g is the
+stream's precoded channel, and C is the covariance of the noise and of all other streams, the user's own included. In
+the shapes, A is a user's number of antennas, N a station's number of antennas, and K a station's number of streams.
 """
 
 from collections.abc import Sequence
@@ -14,28 +15,32 @@ from channel_server.layout import Layout
 from schemas.arrays import Complex, Real
 
 _LOADING = 1e-15
-"""Of a covariance's trace: it keeps one invertible where noise is lost in the rounding."""
+"""Diagonal loading, relative to the trace. It keeps a covariance invertible when the noise is below rounding error."""
 
 
 class Powers(NamedTuple):
-    """What arrives along each stream's sounding direction: (bands, streams), in mW as if each band were the carrier."""
+    """Received powers along each stream's sounding direction, each (bands, streams).
+
+    The unit is mW, scaled as if each subband had the whole carrier's transmit power and noise.
+    """
 
     wanted: Real
+    """The stream's own signal."""
     unwanted: Real
     """Noise and all interference."""
     outside: Real
-    """The part of that which is noise and other stations."""
+    """Noise and inter-cell interference."""
 
 
 class Reception:
-    """All users in one slot, from each station's (bands * users * A, N) rows and (bands * N, K) precoder."""
+    """The downlink of one slot, from each station's channel rows (bands * users * A, N) and precoder (bands * N, K)."""
 
     def __init__(self, layout: Layout, rows: Sequence[Complex], precoders: Sequence[Complex]) -> None:
         bands, users, antennas, streams = layout.bands, layout.users, layout.user_antennas, layout.streams
         self._layout = layout
         self._power_mw = np.array([station.power_mw for station in layout.stations])[layout.user_cell, None]
         self._own = np.zeros((bands, users, streams, antennas), np.complex128)
-        """What each of a user's streams brings to its antennas, at unit power."""
+        """The precoded channel g of each stream at its user's antennas, for unit transmit power."""
         self._others = np.tile(layout.noise_mw * np.eye(antennas, dtype=np.complex128), (bands, users, 1, 1))
         self._outside = self._others.copy()
         for station, own, h, f in zip(layout.stations, layout.own, rows, precoders, strict=True):
@@ -59,7 +64,7 @@ class Reception:
         return Powers(*(part.real.reshape(self._layout.bands, -1) for part in (wanted, unwanted, outside)))
 
     def sinr(self) -> Real:
-        """Return (bands, streams)."""
+        """Return (bands, streams): the linear SINR of each stream."""
         if self._layout.user_antennas == 1:
             return self.powers.wanted / self.powers.unwanted
         combiners = np.linalg.solve(_loaded(self._unwanted), self._own[..., None])[..., 0]
@@ -67,14 +72,14 @@ class Reception:
         return sinr.reshape(self._layout.bands, -1).clip(0)
 
     def uncancelled(self) -> Real:
-        """Return (bands, streams): the noise and outside interference that a user's other antennas cannot remove."""
+        """Return (bands, streams): the noise and inter-cell interference that the user's combiner leaves, in mW."""
         inverse = np.diagonal(np.linalg.inv(_loaded(self._outside)), axis1=2, axis2=3).real
         left: Real = 1 / inverse[:, :, : self._layout.streams]
         return left.reshape(self._layout.bands, -1)
 
     @cached_property
     def _unwanted(self) -> Complex:
-        """(bands, users, streams, A, A): each stream's C."""
+        """(bands, users, streams, A, A): each stream's covariance C of interference and noise."""
         if self._layout.streams == 1:
             return self._others[:, :, None]
         each = self._power_mw[..., None, None] * self._own[..., None] * self._own[..., None, :].conj()
@@ -83,7 +88,7 @@ class Reception:
 
 
 def by_user(layout: Layout, values: Real) -> Real:
-    """Turn (bands, streams) into (users, bands * its streams)."""
+    """Reshape (bands, streams) to (users, bands * streams of one user)."""
     return values.reshape(layout.bands, layout.users, -1).swapaxes(0, 1).reshape(layout.users, -1)
 
 

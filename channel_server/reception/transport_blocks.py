@@ -21,13 +21,14 @@ _WINDOW = 5
 
 
 class StationView(NamedTuple):
-    """What one station knows of a slot. The rows and covariances of its own users come first."""
+    """What one station knows of a slot. The rows and covariances of the station's own users come first."""
 
     estimates: Complex
-    """(bands * rows, N)"""
+    """(bands * rows, N): the channel estimates, for N antennas."""
     errors: Complex | None
+    """(rows, N, N): the covariances of the estimation errors, or None with perfect CSIT."""
     precoder: Complex
-    """(bands * N, K)"""
+    """(bands * N, K): the precoder of the station's K streams."""
 
 
 def first_state(layout: Layout, gains: Real) -> LinkState:
@@ -54,7 +55,7 @@ def send(
 ) -> tuple[Real, LinkState]:
     """Send one transport block to each active user. `layout`, `views` and `reception` hold the active users alone.
 
-    Return (active users,): the decoded bits a symbol, summed over the bands. Also return the state of all users.
+    Return (active users,): the decoded bits per symbol, summed over the subbands. Also return the state of all users.
     """
     users, streams = activity.users, activity.streams
     after = LinkState(
@@ -81,7 +82,10 @@ def send(
 
 
 def _expected_powers(view: StationView, bands: int) -> tuple[Real, Real]:
-    """Return the wanted and the unwanted power that a station expects of its own streams: (bands, K) each, per mW."""
+    """Return the signal and the intra-cell interference that a station expects for its own streams.
+
+    Each is (bands, K), as a power gain for unit transmit power.
+    """
     antennas, streams = view.estimates.shape[1], np.arange(view.precoder.shape[1])
     f = view.precoder.reshape(bands, antennas, -1)
     powers = np.abs(view.estimates.reshape(bands, -1, antennas)[:, : len(streams)] @ f) ** 2

@@ -1,1 +1,1 @@
-"""Checks, from a run's folder alone, that its local schemes were local."""
+"""The audit: checks from a run's folder that each local scheme used only its own station's information."""

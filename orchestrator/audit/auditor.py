@@ -1,4 +1,4 @@
-"""Walks a store drop by drop, drawing each slot's channels again, and comes to a verdict for each scheme."""
+"""Audits a stored run drop by drop: draws each slot's channels again, and gives each scheme a verdict."""
 
 import contextlib
 import sqlite3
@@ -33,35 +33,36 @@ def audit(run_dir: Path, sample: int | None = None) -> Audit:
         }
         state: dict[str, Any] = {"seal": store.seal, "slots": sum(findings.count for findings in found.values())}
         try:
-            sound = integrity.check_seal(store)
+            store_check = integrity.check_seal(store)
             if not found:
                 raise InputError(f"{run_dir}: the run has no slots to audit")
             for scheme, findings in found.items():
                 findings.backhaul_bytes = integrity.check_slots(store, scheme)
-            _walk(store, found)
+            _audit_drops(store, found)
         except (TamperedError, sqlite3.DatabaseError) as error:
             return Audit(passed=False, **state, store=Check(passed=False, detail=str(error)), schemes={})
         finally:
             schemes.release()
         verdicts = {scheme: findings.verdict(store, scheme) for scheme, findings in found.items()}
     passed = all(verdict.verdict != "failed" for verdict in verdicts.values())
-    return Audit(passed=passed, **state, store=sound, schemes=verdicts)
+    return Audit(passed=passed, **state, store=store_check, schemes=verdicts)
 
 
 def save(run_dir: Path, found: Audit) -> None:
-    """Leave the audit in the run's folder for the dashboard, if the folder can be written."""
+    """Save the audit in the run's folder for the dashboard, if the folder can be written."""
     with contextlib.suppress(InputError), replacing(run_dir / FILE) as file:
         file.write(found.model_dump_json(indent=2).encode())
 
 
 def _spread(sample: int | None, kept: range) -> range | set[int]:
+    """Return the numbers of `sample` evenly spaced slots among those whose precoders were kept, or all of them."""
     if sample is None:
         return kept
     return {kept[i] for i in np.linspace(0, len(kept) - 1, min(sample, len(kept)), dtype=int)}
 
 
 def _with_traits_from_code(stored: Scenario) -> Scenario:
-    """Take each scheme's traits from its code, because the store could understate them.
+    """Take each scheme's traits from its code, because an edited store could declare fewer inputs.
 
     A scheme is replayed with the victims that it ran with, and with a state only if it had one. Earlier versions
     passed `victims` and `state=None` to a custom scheme as ordinary parameters.
@@ -74,7 +75,7 @@ def _with_traits_from_code(stored: Scenario) -> Scenario:
     return stored.model_copy(update={"traits": traits})
 
 
-def _walk(store: Store, found: dict[str, Findings]) -> None:
+def _audit_drops(store: Store, found: dict[str, Findings]) -> None:
     with sources.as_it_ran(store.manifest, store.run_dir) as stored:
         scenario, length = _with_traits_from_code(stored), stored.slots_a_drop
         for drop in range(-(-max(findings.count for findings in found.values()) // length)):

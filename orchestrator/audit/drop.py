@@ -1,4 +1,4 @@
-"""Lives through one scheme's stored slots of one drop again, and checks each that has been chosen."""
+"""Replays one scheme's stored slots of one drop, and checks the slots that were chosen for the audit."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -27,14 +27,18 @@ _BLOCK_SLOTS = 32
 
 
 class _Chosen(NamedTuple):
+    """A slot to check: what the run stored, and the same slot computed again."""
+
     stored: StoredSlot
     slot: Slot
     relays: Sequence[Relay]
     certain: bool
-    """Whether the relays are surely those of the run. Around a fault, who shared is not on record."""
+    """Whether the backhaul deliveries are known to equal the run's. After a fault, the store does not say who sent."""
 
 
 class DropAudit:
+    """The audit of one scheme in one drop. Results are added to `findings`."""
+
     def __init__(self, air: Air, scheme: str, findings: Findings) -> None:
         self._air, self._scheme, self._findings = air, scheme, findings
         self._history = History(air.scenario, air.layout, stations.RUN, scheme, air.drop)
@@ -44,9 +48,10 @@ class DropAudit:
         self._check = "shared_inputs" if findings.traits.cooperative else "replay"
 
     def examine(self, stored: Iterator[StoredSlot]) -> None:
+        """Check the drop's stored slots, which must come in order."""
         try:
             while block := list(islice(stored, min(_BLOCK_SLOTS, self._air.layout.slots_at_once))):
-                chosen = [found for one in block if (found := self._live_through(one))]
+                chosen = [found for one in block if (found := self._advance(one))]
                 if chosen and self._check not in self._findings.failures:
                     self._replay(chosen)
                 if chosen and self._findings.traits.cooperative and "replay" not in self._findings.failures:
@@ -54,9 +59,10 @@ class DropAudit:
         except NotDeterministicError as error:
             self._findings.randomness = f"the scheme is not deterministic: {error}. {determinism.ADVICE}"
         except SchemeError as error:
-            self._findings.failures.setdefault(self._check, f"it does not run on its own inputs: {error}")
+            self._findings.failures.setdefault(self._check, f"the scheme does not run on its own inputs: {error}")
 
-    def _live_through(self, stored: StoredSlot) -> _Chosen | None:
+    def _advance(self, stored: StoredSlot) -> _Chosen | None:
+        """Bring the feedback and the backhaul up to this slot. If the slot is chosen, check its rates and return it."""
         result, findings, backhaul = stored.result, self._findings, self._history.backhaul
         if stored.number in findings.chosen and result.feedback.measurements:
             self._check_reports(stored, result.feedback.measurements)
@@ -68,11 +74,12 @@ class DropAudit:
                 csit = Slot(self._air, grant).inputs[s]
                 self._test_determinism(s, stored.number, csit, Relay.empty(csit) if backhaul else None)
                 findings.failures["non_interference"] = (
-                    f"{station_login(s)}'s answer in slot {stored.number} changes "
+                    f"{station_login(s)}'s precoder or state in slot {stored.number} changes "
                     "when only other stations' channels are redrawn"
                 )
         is_chosen = stored.number in findings.chosen
-        # A peer may still hold an old share where shares are late, lost, optional, or not sent by idle stations.
+        # A station may still use an old backhaul message if messages are late, lost or optional, or if idle stations
+        # send none. Every slot's exchange must then be replayed.
         shares_linger = not findings.traits.shares_csit or self._air.scenario.has_traffic
         if not is_chosen and not (backhaul and (backhaul.settings.has_memory or shares_linger)):
             return None
@@ -85,7 +92,10 @@ class DropAudit:
                 backhaul.mark_covariances_sent()
             relays, traffic = stations.exchange(backhaul, self._stations, slot.inputs, absent)
             if self._certain and (size := sum(line.bytes for line in traffic)) != stored.backhaul_bytes:
-                complaint = f"slot {stored.number} counts {stored.backhaul_bytes:,} bytes, and its shares take {size:,}"
+                complaint = (
+                    f"slot {stored.number} records {stored.backhaul_bytes:,} backhaul bytes, "
+                    f"but its backhaul messages take {size:,}"
+                )
                 findings.failures.setdefault(self._check, complaint)
         if not is_chosen:
             return None
@@ -101,13 +111,13 @@ class DropAudit:
         sent, slot = self._history.reports_for(stored.result.slot), stored.result.slot
         if sent.bits != stored.result.report_bits or not replay.reports_agree(sent, kept):
             if any(self._history.reports_for(slot) != sent for _ in range(3)):
-                raise NotDeterministicError(f"a user reports differently on one measurement in slot {stored.number}")
+                raise NotDeterministicError(f"one measurement gives different reports in slot {stored.number}")
             self._findings.failures["replay"] = (
                 f"the reports in slot {stored.number} do not follow from each user's own measurements"
             )
 
     def _replay(self, chosen: list[_Chosen]) -> None:
-        """Recompute each answer from its station's inputs, and from what the backhaul had brought it."""
+        """Recompute each precoder and state from the station's own inputs and its received backhaul messages."""
         findings, inputs = self._findings, list(zip(*(one.slot.inputs for one in chosen), strict=True))
         if findings.traits.cooperative:
             answers = stations.answer(self._stations, inputs, list(zip(*(one.relays for one in chosen), strict=True)))
@@ -130,7 +140,7 @@ class DropAudit:
                     return
 
     def _replay_alone(self, chosen: list[_Chosen]) -> None:
-        """Show that a cooperative scheme does use its peers: without them, some precoder differs."""
+        """Show that a cooperative scheme uses the backhaul: without the backhaul messages, some precoder differs."""
         for one in chosen:
             for s, (station, csit) in enumerate(zip(self._stations, one.slot.inputs, strict=True)):
                 if s not in dict(one.stored.result.missed) and not self._follows(
@@ -147,7 +157,9 @@ class DropAudit:
     def _test_determinism(self, s: int, number: int, csit: Csit, relay: Relay | None) -> None:
         """Rule out randomness, before a difference is blamed on information that the station should not have."""
         if not self._findings.traits.built_in and not determinism.is_deterministic(self._air, s, csit, relay):
-            raise NotDeterministicError(f"{station_login(s)} gives different answers to one input in slot {number}")
+            raise NotDeterministicError(
+                f"{station_login(s)} gives different precoders or states for one input in slot {number}"
+            )
 
     def _fail(self, check: str, s: int, one: _Chosen, source: str) -> None:
         self._test_determinism(s, one.stored.number, one.slot.inputs[s], one.relays[s] if one.relays else None)

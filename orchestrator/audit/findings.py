@@ -1,4 +1,4 @@
-"""What has been found about one scheme, and the verdict that follows from it."""
+"""The audit's findings about one scheme, and the verdict that follows from them."""
 
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -11,27 +11,32 @@ from schemas.schemes import Traits
 @dataclass
 class Findings:
     count: int
-    """The slots stored."""
+    """The number of stored slots."""
     chosen: range | set[int]
-    """Those to replay."""
+    """The numbers of the slots to replay."""
     traits: Traits = field(default_factory=Traits)
     replayed: int = 0
+    """The number of precoders that the replay reproduced."""
     identical: int = 0
+    """How many of the replayed precoders were equal bit for bit."""
     unknown: int = 0
-    """Cooperative precoders that could not be replayed, as a fault leaves it unknown what had arrived."""
+    """Cooperative precoders that could not be checked, because a fault leaves the backhaul deliveries unknown."""
     redrawn: int = 0
+    """The number of slots that had the non-interference check."""
     backhaul_bytes: int = 0
     failures: dict[str, str] = field(default_factory=dict)
-    """By the name of the check."""
+    """The reason for each failed check, by the name of the check."""
     randomness: str | None = None
-    """What showed that the scheme is not deterministic. The checks that recompute its answers then prove nothing."""
+    """The evidence that the scheme is not deterministic, if any. Recomputed precoders then prove nothing."""
 
     def verdict(self, store: Store, scheme: str) -> SchemeAudit:
         failures, traits, isolation = self.failures, self.traits, store.manifest.isolation
         self._judge_backhaul(store, scheme)
         writers = {start.version for start in store.manifest.starts} - {version("silnr-emulator")}
         for name in {"replay", "shared_inputs"} & set(failures) if writers else ():
-            failures[name] += f". Version {min(writers)} made this run, and its solver may differ: audit with that"
+            failures[name] += (
+                f". Version {min(writers)} made this run, and its solver may differ. Audit with that version"
+            )
 
         def check(name: str, detail: str) -> Check:
             if self.randomness and name == "replay":
@@ -45,9 +50,10 @@ class Findings:
         exactness = "bit for bit" if self.identical == self.replayed else "to within rounding"
         if store.scenario.keep_precoders > 1:
             exactness += (
-                f"; the run kept those of one slot in {store.scenario.keep_precoders}, and no other is replayed"
+                f"; the run kept the precoders of one slot in {store.scenario.keep_precoders}, "
+                "and no other slot is replayed"
             )
-        unknown = f"; faults leave {self.unknown:,} more unknown" * bool(self.unknown)
+        unknown = f"; {self.unknown:,} more could not be checked because of faults" * bool(self.unknown)
         failed = "shared_inputs" in failures if traits.cooperative else failures or isolation.leaks
         return SchemeAudit(
             verdict="failed"
@@ -65,11 +71,12 @@ class Findings:
             ),
             non_interference=check(
                 "non_interference",
-                f"no precoder moved when other stations' channels were redrawn{fixed}, in {self.redrawn} slots",
+                f"no precoder changed when other stations' channels were redrawn{fixed}, in {self.redrawn} slots",
             ),
             shared_inputs=check(
                 "shared_inputs",
-                f"its bytes and {self.replayed:,} precoders follow from what was shared, {exactness}{unknown}",
+                f"the backhaul byte counts and {self.replayed:,} precoders follow from what was shared, "
+                f"{exactness}{unknown}",
             )
             if traits.cooperative
             else None,
@@ -78,11 +85,11 @@ class Findings:
     def _judge_backhaul(self, store: Store, scheme: str) -> None:
         violations = [event for event in store.events(kind="violation") if event.scheme == scheme]
         if self.backhaul_bytes:
-            self.failures["backhaul"] = f"{self.backhaul_bytes:,} bytes crossed it"
+            self.failures["backhaul"] = f"{self.backhaul_bytes:,} bytes crossed the backhaul"
         elif violations:
             first = violations[0]
             self.failures["backhaul"] = (
                 f"{len(violations)} violations; in slot {first.slot}, {first.station}: {first.detail}"
             )
         elif blocked := sum(t.messages for t in store.ledger() if (t.scheme, t.kind) == (scheme, "blocked")):
-            self.failures["backhaul"] = f"the ledger has {blocked} messages that were blocked"
+            self.failures["backhaul"] = f"the message ledger has {blocked} blocked messages"

@@ -1,4 +1,7 @@
-"""Is the store as the run wrote it? Its seal, digests, totals and ledger must all agree."""
+"""Checks that a store is as the run wrote it: the checksums, the running totals and the message ledger must agree.
+
+The seal is the checksum of the whole store, which a run writes when it ends. A digest is the checksum of one precoder.
+"""
 
 import numpy as np
 
@@ -15,18 +18,20 @@ class TamperedError(Exception):
 
 
 def check_seal(store: Store) -> Check:
-    """Return what can be said of the store if its slots turn out to agree as well."""
-    follows = "its rates follow from its precoders"
+    """Check the store's seal. Return the result that applies if the later checks of the slots also pass."""
+    follows = "the stored rates follow from the stored precoders"
     if store.manifest.status == "running" and store.seal is None:
-        return Check(passed=None, detail=f"{follows}, but it has no seal, as the run has not ended")
+        return Check(passed=None, detail=f"{follows}, but the run has not ended, so it has no checksum yet")
     if store.seal != store.fingerprint():
-        raise TamperedError("it has been changed since the run sealed it")
-    gap = "; it lay unsealed between two starts" * any(start.found_unsealed for start in store.manifest.starts)
-    return Check(passed=True, detail=f"its seal is intact, and {follows}{gap}")
+        raise TamperedError("the store has been changed since the run wrote its checksum")
+    gap = "; the store had no checksum when the run was resumed" * any(
+        start.found_unsealed for start in store.manifest.starts
+    )
+    return Check(passed=True, detail=f"the store's checksum is correct, and {follows}{gap}")
 
 
 def check_slots(store: Store, scheme: str) -> int:
-    """Check a scheme's slots against their digests, the totals and the ledger. Return its backhaul bytes."""
+    """Check a scheme's slots against their digests, the totals and the ledger. Return the backhaul bytes."""
     count, backhaul_bytes = store.count(scheme), 0
     running, slots = store.totals_at(scheme, [0])[0], store.slots(scheme, 0, count)
     streams = store.topology(0).streams
@@ -40,7 +45,7 @@ def check_slots(store: Store, scheme: str) -> int:
         if not result.precoders and (number == count - 1 or thinning.is_kept(store.scenario, scheme, number)):
             raise TamperedError(f"the precoders in slot {number} of {scheme} are missing")
         if result.precoders and b"".join(map(digest, result.precoders)) != stored.precoder_digests:
-            raise TamperedError(f"the precoders in slot {number} of {scheme} do not match their digests")
+            raise TamperedError(f"the precoders in slot {number} of {scheme} do not match their stored digests")
         # Replay skips a station that missed the slot, so that station must have sent nothing new.
         precoders = result.full_precoders(cell, streams)
         for station, _ in result.missed if precoders and previous != [] else ():

@@ -1,4 +1,4 @@
-"""Non-interference: redraw every channel that starts elsewhere, and see if a station's precoder moves."""
+"""The non-interference check: redraw the channels of all other stations, and see if a station's precoder changes."""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -40,24 +40,24 @@ def first_influenced(air: Air, grant: Grant) -> int | None:
 
 
 def _redraw(air: Air, slot: int, station: int, rows: Complex) -> Complex:
-    """Draw new channels with the same gains."""
+    """Return i.i.d. Rayleigh channels in the shape of `rows`, each row with the same mean power as before."""
     rng = generator(air.scenario.seed, Stream.REDRAW, air.drop, slot, station)
     fresh: Complex = complex_normal(rng, *rows.shape) * np.sqrt((np.abs(rows) ** 2).mean(axis=1, keepdims=True))
     return fresh
 
 
 def _answer(stations: Sequence[Station], slot: Slot, target: int) -> Precoder:
-    """Return a station's answer, with an ideal backhaul if its scheme uses one."""
+    """Return a station's precoder and state, with an ideal backhaul if the scheme is cooperative."""
     scheme, team, inputs = stations[target].scheme, stations[target].cluster.stations, slot.inputs
     if scheme.jointly:
         return answer_jointly([stations[s] for s in team], [[inputs[s]] for s in team])[team.index(target)][0]
-    # A new one, whose globals are as they were the first time.
+    # Use a new station, so that the scheme's global variables have their initial values.
     station = new_station(slot.air, slot.grant.scheme, target)
     if scheme.traits.cooperative:
         shares = {stations[s].me.login: stations[s].share(inputs[s]) for s in team if s != target}
         station.errors.update(stations[target].errors)
         return station.answer([inputs[target]], [Relay.empty(inputs[target]).model_copy(update={"shares": shares})])[0]
-    # The others solve first, so that a scheme which passes notes outside the broker has them to read.
+    # The other stations solve first. If the scheme passes data outside the broker, the target station then reads it.
     for s in team if scheme.traits.built_in else range(len(stations)):
         if s != target:
             stations[s].answer([inputs[s]])

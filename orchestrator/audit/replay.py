@@ -1,4 +1,4 @@
-"""Recomputes a station's answers from its inputs, and tells rounding from a real difference."""
+"""Compares recomputed precoders, states and reports with the stored ones, and allows for rounding error."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,13 +17,16 @@ from schemas.messages import Csit, Precoder, Relay
 
 _SAME = 1e-6
 _JITTER = 1e-8
-"""A hundred times what another machine's rounding does to the channels."""
+"""The relative perturbation of the CSIT: a hundred times the rounding difference between two machines' channels."""
 _TRIALS = 8
 _HALF_PRECISION = 2.0**-9
 
 
 def gap(station: Station, answer: Precoder, matrix: Complex, kept: bytes | None) -> float:
-    """Return how far an answer is from a precoder and a state. A state's arrays count relative to their size."""
+    """Return the Frobenius distance from `answer` to a stored precoder, or the relative distance to a stored state.
+
+    The larger of the two distances is returned. It is infinite if the states differ in structure.
+    """
     distance = float(np.linalg.norm(answer.matrix - matrix))
     if (answer.state or b"") == (kept or b""):
         return distance
@@ -39,9 +42,9 @@ def follows(
 ) -> bool:
     """Whether a stored precoder and state differ from the replayed ones by no more than rounding can explain.
 
-    An iteration can stop a step earlier on another CPU, or fall to the other side of a ridge, so no
-    fixed tolerance is both fair and tight. This measures how far this very solve moves when its
-    input is jittered, in opposite pairs so that one of each pair crosses any nearby threshold.
+    On another CPU, an iterative solver can stop one step earlier or reach another local optimum, so no fixed tolerance
+    suits every case. The tolerance is therefore measured: it is three times the largest change in this solution when
+    the CSIT is perturbed. Perturbations come in opposite pairs, so one of each pair crosses any nearby threshold.
     """
     if (distance := gap(station, replayed, matrix, kept)) <= _SAME:
         return True
@@ -52,7 +55,7 @@ def follows(
         gap(station, answer, replayed.matrix, replayed.state)
         for answer in station.answer([csit, *trials], [relay] * (1 + len(trials)) if relay else [])
     )
-    # If it is not a function of its inputs, its spread says nothing about rounding.
+    # If the same input gives another precoder, the changes under perturbation say nothing about rounding.
     return again <= _SAME and distance <= 3 * max(moved) and distance < np.inf
 
 
