@@ -12,7 +12,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from channel_server.files import drop
-from channel_server.networks import layout_of, links_of
 from harness import complex_normal, run_locally, silnr
 from orchestrator.audit.auditor import audit
 from schemas.errors import InputError
@@ -126,7 +125,7 @@ def test_numbered_files_are_found_wherever_they_are_moved():
             Path(folder).mkdir(exist_ok=True)
             places[str(path)] = str(path.rename(Path(folder, path.name).absolute()))
         scenario = scenario.model_copy(update={"network": scenario.network.moved(places)})
-        np.testing.assert_array_equal(links_of(scenario, 0)[1].rows(3), H[:, 3])
+        np.testing.assert_array_equal(scenario.links(0)[1].rows(3), H[:, 3])
         assert scenario.network.path == str(Path("a/bs<station>.npy").absolute())
 
 
@@ -195,7 +194,7 @@ def test_drops_are_all_run_swept_and_resumed():
     axes = {"network.axes": "station,drop,user,antenna"}
     results = run_locally("h.npz", axes, schemes=["zf"], out="run")
     scenario = opened("h.npz", axes=axes["network.axes"]).scenario
-    assert [layout_of(scenario, index).cell.tolist() for index in range(scenario.drops)] == serving.tolist()
+    assert [scenario.layout(index).cell.tolist() for index in range(scenario.drops)] == serving.tolist()
     assert run_locally("h.npz", axes | {"drops": 1}, schemes=["zf"]).schemes["zf"].slots == 1
     assert run_locally("run", out="run", resume=True).schemes["zf"].sum_se == results.schemes["zf"].sum_se
 
