@@ -29,6 +29,14 @@ class Sampling:
     carrier: Carrier = field(default_factory=Carrier)
     csit_delay_slots: int = 0
     backhaul_delay_slots: int = 0
+    pilot_period: int = 1
+    pilot_history: int = 1
+    """The last four fields are the scenario's delays in slots, and its `pilots.period` and `pilots.history`."""
+
+    @property
+    def history_slots(self) -> int:
+        """The number of slots from the oldest sounding that a station predicts from to the newest."""
+        return (self.pilot_history - 1) * self.pilot_period
 
     def with_band_width(self) -> Self:
         """Return these values with the default width of a band written out."""

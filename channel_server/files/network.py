@@ -83,9 +83,11 @@ class OpenFile:
         sampling, path, held = self._sampling, self.network.path, self.source.size("slot")
         if self.source.dopplers:
             return sampling.slots or DEFAULT_SLOTS
-        lag = sampling.csit_delay_slots
+        history = f"pilots.history = {sampling.pilot_history} at pilots.period = {sampling.pilot_period}"
+        extra = {history: sampling.history_slots, "csit_delay_slots": sampling.csit_delay_slots}
+        lag = sum(extra.values())
         if (slots := sampling.slots or max(1, held - lag)) + lag > held:
-            more = f" and {lag} more for csit_delay_slots" * bool(lag)
+            more = "".join(f" and {count} more for {cause}" for cause, count in extra.items() if count)
             raise InputError(f"slots: {path} holds {held} slot{'s' * (held > 1)}, not {slots}{more}")
         return slots
 

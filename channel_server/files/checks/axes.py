@@ -117,12 +117,13 @@ def stations_without_users(drop: Drop, layout: Layout) -> Iterator[str]:
 def delay_without_time(drop: Drop, sampling: Sampling) -> Iterator[str]:
     """A delay assumes that the next slot is a later time. The next subcarrier or batch sample is not."""
     delays = {"backhaul.delay_slots": sampling.backhaul_delay_slots, "csit_delay_slots": sampling.csit_delay_slots}
+    delays |= {"pilots.period": sampling.pilot_period - 1, "pilots.history": sampling.pilot_history - 1}
     names = list(drop.source.tensor.extents["slot"].factors)
     if not names or not (key := next(filter(delays.get, delays), None)):
         return
     if names[-1] in SUBCARRIERS:
         yield (
-            f"the subcarriers are read as slots, so {key} means the next subcarrier and not a later time. "
+            f"the subcarriers are read as slots, so {key} counts subcarriers and not time. "
             'Set network.subcarriers = "bands".'
         )
     if "batch" in names:
