@@ -1,6 +1,10 @@
 """Stations and channel servers of older versions: the runs that they can serve, and the errors for the others."""
 
+import contextlib
+import json
 import re
+import shutil
+import sqlite3
 import sys
 from pathlib import Path
 
@@ -9,6 +13,7 @@ import pytest
 
 import harness
 import orchestrator
+from channel_server.scenario import Scenario
 from harness import ROOT, SMALL, SMALL_ARGUMENTS, RawClient, assert_same_rates, events, run_locally, stored, wait_for
 from mqtt_link.login import Login
 from orchestrator import prepare
@@ -17,6 +22,7 @@ from orchestrator.inputs.scenario import load
 from schemas.errors import InputError
 from schemas.messages import ABILITIES, Status
 
+SECOND_ABILITIES = ["weights", "state", "arrays", "outsiders", "reports", "bands"]
 STATEFUL = "def f(csit, state):\n    return {} * csit.own.conj().T\n"
 
 
@@ -28,38 +34,78 @@ def dotted(value, path=""):
     return set()
 
 
-def test_a_released_station_is_refused_by_name_before_any_slot_of_a_run_that_needs_more(spawn):
-    run = spawn.silnr("run", *SMALL_ARGUMENTS, "--scheme=mrt,priced", "--external=bs-1", "--out=run")
+@pytest.mark.parametrize(
+    ("release", "arguments", "what"),
+    [
+        ([], ["--scheme=mrt,priced"], "priced"),
+        (["1db515b"], ["--scheme=mrt", "--set=traffic.files_per_s=1", "--set=carrier.band_mhz=1"], "files_per_s"),
+    ],
+)
+def test_a_released_station_is_refused_by_name_before_any_slot_of_a_newer_run(spawn, release, arguments, what):
+    run = spawn.silnr("run", *SMALL_ARGUMENTS, *arguments, "--external=bs-1", "--out=run")
     wait_for(Path("run/logins/bs-1.json").exists)
-    spawn(sys.executable, ROOT / "tests/released/station.py", "run/logins/bs-1.json")
+    spawn(sys.executable, ROOT / "tests/released/station.py", "run/logins/bs-1.json", *release)
     run.finish(2)
-    assert re.search(r"bs-1.*priced.*ability", run.output)
+    assert re.search(rf"bs-1.*{what}.*ability", run.output)
     assert stored("run", "mrt") == 0
 
 
+def sent_scenario(source, overrides, abilities):
+    compatibility = Compatibility(prepare.check(load(source, overrides)))
+    compatibility.check("channel", abilities)
+    return msgpack.unpackb(compatibility.plan("run", abilities).encode())["scenario"]
+
+
+def keys_of(release):
+    surface = re.sub(r"\(\w+\)|\[\]", "", (ROOT / "tests/released" / release / "surface.txt").read_text())
+    return set(re.findall(r"^key (.*)", surface, re.MULTILINE))
+
+
+@pytest.mark.parametrize(("release", "abilities"), [(".", []), ("1db515b", SECOND_ABILITIES)])
 @pytest.mark.parametrize("name", ["two-cell", "hetnet", "sites", "backhaul", "faults", "cluster.npz"])
-def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name):
-    admission = Compatibility(prepare.check(load(str(harness.REFERENCE / name) if "." in name else name)))
-    admission.check("channel", [])
-    sent = dotted(msgpack.unpackb(admission.plan("run", []).encode())["scenario"])
-    surface = re.sub(r"\(\w+\)|\[\]", "", (ROOT / "tests/released/surface.txt").read_text())
-    assert {".seed", ".network.kind"} <= sent <= set(re.findall(r"^key (.*)", surface, re.MULTILINE))
+def test_a_released_channel_server_is_sent_only_keys_that_it_knows(name, release, abilities):
+    sent = sent_scenario(str(harness.REFERENCE / name) if "." in name else name, {}, abilities)
+    sent.pop("traits", None)
+    assert {".seed", ".network.kind"} <= dotted(sent) <= keys_of(release)
+
+
+@pytest.mark.parametrize("store", ["bands", "cooperative", "nr", "priced", "stateful"])
+def test_a_channel_server_of_the_second_release_gets_the_scenario_that_its_release_stored(store):
+    shutil.copytree(ROOT / "tests/released/1db515b/stores" / store, "run")
+    with contextlib.closing(sqlite3.connect("run/run.sqlite")) as database:
+        (manifest,) = database.execute("SELECT manifest FROM run").fetchone()
+    released, sent = json.loads(manifest)["scenario"], sent_scenario("run", {}, SECOND_ABILITIES)
+    assert dotted(sent) <= dotted(released)
+    unused_or_moved = {"warmup_slots": True, "keep_precoders": True, "schemes": True, "network": {"draws"}}
+    assert Scenario(**sent).model_dump(exclude=unused_or_moved) == Scenario(**released).model_dump(
+        exclude=unused_or_moved
+    )
 
 
 @pytest.mark.parametrize(
-    ("overrides", "what"),
+    ("abilities", "overrides", "what"),
     [
-        ({"csit_delay_slots": 1, "speed_kmh": 3}, "the key csit_delay_slots"),
-        ({"schemes": ["silnr(max_iterations=3)"]}, "the scheme silnr"),
-        ({"schemes": ["priced"]}, "the scheme priced"),
+        ([], {"csit_delay_slots": 1, "speed_kmh": 3}, "the key csit_delay_slots"),
+        ([], {"schemes": ["silnr(max_iterations=3)"]}, "the scheme silnr"),
+        ([], {"schemes": ["priced"]}, "the scheme priced"),
+        ([], {"pilots.reuse": 3}, "the key pilots.reuse"),
+        (SECOND_ABILITIES, {"pilots.reuse": 3}, "the key pilots.reuse"),
+        (SECOND_ABILITIES, {"pilots.period": 2, "speed_kmh": 3}, "the key pilots.period"),
+        (SECOND_ABILITIES, {"pilots.history": 2, "speed_kmh": 3}, "the key pilots.history"),
+        (SECOND_ABILITIES, {"reports.loss": 0.1}, "the key reports.loss"),
+        (SECOND_ABILITIES, {"traffic.files_per_s": 1, "carrier.band_mhz": 1}, "the key traffic.files_per_s"),
+        (SECOND_ABILITIES, {"schemes": ["silnr(victims='pilots')"]}, "the scheme silnr"),
+        (SECOND_ABILITIES, {"schemes": ["silnr(victims='none')"]}, "the scheme silnr"),
+        (SECOND_ABILITIES, {"schemes": ["priced(victims='cluster')"]}, "the scheme priced"),
+        (SECOND_ABILITIES, {"schemes": [f"{ROOT}/examples/over_the_air.py:priced"]}, "the scheme over_the_air.py"),
     ],
 )
-def test_a_released_channel_server_is_refused_for_newer_features(overrides, what):
-    admission = Compatibility(prepare.check(load(SMALL, overrides)))
-    admission.check("channel", ABILITIES)
+def test_a_released_channel_server_is_refused_for_newer_features(abilities, overrides, what):
+    compatibility = Compatibility(prepare.check(load(SMALL, overrides)))
+    compatibility.check("channel", ABILITIES)
     with pytest.raises(InputError, match=f"channel cannot serve {what}"):
-        admission.check("channel", [])
-    assert admission.plan("run", []).encode() == admission.plan("run", ABILITIES).encode()
+        compatibility.check("channel", abilities)
+    assert compatibility.plan("run", abilities).encode() == compatibility.plan("run", ABILITIES).encode()
 
 
 def test_a_channel_server_gets_no_plan_until_its_abilities_are_known(site):

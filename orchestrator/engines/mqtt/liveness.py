@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from channel_server.scenario import Deadline
+from channel_server.settings import Deadline
 from orchestrator.deploy.deployment import Deployment
 from orchestrator.engines.mqtt.event_log import EventLog
 from schemas import topics
