@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from channel_server.control import Grant
 from channel_server.scenario import Scenario
+from channel_server.sizes import has_error_covariances
 from mqtt_link.link import Link
 from orchestrator.engines.backhaul import Backhaul
 from schemas import topics
@@ -36,7 +37,8 @@ class Relayer:
 
     def __init__(self, link: Link, backhaul: Backhaul, scenario: Scenario) -> None:
         self._link, self._backhaul, self._layout = link, backhaul, backhaul.layout
-        self._needs_covariances, self._deadline = backhaul.carries_covariances, scenario.deadline
+        self._needs_covariances = scenario.traits_of(backhaul.scheme).shares_csit and has_error_covariances(scenario)
+        self._deadline = scenario.deadline
         self._open: dict[int, _Exchange] = {}
         self._covariances: dict[int, list[bytes]] = defaultdict(list)  # encoded once, for all the peers
         self._rows_held: Counter[int] = Counter()
