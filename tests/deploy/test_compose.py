@@ -224,7 +224,8 @@ def test_the_fault_scenario_runs_without_faults_that_need_a_signal_and_a_killed_
 
 @pytest.mark.slow
 def test_an_edit_starts_a_new_run_beside_the_old_and_a_broken_one_is_shown_on_the_page(spawn):
-    scheme = "def f(csit):\n    return {} * csit.own.conj().T\n"
+    scheme = "import silnr\n@silnr.over_the_air(report=lambda ue: dict(scale={0}))\n"  # in the orchestrator's container
+    scheme += "def f(csit, reports):\n    return (reports[0]['scale'] if csit.slot else {0}) * csit.own.conj().T\n"
     Path("mine.py").write_text(scheme.format(0.01))
     silnr("compose", "two-cell", "--scheme=mine.py:f", "--set=slots=5")
     containers = Containers(Path("docker-compose.yml"), spawn).up()

@@ -10,7 +10,9 @@ from harness import is_listening, silnr, wait_for
 from orchestrator.deploy.brokers import free_port
 
 FILES = {
-    "code/mine.py": "from parts.scale import SCALE\ndef f(csit):\n    return SCALE * csit.own.conj().T\n",
+    "code/mine.py": "import silnr\nfrom parts.scale import SCALE\n"
+    "@silnr.over_the_air(report=lambda ue: {'scale': 2 * SCALE})\n"
+    "def f(csit, reports):\n    return (reports[0]['scale'] if csit.slot else SCALE) * csit.own.conj().T\n",
     "code/parts/scale.py": "SCALE = float(open('weights/scale.txt').read())\n",
     "weights/scale.txt": "0.01",
 }

@@ -114,3 +114,15 @@ def test_every_field_of_the_csit_reaches_octave():
     checks += "assert(size(csit.own_errors), [6 6 2]); assert(csit.cluster, [0 1 2]);"
     Path("mine.m").write_text(f"function F = mine(csit)\n{checks}\n{MRT}\nend")
     assert run_locally(SMALL, {"slots": 1, "csit": "mmse"}, schemes=["mine.m"]).status == "finished"
+
+
+def test_a_file_chooses_its_victims():
+    counts = "assert(size(csit.others, 1), victim_rows); assert(csit.outsiders, outside_rows);"
+    Path("mine.m").write_text(f"function F = mine(csit, victim_rows, outside_rows)\n{counts}\n{MRT}\nend")
+    macros = {"network.macro": {"antennas": 4, "users": 2}, "network.pico.count": 0, "drops": 1, "slots": 1}
+    for scenario, overrides, given in (
+        (SMALL, {"slots": 1}, "victims=none, victim_rows=0, outside_rows=0"),
+        ("hetnet", macros, "victims=pilots, victim_rows=2, outside_rows=2"),
+        ("hetnet", macros, "victims=heard, hearing_db=-200, victim_rows=12, outside_rows=12"),
+    ):
+        assert run_locally(scenario, overrides, schemes=[f"mine.m({given})"]).status == "finished"

@@ -7,6 +7,7 @@ from collections.abc import Coroutine, Iterable
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from bs_agent import schemes
 from channel_server.layout import Layout
 from channel_server.scenario import Scenario
 from orchestrator.deploy.deployment import Deployment
@@ -62,6 +63,8 @@ class MqttEngine:
         # The probe holds a socket for each station. A broker has one more while a station reconnects.
         allow_open_files(_SPARE_FILES + 2 * stations * len(self._scheme_groups))
         with contextlib.ExitStack() as stack:
+            schemes.pin(self._scenario.schemes)  # the users' report functions run in this process
+            stack.callback(schemes.release)
             group = stack.enter_context(ProcessGroup())
             factory = stack.enter_context(StationFactory(group, custom_schemes(self._scenario)))
             self._deployments = [Deployment(self._hosting, stations, group, factory) for _ in self._scheme_groups]
@@ -80,12 +83,12 @@ class MqttEngine:
         timing = SlotTiming(self._scenario, self._faults, self._hosting, recorder, control)
         with contextlib.ExitStack() as stack:
             loops = []
-            for number, (schemes, deployment) in enumerate(zip(self._scheme_groups, self._deployments, strict=True)):
+            for number, (labels, deployment) in enumerate(zip(self._scheme_groups, self._deployments, strict=True)):
                 logs = run_dir / "logs"
                 if self._hosting.side_by_side:
-                    logs /= f"{number}-{slug(schemes[0])}"
+                    logs /= f"{number}-{slug(labels[0])}"
                 stack.enter_context(deployment.running(run_dir, logs))
-                loops.append(SlotLoop(schemes, timing, deployment, recorder))
+                loops.append(SlotLoop(labels, timing, deployment, recorder))
             await _run_all(loop.run() for loop in loops)
 
     async def _probe(self, deployment: Deployment) -> Isolation:
