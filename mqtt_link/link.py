@@ -33,7 +33,7 @@ Receiver = Callable[[topics.Topic, bytes], None]
 class Link:
     """Use as ``async with``. `receive` is called as each message arrives, so no incoming message is queued.
 
-    `will` is the MQTT will message: the broker publishes it for this client if the connection breaks.
+    If the connection breaks, the broker publishes `will` for this client. MQTT calls this the will message.
     """
 
     def __init__(

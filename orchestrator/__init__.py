@@ -1,9 +1,4 @@
-"""Runs scenarios, keeps their results and checks their isolation.
-
->>> import orchestrator
->>> results = orchestrator.run("two-cell", engine="local")    # doctest: +SKIP
->>> results.schemes["silnr"].sum_se                           # doctest: +SKIP
-"""
+"""Runs scenarios, stores their results and checks their isolation. New programs can use the package `silnr` alone."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

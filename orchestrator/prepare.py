@@ -18,18 +18,20 @@ from schemas import limits
 from schemas.errors import InputError
 
 LEAKAGE_CAPS = [10 ** (db / 10) for db in range(-21, 31, 3)]
-"""The caps that `wmmse-leakage` is tuned over, in noise levels per victim."""
+"""The candidate caps of `wmmse-leakage`: the leakage per victim, relative to that victim's noise level."""
 _TUNING_SOLVES = 24
 _PREDICTABLE_CYCLES = 0.4
-"""Doppler cycles from one sounding to the next. The Nyquist limit is 0.5, and a few soundings fail before that."""
+"""The most Doppler cycles between soundings. The Nyquist limit is 0.5, but a short history fails before that."""
 
 _log = logging.getLogger("silnr")
 
 
 def check(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
-    """Resolve a scenario, and make sure that its schemes can run on it."""
+    """Return the scenario with every default written out. Raise `InputError` if its schemes cannot run on it."""
     scenario = resolve(with_traits(scenario, import_code=True), limit)
-    for warning in chain(scenario.network.warnings(scenario.sampling), _scheme_warnings(scenario), _too_slow(scenario)):
+    for warning in chain(
+        scenario.network.warnings(scenario.sampling), _scheme_warnings(scenario), _sounding_warnings(scenario)
+    ):
         _log.warning(warning)
     if any(traits.shares_csit and traits.scope == "cooperative" for traits in scenario.traits.values()):
         layout = scenario.layout(0)
@@ -52,7 +54,7 @@ def _scheme_warnings(scenario: Scenario) -> Iterator[str]:
             yield f"{label} equals victims='cluster' here: {cause}, so there is no pilot contamination to measure"
 
 
-def _too_slow(scenario: Scenario) -> Iterator[str]:
+def _sounding_warnings(scenario: Scenario) -> Iterator[str]:
     """Warn if the users sound too rarely for their speed."""
     max_doppler_hz = doppler_hz(scenario.speed_kmh, getattr(scenario.network, "carrier_mhz", 0))
     cycles_per_slot = (max_doppler_hz or 0) * scenario.slot_ms / 1000
@@ -65,7 +67,7 @@ def _too_slow(scenario: Scenario) -> Iterator[str]:
 
 
 def choose_step(scenario: Scenario) -> Scenario:
-    """Write down which implementation takes the steps, and have it compiled before any station needs it."""
+    """Return the scenario with `solver.step` set. Compile the solver now, so that no station waits for that."""
     iterates = any(t.built_in and not schemes.load(label).quick for label, t in scenario.traits.items())
     if scenario.solver.step == "numpy" or not iterates:
         return scenario
@@ -78,6 +80,7 @@ def needs_tuning(scenario: Scenario) -> bool:
 
 
 def tune(scenario: Scenario) -> Scenario:
+    """Return the scenario with `solver.leakage_cap` set, if `wmmse-leakage` runs and the user gave no cap."""
     if not needs_tuning(scenario):
         return scenario
     _log.info("Tuning the leakage cap of wmmse-leakage. Set solver.leakage_cap to skip this.")

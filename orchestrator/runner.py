@@ -47,7 +47,17 @@ def run(
     ca_file: str | os.PathLike[str] | None = None,
     allow_unverified: bool = False,
 ) -> Results:
-    """Run a scenario. Unlike in `silnr.run`, a table among the overrides replaces the scenario's whole table."""
+    """Run a scenario, store it in a folder, and return its `Results`, whose rates are in bit/s/Hz.
+
+    The arguments mean the same as in `silnr.run`, with two differences. Schemes are given as text, not as functions.
+    A dict among the `overrides` replaces the scenario's whole table, where `silnr.run` changes only the given keys.
+
+    Example:
+        >>> import orchestrator
+        >>> run = orchestrator.run("two-cell", schemes=["mrt"], overrides={"slots": 3}, engine="local")
+        >>> run.user_rates("mrt").shape  # (slots, users)
+        (3, 16)
+    """
     loaded = load(scenario, {**(overrides or {}), **({"schemes": schemes} if schemes is not None else {})})
     hosting = Hosting(
         broker, Path(logins) if logins else None, Path(ca_file) if ca_file else None, (), allow_unverified
@@ -93,6 +103,7 @@ class Run:
 
     @reporting_shortage()
     def execute(self, progress: Progress | None = None, on_start: Callable[[Path], None] | None = None) -> Results:
+        """Run every slot that is not yet stored. `on_start` gets the run's folder before the first slot."""
         if self._engine == "local":
             with self._recording(_IN_ONE_PROCESS, [], progress, on_start) as (run_dir, recorder, control):
                 run_locally(self.scenario, recorder, control)
@@ -186,7 +197,7 @@ def _warn_if_hosting_changed(last: Start, broker: str | None, external: list[str
     def place(broker: str | None, external: list[str]) -> str:
         if broker is None:
             return "in the local engine"
-        return f"on the broker '{broker}', with {len(external) or 'no'} processes started elsewhere"
+        return f"on the broker '{broker}', with {len(external) or 'no'} external processes"
 
     if (last.broker, last.external) != (broker, external):
         _log.warning(f"This run last ran {place(last.broker, last.external)}. It resumes {place(broker, external)}.")

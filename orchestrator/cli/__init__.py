@@ -15,7 +15,7 @@ from orchestrator.cli.scenarios import files, names
 from schemas.errors import InputError, RunError, shortage
 
 app = typer.Typer(
-    help="How much of multi-cell cooperation's gain can a base station get with no backhaul? "
+    help="Emulate base stations as separate processes, and compare precoding schemes with and without a backhaul. "
     "Start with: silnr run two-cell",
     no_args_is_help=True,
     add_completion=False,
@@ -42,7 +42,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
 ) -> None:
     pass
 

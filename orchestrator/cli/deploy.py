@@ -13,10 +13,24 @@ from orchestrator.cli import options
 from schemas import limits
 from schemas.errors import IN_COMPOSE, InputError
 
-LoginFile = Annotated[Path, Option("--login", help="This process's login file.", show_default=False)]
-Broker = Annotated[str | None, Option(help="The broker's address, in place of the login file's.")]
-CaFile = Annotated[Path | None, Option(help="Certificates to trust for mqtts.")]
-HealthFile = Annotated[Path | None, Option(help="A file to touch each second while connected.")]
+LoginFile = Annotated[
+    Path,
+    Option(
+        "--login",
+        help="This process's login file, from `silnr logins`. With -, it is read from stdin.",
+        show_default=False,
+    ),
+]
+Broker = Annotated[
+    str | None,
+    Option(help="The broker's address, as mqtt://host:port or mqtts://host:port.", show_default="the login file's"),
+]
+CaFile = Annotated[
+    Path | None, Option(help="For mqtts: a PEM file with the certificates to trust.", show_default="the system's")
+]
+HealthFile = Annotated[
+    Path | None, Option(help="A file whose modification time is updated each second while the broker is connected.")
+]
 
 _log = logging.getLogger("silnr")
 
@@ -26,13 +40,17 @@ def compose(
     scheme: options.Schemes = None,
     settings: options.Settings = None,
     out: Annotated[Path, Option(help="The file to write, or - to print it.")] = Path("docker-compose.yml"),
-    context: Annotated[str, Option(help="The checkout's path, relative to the compose file.")] = ".",
-    subnet: Annotated[str, Option(help="The IPv4 range for the stations' networks.")] = "10.213.0.0/16",
+    context: Annotated[
+        str, Option(help="The folder with silnr-emulator's Dockerfile, relative to the Compose file.")
+    ] = ".",
+    subnet: Annotated[
+        str, Option(help="The IPv4 range from which each station gets a private network.")
+    ] = "10.213.0.0/16",
     requirements: Annotated[
-        Path | None, Option(help="A pip requirements file, with the packages that your schemes import.")
+        Path | None, Option(help="A pip requirements file. The image gets these packages, for your schemes to import.")
     ] = None,
 ) -> None:
-    """Write the Docker Compose file of a scenario."""
+    """Write a Docker Compose file that runs a scenario with each station in its own container."""
     from orchestrator import prepare
     from orchestrator.containers.compose import HEADER, Image, compose_file
     from orchestrator.containers.requirements import read_requirements
@@ -65,18 +83,24 @@ def compose(
 
 
 def logins(
-    scenario: Annotated[str | None, Argument(help="The scenario whose stations need logins.")] = None,
+    scenario: Annotated[
+        str | None, Argument(help="A scenario file or a built-in name. Each of its stations gets a login.")
+    ] = None,
     stations: Annotated[
         int | None, Option(min=1, max=limits.STATIONS, help="The number of stations, in place of a scenario.")
     ] = None,
-    out: Annotated[Path, Option(help="The folder to write.")] = Path("logins"),
+    out: Annotated[Path, Option(help="The folder to write. Passwords that it already holds are kept.")] = Path(
+        "logins"
+    ),
     broker: Annotated[
         str, Option(help="The address at which the processes reach the broker.")
     ] = "mqtt://127.0.0.1:1883",
-    listen: Annotated[str, Option(help="The address for Mosquitto to listen on.")] = "127.0.0.1",
-    owner: Annotated[int | None, Option(min=0, help="As root: give the files to this user and group id.")] = None,
+    listen: Annotated[str, Option(help="The IP address on which Mosquitto listens.")] = "127.0.0.1",
+    owner: Annotated[
+        int | None, Option(min=0, help="The numeric user and group id that will own the files. This needs root.")
+    ] = None,
 ) -> None:
-    """Write passwords, an ACL and a Mosquitto configuration for a broker of your own."""
+    """Write the files for your own MQTT broker: logins, an access control list (ACL) and a Mosquitto configuration."""
     from orchestrator.deploy.logins import BROKER, write_logins
 
     if scenario is not None:
@@ -85,7 +109,7 @@ def logins(
 
         stations = len(resolve(load(scenario)).layout(0).stations)
     if stations is None:
-        raise InputError("give a scenario, or --stations")
+        raise InputError("give a scenario, or the number of stations as --stations")
     write_logins(out, stations, broker, listen, owner)
     print(f"Wrote the logins of {stations} stations to {out}. Start Mosquitto with:")
     print(f"  cd {out / BROKER} && mosquitto -c mosquitto.conf")
@@ -94,12 +118,16 @@ def logins(
 def orchestrator(
     scenario: options.ScenarioName,
     stations: Annotated[int, Option(min=1, max=limits.STATIONS, help="The number of station containers.")],
-    broker: Annotated[str, Option(help="The broker's address.")],
-    logins: Annotated[Path, Option(help="The folder from `silnr logins`.")],
+    broker: Annotated[str, Option(help="The broker's address, as mqtt://host:port or mqtts://host:port.")],
+    logins: Annotated[Path, Option(help="The folder that `silnr logins` wrote.")],
     scheme: options.Schemes = None,
     settings: options.Settings = None,
-    runs: Annotated[Path, Option(help="The folder of runs to show and to add to.")] = Path("runs"),
-    pace: Annotated[float | None, Option(min=0.01, help="The most slots per second for this scenario.")] = None,
+    runs: Annotated[Path, Option(help="The folder in which runs are stored. The dashboard shows them all.")] = Path(
+        "runs"
+    ),
+    pace: Annotated[
+        float | None, Option(min=0.01, help="Run the scenario at no more than this many slots per second.")
+    ] = None,
     host: options.Host = "127.0.0.1",
     port: options.Port = 8000,
     token_file: options.TokenFile = None,
@@ -130,15 +158,20 @@ def orchestrator(
 
 def agent(
     login: LoginFile,
-    scheme: Annotated[list[str] | None, Option(help="A custom scheme that runs may use on this station.")] = None,
+    scheme: Annotated[
+        list[str] | None,
+        Option(
+            help="A custom scheme that this station may run, as my_file.py:my_function or my_file.m. Repeat for more."
+        ),
+    ] = None,
     broker: Broker = None,
     ca_file: CaFile = None,
     health_file: HealthFile = None,
     skip_broken: Annotated[
-        bool, Option("--skip-broken", help="Keep running if a custom scheme does not load.")
+        bool, Option("--skip-broken", help="If a custom scheme cannot be loaded, warn and serve the other schemes.")
     ] = False,
 ) -> None:
-    """Run one base station, until you stop it."""
+    """Run one base station as a process that joins runs through the broker, until you stop it."""
     from bs_agent.agent import Agent
     from bs_agent.precoders import compiled
     from bs_agent.schemes import is_built_in
@@ -158,13 +191,13 @@ def _loads(scheme: str) -> bool:
     try:
         schemes.load(scheme)
     except InputError as error:
-        _log.warning(f"Serving without {scheme}: {error}")
+        _log.warning(f"This station cannot run the scheme {scheme}: {error}")
         return False
     return True
 
 
 def channel(login: LoginFile, broker: Broker = None, ca_file: CaFile = None, health_file: HealthFile = None) -> None:
-    """Run the channel server, until you stop it."""
+    """Run the channel server, which emulates the radio channels and computes the users' rates, until you stop it."""
     from channel_server.server import ChannelServer
     from mqtt_link.login import Login
 

@@ -86,9 +86,9 @@ class LocalBroker:
         with self._log.open("rb") as log:
             log.seek(0, os.SEEK_END)
             self.process = self._group.start([executable(self._kind), "-c", settings], self._log, cwd=folder)
-            said, give_up = b"", time.monotonic() + _START_S
+            logged, give_up = b"", time.monotonic() + _START_S
             # The log line proves that this broker owns the port, but Mosquitto 2.1 writes it before it listens.
-            while ready not in (said := said + log.read()) or not _is_listening(self._port):
+            while ready not in (logged := logged + log.read()) or not _is_listening(self._port):
                 if self.process.poll() is not None:
                     return False
                 if time.monotonic() > give_up:

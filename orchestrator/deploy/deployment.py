@@ -87,8 +87,8 @@ class Deployment:
     def logged_errors(self) -> str:
         """Return the end of the first process log whose last lines have a warning or an error, if there is one."""
         for name in self._processes:
-            if re.search(" (WARNING|ERROR) ", said := log_tail(self._logs / f"{name}.log", 40)):
-                return f"\nThe log of {name} ends:\n{said}"
+            if re.search(" (WARNING|ERROR) ", tail := log_tail(self._logs / f"{name}.log", 40)):
+                return f"\nThe log of {name} ends:\n{tail}"
         return ""
 
     def log_tail(self, name: str) -> str:

@@ -38,6 +38,7 @@ class Hosting:
         return [flag for flag, is_given in given.items() if is_given]
 
     def externals(self, stations: int) -> list[str]:
+        """Return the logins of the processes that the user starts, in a network of this many stations."""
         known = [topics.CHANNEL, *map(topics.station_login, range(stations))]
         for name in self.external:
             if name not in (*known, "all"):
@@ -46,6 +47,7 @@ class Hosting:
         return [name for name in known if name in self.external or "all" in self.external]
 
     def check(self, stations: int, schemes: int) -> None:
+        """Refuse options that contradict each other. `stations` and `schemes` are the scenario's counts."""
         is_ours = self.broker in brokers.KINDS
         if is_ours:
             brokers.executable(self.broker)
@@ -77,4 +79,6 @@ def check_possible(fault: Fault, login: str, broker: str, externals: Sequence[st
             command_line="a restart-broker fault needs --broker embedded or mosquitto",
         )
     if fault.kind == "freeze" and login in externals:
-        raise InputError(f"{login} is external, so it cannot be frozen: use a drop fault for the same silence")
+        raise InputError(
+            f"{login} is external, so it cannot be frozen: use a drop fault, which also makes it miss its slots"
+        )

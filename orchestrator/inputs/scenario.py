@@ -131,7 +131,7 @@ def _table(source: Source, locate: Locate) -> tuple[Table, Path | None]:
 
 
 def unset_drops(scenario: Scenario) -> set[str]:
-    """Return {"drops"} if the user did not set that key. A channel file then runs all its drops, so omit the key."""
+    """Return the keys to leave out when saving: "drops" if it is unset, so that a channel file runs all its drops."""
     return {"drops"} - scenario.model_fields_set
 
 

@@ -13,11 +13,13 @@ SCHEMA_FILE = "silnr.schema.json"
 
 
 def scenario_schema() -> str:
+    """Return the JSON Schema of a scenario, as text."""
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | Scenario.model_json_schema(), indent=1) + "\n"
 
 
 def commented_scenario(name: str) -> str:
+    """Return a built-in scenario's TOML text, followed by every other key as a comment with its default."""
     if name not in BUILT_IN:
         raise InputError(f"no built-in scenario '{name}'. {suggest(name, BUILT_IN)}")
     text = BUILT_IN[name].read_text(encoding="utf-8")

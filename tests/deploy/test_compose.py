@@ -277,7 +277,7 @@ def test_the_orchestrator_waits_for_a_broker_that_is_gone_for_longer_than_the_si
     containers = Containers(Path("docker-compose.yml"), spawn).up()
     wait_for(lambda: any(stored(folder, "mrt") for folder in Path("volumes/runs").glob("two-cell-*")))
     containers.started["broker"].process.terminate()
-    assert "out of reach" in wait_for(lambda: containers.api("server")["problem"])
+    assert "unreachable" in wait_for(lambda: containers.api("server")["problem"])
     containers.start("broker")
     (results,) = containers.finished(1)
     assert_same_rates(results, run_locally(results.scenario))

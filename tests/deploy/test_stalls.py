@@ -17,7 +17,7 @@ IMPATIENT = {"deadline.silence_s": 4}
 @pytest.mark.parametrize(
     ("topic", "habit", "reason"),
     [
-        ("silnr/from/bs-1/precoder", "hang up", r"bs-1 has lost its connection \d+ times.*limit on a packet's size"),
+        ("silnr/from/bs-1/precoder", "hang up", r"bs-1 has lost its connection \d+ times.*packet size"),
         ("silnr/to/bs-2/relay", "hang up", "orchestrator has lost its connection"),
         ("silnr/to/bs-1/csit", "drop", "no progress"),
         ("silnr/from/bs-1/precoder", "drop", "no precoder comes from bs-1, though"),

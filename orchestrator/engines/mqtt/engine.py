@@ -38,7 +38,7 @@ def check(scenario: Scenario, layout: Layout, faults: FaultPlan, hosting: Hostin
     """Refuse the schemes and faults that cannot run with this hosting, before any process starts."""
     for scheme in scenario.labels:
         if scenario.traits_of(scheme).scope == "network-wide":
-            reason = f"{scheme} solves the whole network at once, which no station can"
+            reason = f"{scheme} needs the channels of the whole network, which no station process gets"
             raise InputError(f"{reason}: use the local engine", command_line=f"{reason}: add --engine local")
     hosting.check(len(layout.stations), len(scenario.schemes))
     externals = hosting.externals(len(layout.stations))
@@ -100,7 +100,7 @@ class MqttEngine:
         if not found.verified and not self._hosting.allow_unverified:
             advice = (
                 f"{monitor.broker} does not isolate the stations: {found.detail}. "
-                "Give it the ACL that `silnr logins` writes, or pass"
+                "Start the broker with the access control list (ACL) that `silnr logins` writes, or pass"
             )
             raise InputError(
                 f"{advice} allow_unverified=True to run anyway.",

@@ -1,7 +1,7 @@
 """Injects the faults that need an action on a process: kill, freeze, cut and the restarts.
 
 The injector acts between slots and waits for each recovery, so a fault costs exactly its own slots.
-Message faults are only logged here: the grant tells the station to commit them.
+Message faults are only logged here: the grant tells the station to carry them out.
 """
 
 from orchestrator.engines.faults import FaultState, PlannedFault
@@ -77,8 +77,8 @@ class FaultInjector:
             name = "broker"
             self._event("fault", span.fault.kind, name)
             broker.start()
-            awake = [login for s, login in enumerate(self._names) if s not in old.frozen]
-            await session.ping_and_wait([topics.CHANNEL, *awake])
+            not_frozen = [login for s, login in enumerate(self._names) if s not in old.frozen]
+            await session.ping_and_wait([topics.CHANNEL, *not_frozen])
         self._event("recovery", span.fault.kind, name)
 
     async def _take_offline(self, name: str, kill: bool) -> None:

@@ -15,7 +15,7 @@ from schemas.errors import RunError
 from schemas.messages import Status
 
 _RECONNECT_S = 0.5
-"""The least time to reconnect. A stopping broker reports every client offline just before it disconnects us."""
+"""The least time to reconnect. A broker that stops reports every client offline before it disconnects."""
 _BUSY_AFTER_S = 3.0
 
 
@@ -33,7 +33,7 @@ class ProcessState:
     expected: bool = False
     """Whether the process is known to be coming back."""
     answered_ping: int = 0
-    """The nonce of the last ping that the process answered."""
+    """The number (nonce) of the last ping that the process answered."""
     overheard: int = 0
     """How many messages for other logins the process has received."""
 
@@ -52,6 +52,7 @@ class Liveness:
         self.disconnections: Counter[str] = Counter()
         self.abilities: dict[str, list[str]] = {}
         self.code: dict[str, dict[str, str]] = {}
+        """For each station, the SHA-256 of each custom scheme's file."""
         self.all_have_joined = False
         """Whether all the processes have been connected at the same time, so that the run has begun."""
         self.listened_s = 0.0
@@ -64,6 +65,7 @@ class Liveness:
         return [name for name in present if self.listened_s - self._idle_at.get(name, 0.0) > _BUSY_AFTER_S]
 
     def saw_idle(self, name: str) -> None:
+        """Note that a process has just shown that it has no work waiting."""
         self._idle_at[name] = self.listened_s
 
     def restarted(self, name: str) -> None:
@@ -75,7 +77,7 @@ class Liveness:
         process.silent_s, process.down, process.expected = 0.0, False, True
 
     def expect_all(self) -> None:
-        """Restart every timer. The orchestrator itself lost the broker, so the silence says nothing of the others."""
+        """Restart every timer. The orchestrator itself lost the broker, so it could not hear any heartbeat."""
         for name, process in self.processes.items():
             if not process.down:
                 self.expect(name)
@@ -128,7 +130,7 @@ class Liveness:
             return "its process has ended"
         if process.silent_s > self._deadline.silence_s:
             return f"no heartbeat for {self._deadline.silence_s:g} s"
-        # Our own process is known to be running still. For an external one, the broken connection is all we know.
+        # A process that this run started is still running here. An external process may have died.
         unknown = name in self._deployment.external and not process.expected
         if process.offline and unknown and process.silent_s > max(self._deadline.seconds, _RECONNECT_S):
             return "it did not reconnect within the deadline"

@@ -21,7 +21,7 @@ from schemas import topics
 from schemas.errors import InputError
 
 _KIND = "canary"
-"""The last level of the test messages' topics."""
+"""The last level of the test messages' topics. The released name stays, because an ACL may list it."""
 _TIMEOUT_S = 60.0
 _TARGETS = 32
 """Each login tries the topics of this many stations by name. Its wildcard subscriptions cover all the stations."""
@@ -83,12 +83,12 @@ class _Probe:
 
     async def _try_size(self, monitor: Link, size: int) -> None:
         monitor.publish(_TO_THE_MONITOR, self._test_message(topics.ORCHESTRATOR, "large").ljust(size))
-        with contextlib.suppress(InputError):  # some brokers just hang
+        with contextlib.suppress(InputError):  # some brokers neither deliver it nor disconnect
             await self._gets_through(monitor, _TO_THE_MONITOR)
         if f"{topics.ORCHESTRATOR} large" not in self._arrived:
             raise InputError(
                 f"{self._orchestrator.broker} does not carry a message of {size:,} bytes, as this run needs. "
-                "Raise its limit on a packet's size."
+                "Raise the broker's packet size limit (max_packet_size in Mosquitto)."
             )
 
     async def _try_forbidden_topics(self, link: Link) -> None:
@@ -184,7 +184,7 @@ class _Probe:
         return link.refused or (never_reached and not self._wait_for_broker)
 
     def _misconfigured(self, trouble: str) -> InputError:
-        advice = f"{self._orchestrator.broker} {trouble}. Give it the files that `silnr logins` writes, and pass"
+        advice = f"{self._orchestrator.broker} {trouble}. Start it with the files that `silnr logins` writes, and pass"
         return InputError(f"{advice} their folder as logins.", command_line=f"{advice} their folder as --logins.")
 
 

@@ -41,7 +41,7 @@ class Relayer:
         self._deadline = scenario.deadline
         self._open: dict[int, _Exchange] = {}
         self._covariances: dict[int, list[bytes]] = defaultdict(list)  # encoded once, for all the peers
-        self._rows_held: Counter[int] = Counter()
+        self._covariance_rows: Counter[int] = Counter()
         self._sent_at: dict[tuple[str, int], float] = {}
 
     def grant(self, grant: Grant, frozen: Collection[int]) -> None:
@@ -72,7 +72,7 @@ class Relayer:
         exchange.shares[station] = share if fits else share.model_copy(update={"bits": 0, "data": b"", "arrays": None})
         if station in exchange.relays:
             self._deliver(exchange, station)
-        elif not self._has_all_of(exchange, station) and self._is_due("need", station):
+        elif not self._has_complete_share(exchange, station) and self._is_due("need", station):
             self._link.send_to(station_login(station), Need(run=share.run, scheme=share.scheme, drop=share.drop))
         self.release(self._layout.cluster_of(station))
         return None if fits else f"the station sent {8 * share.size_bytes} bits, more than the backhaul's capacity"
@@ -83,10 +83,10 @@ class Relayer:
         if (
             chunk.drop_key == (backhaul.run, backhaul.scheme, backhaul.drop)
             and chunk.matrices.shape[1:] == (antennas, antennas)
-            and self._rows_held[station] == chunk.first < end <= len(self._layout.known[station])
+            and self._covariance_rows[station] == chunk.first < end <= len(self._layout.known[station])
         ):
             self._covariances[station].append(chunk.model_copy(update={"origin": station_login(station)}).encode())
-            self._rows_held[station] = end
+            self._covariance_rows[station] = end
             self.release(self._layout.cluster_of(station))
 
     def release(self, only: list[int] | None = None) -> None:
@@ -98,7 +98,7 @@ class Relayer:
                 not_awaited = (
                     cluster if time.monotonic() >= exchange.overdue_at else (*exchange.grant.down, *exchange.frozen)
                 )
-                if not all(s in not_awaited or self._has_all_of(exchange, s) for s in cluster):
+                if not all(s in not_awaited or self._has_complete_share(exchange, s) for s in cluster):
                     break
                 self._advance(exchange, cluster)
                 for station in cluster:
@@ -107,7 +107,7 @@ class Relayer:
 
     def _advance(self, exchange: _Exchange, cluster: list[int]) -> None:
         slot = exchange.grant.slot
-        shares = {s: exchange.shares[s] for s in cluster if self._has_all_of(exchange, s)}
+        shares = {s: exchange.shares[s] for s in cluster if self._has_complete_share(exchange, s)}
         exchange.traffic += self._backhaul.carry(slot, cluster, shares)
         # After a resume, an old share can be there without the covariances of a peer that is down.
         unusable = [station_login(s) for s in cluster if not self._has_covariances(s)]
@@ -122,14 +122,15 @@ class Relayer:
                     self._link.publish(topics.to(login, Covariance.kind), chunk)
         self._link.send_to(login, relay)
 
-    def _has_all_of(self, exchange: _Exchange, station: int) -> bool:
+    def _has_complete_share(self, exchange: _Exchange, station: int) -> bool:
         share = exchange.shares.get(station)
         return share is not None and (not share.bits or self._has_covariances(station))
 
     def _has_covariances(self, station: int) -> bool:
-        return not self._needs_covariances or self._rows_held[station] == len(self._layout.known[station])
+        return not self._needs_covariances or self._covariance_rows[station] == len(self._layout.known[station])
 
     def _is_due(self, what: str, station: int) -> bool:
+        """Whether to send `what` to a station now: a request for its covariances, or the covariances of a peer."""
         now = time.monotonic()
         if now - self._sent_at.get((what, station), -_ASK_AGAIN_S) < _ASK_AGAIN_S:
             return False

@@ -34,7 +34,7 @@ _log = logging.getLogger("silnr")
 
 
 class OutageError(RunError):
-    """The broker or the channel server is out of reach. The run can be resumed when the connection is back."""
+    """The broker or the channel server is unreachable. The run can be resumed when the connection is back."""
 
 
 class Listener(Protocol):
@@ -206,7 +206,7 @@ class Session:
         self._cut_off_s = 0.0 if self.link.connected else self._cut_off_s + elapsed
         if self._cut_off_s > self._deadline.silence_s:
             raise OutageError(
-                f"the broker has been out of reach for {self._deadline.silence_s:g} s: {self.link.problem}"
+                f"the broker has been unreachable for {self._deadline.silence_s:g} s: {self.link.problem}"
             )
         self.liveness.pass_time(elapsed if self.link.connected else 0.0)
         self._restart_dead_services()
@@ -217,14 +217,14 @@ class Session:
         """Restart the broker or the channel server if it has died, because no slot can finish without both."""
         broker, channel = self.deployment.broker, self.liveness.processes[topics.CHANNEL]
         if broker and broker.process and broker.process.poll() is not None:
-            self._count_restart("the broker keeps dying")
+            self._count_restart("the broker keeps crashing")
             self.event_log.event("down", "its process has ended, and is started again", "broker")
             broker.start()
         if channel.down and topics.CHANNEL not in self.deployment.external:
-            self._count_restart(f"the channel server keeps dying:\n{self.deployment.log_tail(topics.CHANNEL)}")
+            self._count_restart(f"the channel server keeps crashing:\n{self.deployment.log_tail(topics.CHANNEL)}")
             self.start_process(topics.CHANNEL)
         elif channel.silent_s > self._deadline.silence_s:
-            raise OutageError(f"the channel server has been gone for {self._deadline.silence_s:g} s")
+            raise OutageError(f"the channel server has sent no heartbeat for {self._deadline.silence_s:g} s")
 
     def _count_restart(self, message: str) -> None:
         slot, times = self._restarts

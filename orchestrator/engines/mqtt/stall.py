@@ -10,6 +10,7 @@ from collections.abc import Collection
 _SHORTEST_S = 10.0
 """The least wait before a run fails, whatever `silence_s` is. It leaves time to repeat lost messages."""
 _LONGEST_SILENCES = 60
+"""A station may stay busy with one slot for this many times `silence_s`."""
 _RECONNECTIONS = 5
 _NAMED = 8
 
@@ -26,9 +27,11 @@ class StallDetector:
 
     @property
     def is_half_spent(self) -> bool:
+        """Whether all processes have been idle for half of the time after which the run fails."""
         return self._idle_s > self._limit_s / 2
 
     def is_overdue(self, now: float) -> bool:
+        """Whether the wait has lasted long enough to tell the user about it."""
         return now - self._began > self._silence_s
 
     def reason_to_fail(
@@ -50,7 +53,7 @@ class StallDetector:
             if times >= _RECONNECTIONS:
                 return (
                     f"{name} has lost its connection {times} times. Most likely one of its messages is over the "
-                    "broker's limit on a packet's size, or two processes are using its login."
+                    "broker's packet size limit, or two processes are using its login."
                 )
         if self._idle_s > self._limit_s and asked:
             return (
