@@ -5,7 +5,7 @@ import re
 from channel_server.scenario import Scenario
 from orchestrator.metrics.comparisons import Comparison
 from orchestrator.metrics.metric import Metric, declared_on
-from orchestrator.metrics.summary import OVER_DROPS, SCHEME_METRICS
+from orchestrator.metrics.summary import SCHEME_METRICS, WITH_RATIO
 from schemas.errors import InputError, suggest
 
 
@@ -17,7 +17,7 @@ def _ratio_of(metric: Metric) -> Metric:
 METRICS = (
     SCHEME_METRICS
     | declared_on(Comparison)
-    | {SCHEME_METRICS[key].ratio_key: _ratio_of(SCHEME_METRICS[key]) for key in OVER_DROPS}
+    | {SCHEME_METRICS[key].ratio_key: _ratio_of(SCHEME_METRICS[key]) for key in WITH_RATIO}
 )
 
 
@@ -51,6 +51,10 @@ _KEY_LABELS = {
     "pilots.history": "Soundings used for prediction",
     "pilots.reuse": "Pilot reuse factor",
     "traffic.files_per_s": "Files per user per second",
+    "traffic.file_bytes": "File size (bytes)",
+    "reports.symbols": "Symbols per report",
+    "reports.loss": "Report loss probability",
+    "reports.delay_slots": "Report delay (slots)",
     "backhaul.loss": "Backhaul loss probability",
     "deadline.on_miss": "Action on a missed deadline",
     "deadline.strict": "Strict deadline",
@@ -71,11 +75,6 @@ def metric(key: str) -> Metric:
     if key not in METRICS:
         raise InputError(f"there is no metric '{key}'. {suggest(key, METRICS)}")
     return METRICS[key]
-
-
-def leading_metrics(fair: bool) -> list[str]:
-    """Return the keys of the metrics that a comparison is about. First is the one that the schemes maximise."""
-    return ["user_se_geomean", "sum_se", "user_se_p5"] if fair else ["sum_se", "user_se_p5"]
 
 
 def key_label(key: str) -> str:

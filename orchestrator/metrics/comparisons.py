@@ -9,7 +9,7 @@ from orchestrator.metrics.jackknife import estimate
 from orchestrator.metrics.metric import SE, Metric
 from orchestrator.metrics.samples import Samples
 from orchestrator.metrics.series import Series
-from orchestrator.metrics.summary import OVER_DROPS, SCHEME_METRICS, Share
+from orchestrator.metrics.summary import OVER_DROPS, SCHEME_METRICS, WITH_RATIO, Share, leading_metrics
 from orchestrator.store.records import Record
 
 GAIN_OVER = "mc-mmse"
@@ -24,18 +24,36 @@ class Paired(Record):
     ratio: float | None = None
     ratio_ci95: float | None = None
 
+    def text(self, metric: Metric, whole: str) -> str:
+        """Return the difference and the ratio in words. `whole` ends the phrase "1.2 times ..."."""
+        difference = with_interval(self.difference or 0, self.difference_ci95, f"+.{metric.digits}f")
+        ratio = "" if self.ratio is None else f", or {with_interval(self.ratio, self.ratio_ci95, '.3f')} times {whole}"
+        return f"{difference} {metric.unit}{ratio}"
+
 
 class Comparison(Record):
-    """One scheme against another on the same channels. Rates are in bit/s/Hz, and the 95% intervals are paired."""
+    """One scheme against another on the same channels. Rates are in bit/s/Hz, and the 95% intervals are paired.
+
+    Example:
+        >>> found = results.compare("silnr", "mc-mmse")
+        >>> found.slots, found.leading, found.metrics["sum_se"].ratio == found.ratio
+        (20, 'sum_se', True)
+    """
 
     scheme: str
+    """The label of the scheme that is compared."""
     against: str
+    """The label of the baseline scheme."""
+    leading: str = "sum_se"
+    """The key in `metrics` that matters most: `upt_mbps` under file traffic, and `user_se_geomean` under fairness."""
     slots: int = 0
     """The slots that were compared. With none, there are no values."""
     left_out: int = 0
     """Within one run, the slots that were not compared because different stations were missing under the schemes."""
     sum_se: float | None = None
+    """The scheme's sum spectral efficiency on the compared slots, in bit/s/Hz."""
     against_sum_se: float | None = None
+    """The baseline's sum spectral efficiency on the same slots."""
     difference: Annotated[float | None, Metric("Sum SE minus the baseline's", SE)] = None
     """`sum_se` minus `against_sum_se`."""
     difference_ci95: float | None = None
@@ -56,7 +74,7 @@ class Comparison(Record):
     def flat(self) -> dict[str, Any]:
         """Return the differences and ratios as columns of a sweep."""
         row = self.model_dump(include={"difference", "difference_ci95", "ratio", "ratio_ci95"})
-        for key in OVER_DROPS:
+        for key in WITH_RATIO:
             paired, column = self.metrics.get(key, Paired()), SCHEME_METRICS[key].ratio_key
             row |= {column: paired.ratio, f"{column}_ci95": paired.ratio_ci95}
         return row
@@ -64,9 +82,12 @@ class Comparison(Record):
     def __str__(self) -> str:
         if self.difference is None:
             return f"{self.scheme} cannot be compared with {self.against}: {self.note}"
-        text = f"{self.scheme} minus {self.against}: {with_interval(self.difference, self.difference_ci95, '+.2f')}"
-        ratio = "" if self.ratio is None else f", or {with_interval(self.ratio, self.ratio_ci95, '.3f')} times its rate"
-        text = f"{text} bit/s/Hz{ratio}, on {self.slots:,} slots" + (f" ({self.note})" if self.note else "")
+        text = Paired(**self.model_dump(include=set(Paired.model_fields))).text(SCHEME_METRICS["sum_se"], "its rate")
+        metric, first = SCHEME_METRICS[self.leading], self.metrics.get(self.leading, Paired())
+        if self.leading != "sum_se" and first.difference is not None:
+            text = f"{metric.name[0].lower()}{metric.name[1:]} {first.text(metric, 'as much')}; sum SE {text}"
+        text = f"{self.scheme} minus {self.against}: {text}, on {self.slots:,} slots"
+        text += f" ({self.note})" if self.note else ""
         return text + (f". The runs differ in: {', '.join(self.differences)}" if self.differences else "")
 
     __repr__ = __str__
@@ -101,6 +122,7 @@ def compare(series: Series, against: Series, same_run: bool = True) -> Compariso
     return Comparison(
         scheme=series.scheme,
         against=against.scheme,
+        leading=leading_metrics(series.scenario, against.scenario)[0],
         slots=samples.slots,
         left_out=samples.left_out,
         sum_se=mean,

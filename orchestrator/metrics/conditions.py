@@ -14,7 +14,7 @@ _HAVE_OWN_PHRASE = (
     "version", "name", "drops", "slots", "warmup_slots", "schemes", "csit", "speed_kmh", "fairness",
     "pilots.tau_u", "pilots.tau_d", "pilots.tau_c", "pilots.power_dbm",
     "backhaul", "faults", "sweep", "traits", "network.kind", "network.snr_db", "network.path", "network.cell",
-    "network.cell_base", "network.user_antenna", "network.draws", "csit_delay_slots", "solver.step",
+    "network.cell_base", "network.user_antenna", "network.draws", "csit_delay_slots", "solver.step", "traffic",
 )  # fmt: skip
 
 
@@ -48,6 +48,9 @@ def _radio(scenario: Scenario) -> Iterator[str]:
         yield "independent slots" if scenario.speed_kmh is None else f"users at {scenario.speed_kmh:g} km/h"
     if scenario.fairness != "none":
         yield f"{scenario.fairness} fairness"
+    if (files_per_s := scenario.traffic.files_per_s) is not None:
+        size = scenario.traffic.file_bytes
+        yield f"{files_per_s:g} files/s of {size / 1000:g} kB for each user ({8e-6 * size * files_per_s:.3g} Mbit/s)"
 
 
 def _backhaul(scenario: Scenario) -> Iterator[str]:

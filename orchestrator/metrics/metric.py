@@ -13,8 +13,8 @@ from schemas.arrays import Real
 SE = "bit/s/Hz"
 MBPS = "Mbit/s"
 _OVERHEADS = (
-    "Mbit/s values deduct only the symbols in the pre-log. They leave out control channels, demodulation pilots "
-    "(DMRS), guard bands and the uplink's share of time, unless pilots.tau_d is set to cover them"
+    "Mbit/s values deduct only the pilots and reports that the scenario declares. Control channels, demodulation "
+    "pilots (DMRS), guard bands and the uplink's share of time are not deducted, unless pilots.tau_d covers them"
 )
 
 
@@ -52,10 +52,12 @@ class Metric:
     """Whether the value is a fraction that is shown as a percentage."""
     short_name: str | None = None
     """The name in a table's heading, if `name` is too long for one."""
-    table: Literal["main", "throughput"] | None = None
+    table: Literal["traffic", "main", "throughput"] | None = None
     """Which of a run's tables shows the metric, where some scheme has a value."""
     hide_zero: bool = False
     """Leave the column out of the table if it is zero for every scheme."""
+    full_buffers_only: bool = False
+    """Leave the column out of the table under file traffic, where the value only reflects who was sent files."""
     over_drops: OverDrops | None = None
     interval: str | None = None
     """The key of the half-width of its 95% interval. By default `<key>_ci95`, if the model has such a field."""

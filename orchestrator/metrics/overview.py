@@ -4,11 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from channel_server.scenario import Scenario
-from orchestrator.metrics.catalogue import leading_metrics
 from orchestrator.metrics.comparisons import Comparison, compare
 from orchestrator.metrics.schemes import summarise
 from orchestrator.metrics.series import Series
-from orchestrator.metrics.summary import SchemeSummary
+from orchestrator.metrics.summary import SchemeSummary, leading_metrics
 from schemas.errors import InputError, suggest
 
 
@@ -25,7 +24,7 @@ class Overview:
 
     @property
     def leading(self) -> list[str]:
-        return leading_metrics(self.scenario.fairness != "none")
+        return leading_metrics(self.scenario)
 
 
 def check_roles(schemes: Collection[str], subject: str | None, baseline: str | None) -> None:
@@ -47,8 +46,8 @@ def overview(run: Sequence[Series], subject: str | None = None, baseline: str | 
     check_roles(by_label, subject, baseline)
 
     schemes, traits = summarise(run), scenario.traits_of
-    first = leading_metrics(scenario.fairness != "none")[0]
-    ranked = sorted(schemes, key=lambda name: -getattr(schemes[name], first))
+    first = leading_metrics(scenario)[0]
+    ranked = sorted(schemes, key=lambda name: -(getattr(schemes[name], first) or 0))
     if subject not in schemes:
         custom = [name for name in schemes if not traits(name).built_in]
         candidates = [*custom, *(name for name in ranked if not traits(name).cooperative), *ranked]

@@ -14,7 +14,7 @@ from orchestrator.metrics.table import TextTable
 _ALWAYS = ("csit", "rates", "fairness", "drops", "slots", "seed", "solver.tolerance")
 _FILE_KEYS = ("kind", "path", "power_dbm", "noise_dbm", "users", "streams")
 """The other keys of a channel file say how to read it, and not what was simulated."""
-_ORDER = ("network", "carrier", "speed_kmh", "slot_ms", "csit", "csit_delay_slots", "pilots")
+_ORDER = ("network", "carrier", "speed_kmh", "slot_ms", "csit", "csit_delay_slots", "pilots", "traffic")
 _LAST = ("solver", "drops", "slots", "warmup_slots", "seed")
 
 
@@ -55,10 +55,10 @@ def scenario_parameters(scenario: Scenario, varied: Collection[str] = ()) -> dic
             else (*_ORDER, "", *_LAST).index(table if table in _ORDER + _LAST else "")
         )
 
-    rows = {}
+    rows, has_traffic = {}, scenario.has_traffic or "traffic.files_per_s" in varied
     for setting in sorted(settings_of(scenario), key=position):
         key, value, _ = setting
-        if value not in (None, []) and key not in varied and _is_listed(setting, scenario):
+        if value not in (None, []) and key not in varied and _is_listed(setting, scenario, has_traffic):
             if setting.is_list_of_tables:
                 rows[key.rpartition(".")[2].capitalize()] = f"{len(value):,}, listed in the scenario"
             elif isinstance(value, bool):
@@ -70,7 +70,7 @@ def scenario_parameters(scenario: Scenario, varied: Collection[str] = ()) -> dic
     return rows
 
 
-def _is_listed(setting: Setting, scenario: Scenario) -> bool:
+def _is_listed(setting: Setting, scenario: Scenario, has_traffic: bool) -> bool:
     key = setting.key
     if is_under(key, ("schemes", "faults", "keep_precoders", "solver.step")):
         return False
@@ -81,7 +81,8 @@ def _is_listed(setting: Setting, scenario: Scenario) -> bool:
     in_use = {
         "fairness_window": scenario.fairness != "none",
         "mcs_table": scenario.rates == "nr",
-        "slot_ms": scenario.speed_kmh is not None,
+        "slot_ms": scenario.speed_kmh is not None or has_traffic,
+        "traffic.file_bytes": has_traffic,
     }
     return key in _ALWAYS or not setting.is_default or in_use.get(key, False)
 

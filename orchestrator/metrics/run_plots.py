@@ -37,12 +37,12 @@ def draw_points(
     ax.xaxis.set_major_locator(MaxNLocator(5))
 
 
-def draw_cdf(ax: Axes, rates: Mapping[str, Real], lines: Lines) -> None:
-    """Draw the cumulative distribution function (CDF) of each scheme's user rates, in bit/s/Hz."""
-    for index, (scheme, values) in enumerate(rates.items()):
+def draw_cdf(ax: Axes, samples: Mapping[str, Real], label: str, lines: Lines) -> None:
+    """Draw the cumulative distribution function (CDF) of each scheme's samples, such as its users' rates."""
+    for index, (scheme, values) in enumerate(samples.items()):
         shares = np.linspace(0, 1, min(values.size, _CDF_POINTS) + 1)
-        ax.plot(np.quantile(values, shares), shares, markevery=_staggered(index, len(rates)), **lines[scheme])
-    ax.set(xlabel="User's mean rate in a drop (bit/s/Hz)", ylabel="CDF", ylim=(0, 1))
+        ax.plot(np.quantile(values, shares), shares, markevery=_staggered(index, len(samples)), **lines[scheme])
+    ax.set(xlabel=label, ylabel="CDF", ylim=(0, 1))
 
 
 def draw_slots(ax: Axes, sums: Mapping[str, tuple[Integers, Real]], scenario: Scenario, lines: Lines) -> None:

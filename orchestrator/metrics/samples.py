@@ -62,7 +62,7 @@ class Samples:
         left_out = (
             f"{self.left_out:,} of {self.slots + self.left_out:,} slots {'is' if self.left_out == 1 else 'are'} left "
             "out, because a station was missing under one scheme and not under the other"
-        )
+        ) + ", but UPT counts every file" * self._series[0].scenario.has_traffic
         return "; ".join(filter(None, [left_out if self.slots and self.left_out else None, self._remark()])) or None
 
     def _remark(self) -> str | None:
@@ -95,10 +95,14 @@ class Samples:
 
     def replicates(self, metric: OverDrops) -> list[Real | None]:
         """Return each series' jackknife replicates of a metric on these slots, or None if it lacks the metric."""
-        drops = DropSpans(*_without(drop_spans(self._count, self._length, self._warmup, self._most), self._excluded))
-        if not len(drops.spans):  # in a view of a long run, all the sampled drops can be left out
+        if not len(self.drops.spans):  # in a view of a long run, all the sampled drops can be left out
             return [np.array([np.nan])] * len(self._series)
-        return [one.cached(metric.replicates, drops) for one in self._series]
+        return [one.cached(metric.replicates, self.drops) for one in self._series]
+
+    @cached_property
+    def drops(self) -> DropSpans:
+        """These slots, drop by drop."""
+        return DropSpans(*_without(drop_spans(self._count, self._length, self._warmup, self._most), self._excluded))
 
     @cached_property
     def _sums(self) -> Real:

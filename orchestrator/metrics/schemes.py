@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from orchestrator.metrics import comparisons
+from orchestrator.metrics import comparisons, traffic
 from orchestrator.metrics.jackknife import estimate
 from orchestrator.metrics.samples import Samples
 from orchestrator.metrics.series import Series, between, drop_spans, drops_begun
@@ -17,8 +17,10 @@ from schemas.schemes import Scope
 def summarise(run: Sequence[Series]) -> dict[str, SchemeSummary]:
     """Summarise the schemes of one scenario that are past their first warm-up."""
     begun = {series.scheme: series for series in run if series.count > series.scenario.warmup_slots}
-    cluster = comparisons.best([series for series in begun.values() if _scope(series) == "cooperative"])
-    network = comparisons.best([series for series in begun.values() if _scope(series) == "network-wide"])
+    # Under file traffic the sum rate is the offered load, so a share of it says nothing about a scheme.
+    yardsticks = [series for series in begun.values() if not series.scenario.has_traffic]
+    cluster = comparisons.best([series for series in yardsticks if _scope(series) == "cooperative"])
+    network = comparisons.best([series for series in yardsticks if _scope(series) == "network-wide"])
     return {
         name: _summary(series, comparisons.shares(series, cluster, network, begun)) for name, series in begun.items()
     }
@@ -45,6 +47,10 @@ def _summary(series: Series, shares: dict[str, Share]) -> SchemeSummary:
     for key, definition in OVER_DROPS.items():
         if (replicates := samples.replicates(definition)[0]) is not None:
             values[key], values[f"{key}_ci95"] = estimate(replicates)
+    if scenario.has_traffic:
+        values["files"] = sum(map(len, series.cached(traffic.upt_by_drop, samples.drops) or ()))
+        values["files_are_sampled"] = sampled or traffic.is_sampled(series, samples.drops)
+        values["queue_growth"] = traffic.queue_growth(series, samples.drops)
     blocks = counted[LinkColumn.BLOCKS] if scenario.rates == "nr" else 0
 
     def mbps(rate: float | None, cells: int = 1) -> float | None:

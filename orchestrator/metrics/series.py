@@ -59,6 +59,8 @@ class Series:
     """The bits that users broadcast in all the slots."""
     most: int | None = None
     """Read about this many rows at most for one metric, however long the run is. None reads them all."""
+    read_rates: Callable[[int, int], Real] | None = None
+    """A faster source for `rates_between` than the totals."""
     _sums: dict[int, float] = field(default_factory=dict, init=False)
     _cache: dict[object, Any] = field(default_factory=dict, init=False)
 
@@ -92,6 +94,10 @@ class Series:
             edges = unread[first : first + _ROWS_AT_ONCE]
             self._sums.update(zip(edges, self.totals_at(edges)[:, Column.SUM_SE].tolist(), strict=True))
         return np.array([self._sums[stop] - self._sums[start] for start, stop in spans.tolist()])
+
+    def rates_between(self, start: int, stop: int) -> Real:
+        """Return (slots, users): the users' rates in each slot of a range, in bit/s/Hz."""
+        return self.read_rates(start, stop) if self.read_rates else self.user_means(between(range(start, stop + 1)))
 
     def user_means(self, spans: Integers) -> Real:
         """Return (spans, users): each user's mean rate over each span, in bit/s/Hz."""

@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from channel_server.scenario import Scenario
+from orchestrator.metrics import traffic
 from orchestrator.metrics.metric import MBPS, SE, Metric, OverDrops, declared_on
 from orchestrator.metrics.series import Series
 from orchestrator.store.records import Record
@@ -19,10 +21,25 @@ def _geometric_mean(rates: Real) -> float:
     return float(np.exp(np.log(np.maximum(rates, _GEOMEAN_FLOOR_BPS_HZ)).mean()))
 
 
+def _pooled_share(parts_and_wholes: Real) -> float:
+    part, whole = parts_and_wholes.sum(axis=0)
+    return float(part / whole)
+
+
 _GEOMEAN = OverDrops(Series.user_rates_by_drop, _geometric_mean)
 _FIFTH_PERCENTILE = OverDrops(
     Series.user_rates_by_drop, lambda rates: float(np.percentile(rates, 5)), SERVED_BPS_HZ, "user_p5_ratio"
 )
+_UPT_MEAN = OverDrops(traffic.upt_by_drop, lambda files: float(files[:, 0].mean()))
+_UPT_MEDIAN = OverDrops(traffic.upt_by_drop, lambda files: float(np.median(files[:, 0])))
+_UPT_FIFTH_PERCENTILE = OverDrops(traffic.upt_by_drop, lambda files: float(np.percentile(files[:, 0], 5)))
+_UNFINISHED = OverDrops(traffic.upt_by_drop, lambda files: float(files[:, 1].mean()))
+_UTILISATION = OverDrops(traffic.transmissions_by_drop, _pooled_share)
+_REPORT_OVERHEAD = OverDrops(traffic.report_overhead_by_drop, _pooled_share)
+
+
+def _of_traffic(name: str, over_drops: OverDrops, short_name: str | None = None, unit: str = MBPS) -> Metric:
+    return Metric(name, unit, 2 if unit else 1, not unit, short_name, table="traffic", over_drops=over_drops)
 
 
 def _share(name: str, key: str, digits: int) -> Metric:
@@ -47,7 +64,13 @@ class Share(Record):
 
 
 class SchemeSummary(Record):
-    """One scheme's metrics. Each `ci95` is the half-width of a 95% interval. docs/figures.md defines them all."""
+    """One scheme's metrics. Each `ci95` is the half-width of a 95% interval. It is None with too few samples.
+
+    Example:
+        >>> metrics = results.schemes["silnr"]
+        >>> metrics.counted_slots, len(metrics.cell_se), metrics.sum_se > 0
+        (20, 2, True)
+    """
 
     sum_se: Annotated[float, Metric("Sum spectral efficiency", SE, short_name="Sum SE", table="main", interval="ci95")]
     """The network's sum spectral efficiency (SE), as a mean over slots, in bit/s/Hz."""
@@ -70,7 +93,13 @@ class SchemeSummary(Record):
     user_se_p5: Annotated[
         float,
         Metric(
-            "5th-percentile user rate", SE, 3, short_name="5th percentile", table="main", over_drops=_FIFTH_PERCENTILE
+            "5th-percentile user rate",
+            SE,
+            3,
+            short_name="5th percentile",
+            table="main",
+            full_buffers_only=True,
+            over_drops=_FIFTH_PERCENTILE,
         ),
     ]
     """The 5th percentile of the users' mean rates over a drop, in bit/s/Hz."""
@@ -80,14 +109,16 @@ class SchemeSummary(Record):
     ]
     """The geometric mean of the users' mean rates over a drop, in bit/s/Hz. A rate under 0.001 counts as 0.001."""
     user_se_geomean_ci95: float | None = None
-    jain: Annotated[float, Metric("Jain's index", digits=3, table="main")]
+    jain: Annotated[float, Metric("Jain's index", digits=3, table="main", full_buffers_only=True)]
     """Jain's fairness index of the users' mean rates: 1 if all are equal."""
-    served: Annotated[float, Metric("Users served", percent=True, digits=0, short_name="Served", table="main")]
+    served: Annotated[
+        float, Metric("Users served", percent=True, digits=0, short_name="Served", table="main", full_buffers_only=True)
+    ]
     """The fraction of user-slots with at least 0.01 bit/s/Hz."""
     sum_mbps: Annotated[
         float | None, Metric("Network throughput", MBPS, 1, short_name="Network", table="throughput")
     ] = None
-    """The network's throughput in Mbit/s, if the scenario has a bandwidth. Only the pre-log's overhead is deducted."""
+    """The network's throughput in Mbit/s, if the scenario has a bandwidth. Only pilots and reports are deducted."""
     sum_mbps_ci95: float | None = None
     cell_mbps: Annotated[
         float | None, Metric("Cell throughput", MBPS, 1, short_name="Mean cell", table="throughput")
@@ -95,7 +126,14 @@ class SchemeSummary(Record):
     """`sum_mbps` divided by the number of cells."""
     cell_mbps_ci95: float | None = None
     user_mbps_p5: Annotated[
-        float | None, Metric("5th-percentile user throughput", MBPS, short_name="5th percentile", table="throughput")
+        float | None,
+        Metric(
+            "5th-percentile user throughput",
+            MBPS,
+            short_name="5th percentile",
+            table="throughput",
+            full_buffers_only=True,
+        ),
     ] = None
     """`user_se_p5` in Mbit/s."""
     user_mbps_p5_ci95: float | None = None
@@ -105,6 +143,33 @@ class SchemeSummary(Record):
     """Under NR rates, the block error rate (BLER): the fraction of the transmitted blocks that were lost."""
     mcs: Annotated[float | None, Metric("Mean MCS", digits=1, table="throughput")] = None
     """Under NR rates, the mean index of the modulation and coding scheme (MCS) of the transmitted blocks."""
+    upt_mbps: Annotated[float | None, _of_traffic("Mean user-perceived throughput", _UPT_MEAN, "Mean UPT")] = None
+    """Under file traffic, the mean over files of the user-perceived throughput (UPT), in Mbit/s.
+
+    A file's UPT is its size over the time from its arrival to the end of the slot with its last bit. A file that is
+    unfinished at the end of its drop counts with the bits that it got and the time that it waited. Files that arrive
+    in the warm-up do not count.
+    """
+    upt_mbps_ci95: float | None = None
+    upt_mbps_median: Annotated[float | None, _of_traffic("Median UPT", _UPT_MEDIAN)] = None
+    """The median of the files' UPT, in Mbit/s."""
+    upt_mbps_median_ci95: float | None = None
+    upt_mbps_p5: Annotated[float | None, _of_traffic("5th-percentile UPT", _UPT_FIFTH_PERCENTILE)] = None
+    """The 5th percentile of the files' UPT, in Mbit/s: what users at the cell edge or in a busy moment get."""
+    upt_mbps_p5_ci95: float | None = None
+    unfinished: Annotated[float | None, _of_traffic("Files unfinished", _UNFINISHED, unit="")] = None
+    """The fraction of the counted files whose last bit had not been delivered at the end of their drop."""
+    unfinished_ci95: float | None = None
+    utilisation: Annotated[float | None, _of_traffic("Resource utilisation", _UTILISATION, "Utilisation", "")] = None
+    """Under file traffic, the resource utilisation (RU): the fraction of station-slots with a transmission."""
+    utilisation_ci95: float | None = None
+    queue_growth: Annotated[float | None, Metric("Offered load left in the queues", percent=True, digits=0)] = None
+    """The rate at which the queues grow late in a drop, as a fraction of the offered load. It is 0 if the growth is
+    under 2% or could be chance. Above 0 the network is overloaded, and UPT depends on the length of a drop."""
+    files: int | None = None
+    """The number of files that the UPT is computed from."""
+    files_are_sampled: bool = False
+    """Whether an even sample stands for all files: above a million files, or in the dashboard's view of a long run."""
     slots: int
     """The slots that the scheme has finished, warm-up included."""
     counted_slots: int
@@ -118,11 +183,20 @@ class SchemeSummary(Record):
     ]
     """Station-slots with no valid precoder in time."""
     backhaul_bytes: int
+    """The bytes that stations sent each other over the backhaul in the whole run."""
     backhaul_bytes_per_slot: Annotated[float, Metric("Backhaul", "bytes/slot", 0, table="main")]
+    """The bytes that all stations together send over the backhaul in a slot."""
     report_bits_per_slot: Annotated[
         float, Metric("Reports over the air", "bits/slot", 0, short_name="Reports", table="main", hide_zero=True)
     ]
     """The bits that all users together broadcast over the air in a slot."""
+    report_overhead: Annotated[
+        float | None,
+        Metric("Report overhead", percent=True, table="main", hide_zero=True, over_drops=_REPORT_OVERHEAD),
+    ] = None
+    """With `reports.symbols`, the fraction of a slot that a station loses to the reports that it hears, as a mean over
+    stations and slots. The rates are net of this overhead."""
+    report_overhead_ci95: float | None = None
     slots_per_s: float
     """The speed of the emulation on this machine."""
     iterations: Annotated[float, Metric("Iterations per solve", digits=1)]
@@ -136,7 +210,7 @@ class SchemeSummary(Record):
 
     def flat(self) -> dict[str, Any]:
         """Return the metrics as one row of a table."""
-        row = self.model_dump(exclude={"shares", "cell_se", "sampled_drops"})
+        row = self.model_dump(exclude={"shares", "cell_se", "sampled_drops", "files_are_sampled"})
         for name in SHARES:
             share = self.shares.get(name)
             row |= {f"{name}_ci95": share and share.ci95, f"{name}_slots": share and share.slots}
@@ -146,3 +220,18 @@ class SchemeSummary(Record):
 
 SCHEME_METRICS = declared_on(SchemeSummary)
 OVER_DROPS = {key: metric.over_drops for key, metric in SCHEME_METRICS.items() if metric.over_drops}
+WITH_RATIO = [key for key in OVER_DROPS if not SCHEME_METRICS[key].percent]
+"""The metrics whose ratio to the baseline's is a metric too. Fractions are compared by their difference."""
+
+
+def leading_metrics(*scenarios: Scenario) -> list[str]:
+    """Return the keys of the metrics that a comparison in these scenarios is about, with the most important first."""
+    fair, files = all(one.fairness != "none" for one in scenarios), all(one.has_traffic for one in scenarios)
+    return leading_under(fair, files)
+
+
+def leading_under(fairness: bool, file_traffic: bool) -> list[str]:
+    """Return the leading keys. Fair schemes maximise the geometric mean, and file traffic fixes the sum rate."""
+    if file_traffic:
+        return ["upt_mbps", "upt_mbps_p5"]
+    return ["user_se_geomean", "sum_se", "user_se_p5"] if fairness else ["sum_se", "user_se_p5"]

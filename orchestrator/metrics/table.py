@@ -10,9 +10,13 @@ from orchestrator.metrics.comparisons import Comparison, Paired
 from orchestrator.metrics.jackknife import Estimate
 from orchestrator.metrics.metric import Metric
 from orchestrator.metrics.overview import Overview
-from orchestrator.metrics.summary import SCHEME_METRICS, SchemeSummary, Share
+from orchestrator.metrics.summary import SCHEME_METRICS, WITH_RATIO, SchemeSummary, Share
 
 _SHARE_OF = {"share_of_coop": "rate", "share_of_gain": "gain", "share_of_network": "rate"}
+QUEUES_GROW = (
+    "the queues keep growing, so UPT depends on the length of a drop. Either the load is more than the network can "
+    "carry (lower traffic.files_per_s), or the drops are too short for the queues to settle (raise slots)"
+)
 _COMMON_SLOTS = Metric("Common slots", digits=0, key="slots")
 
 TextTable = tuple[list[str], list[list[str]]]
@@ -68,9 +72,12 @@ def ratio_column(view: Overview, key: str) -> Column:
 
 
 def metric_tables(names: list[str], summaries: Sequence[SchemeSummary], leading: Sequence[str]) -> list[Table]:
-    """Return the main table and the table of throughput, each with the metrics that some scheme has."""
+    """Return the tables of traffic, spectral efficiency and throughput, each with the metrics that some scheme has."""
     rows, columns = [summary.flat() for summary in summaries], defaultdict(list)
+    has_traffic = all(summary.utilisation is not None for summary in summaries)
     for metric in map(SCHEME_METRICS.__getitem__, dict.fromkeys([*leading, *SCHEME_METRICS])):
+        if has_traffic and metric.full_buffers_only:
+            continue
         table = metric.table or (metric.key in leading and "main")
         if table and any(row[metric.key] if metric.hide_zero else row[metric.key] is not None for row in rows):
             columns[table].append(metric_column(metric, rows))
@@ -113,11 +120,12 @@ def headline(view: Overview) -> str | None:
     subject, baseline = map(view.scenario.traits_of, (view.subject, view.baseline))
     opening = "With no backhaul, " if baseline.cooperative and not subject.cooperative else ""
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    served, by_baseline = (view.schemes[name].served for name in (view.subject, view.baseline))
-    return (
-        f"{opening}{view.subject} gets {listed}. "
-        f"It serves {served:.0%} of the users in a slot, and {view.baseline} serves {by_baseline:.0%}."
-    )
+    own, other = view.schemes[view.subject], view.schemes[view.baseline]
+    if view.scenario.has_traffic:
+        load = f"Its resource utilisation is {own.utilisation:.0%}, and {view.baseline}'s is {other.utilisation:.0%}."
+    else:
+        load = f"It serves {own.served:.0%} of the users in a slot, and {view.baseline} serves {other.served:.0%}."
+    return f"{opening}{view.subject} gets {listed}. {load}"
 
 
 def notes(view: Overview, live: bool = False) -> list[str]:
@@ -133,6 +141,11 @@ def notes(view: Overview, live: bool = False) -> list[str]:
         f"{note[0].upper()}{note[1:]}." if len(names) == len(view.schemes) > 1 else f"{', '.join(names)}: {note}."
         for note, names in applies.items()
     ]
+    if view.scenario.has_traffic and view.schemes:
+        remarks.append(
+            "UPT is user-perceived throughput: a file's size over the time from its arrival to its last bit. "
+            "Under file traffic, the sum SE and the network's throughput only reflect the offered load."
+        )
     return remarks + caveats(column.metric for table in tables(view) for column in table.columns)
 
 
@@ -156,7 +169,8 @@ def _shown_shares(view: Overview, name: str) -> dict[str, Share]:
 
 def _paired_table(view: Overview) -> Table:
     names = list(view.schemes)
-    paired = (key for found in view.comparisons.values() for key in found.metrics if METRICS[key].table)
+    shown = "traffic" if view.scenario.has_traffic else "main"
+    paired = (key for key in WITH_RATIO if METRICS[key].table == shown)
     columns = [ratio_column(view, key) for key in dict.fromkeys([*view.leading, *paired])]
     columns = columns[:1] + [one for one in columns[1:] if sum(value is not None for value, _ in one.entries) > 1]
     for key, first in _shown_shares(view, names[0]).items():
@@ -173,10 +187,17 @@ def _notes(view: Overview, name: str, live: bool) -> Iterator[str]:
     summary, total = view.schemes[name], view.scenario.total_slots
     if summary.slots < total and not live:
         yield f"only {summary.slots:,} of {total:,} slots were run"
+    if summary.queue_growth:
+        yield QUEUES_GROW
+    if summary.files == 0 and not live:
+        yield "no file arrived after the warm-up, so there is no UPT: raise slots or traffic.files_per_s"
+    if summary.files_are_sampled:
+        yield "the run is long, so UPT is computed from a sample of the files"
     if summary.ci95_note:
         yield summary.ci95_note
     if METRICS[view.leading[0]].over_drops and view.scenario.drops == 1:
-        yield "the geometric mean and the 5th percentile need two drops or more for an interval"
+        leaders = "UPT and utilisation" if view.scenario.has_traffic else "the geometric mean and the 5th percentile"
+        yield f"{leaders} need two drops or more for an interval"
     pairs: list[tuple[str, str, float | None, Share | Comparison]] = [
         (share.of, _SHARE_OF[key], share.value, share) for key, share in _shown_shares(view, name).items()
     ]

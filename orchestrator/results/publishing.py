@@ -16,7 +16,6 @@ from orchestrator.metrics.jackknife import Estimate
 from orchestrator.metrics.metric import Metric
 from orchestrator.metrics.overview import Overview
 from orchestrator.metrics.parameters import Parameters, scenario_parameters
-from orchestrator.metrics.schemes import user_rates
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from schemas.errors import InputError, suggest
@@ -52,7 +51,7 @@ def metrics_latex(view: Overview, metrics: Sequence[str] | None, labels: Labels 
         raise InputError("the run has no slots after its warm-up, so there is no table")
     names = {name: name for name in view.schemes} | checked_labels(labels, view.scenario.labels)
     if metrics is None:
-        columns = [_column(view, key) for key in view.leading]
+        columns = [_column(view, key) for key in [*view.leading, *["utilisation"] * view.scenario.has_traffic]]
         if view.baseline:
             columns.append(table.ratio_column(view, view.leading[0])._replace(detail=f"% of {names[view.baseline]}"))
     else:
@@ -67,6 +66,8 @@ def metrics_latex(view: Overview, metrics: Sequence[str] | None, labels: Labels 
         caption = f"{view.scenario.name}. {table.extent(view.scenario)}"
         if any(summary.slots < view.scenario.total_slots for summary in view.schemes.values()):
             caption += " Not all of these slots were run."
+        if overloaded := [names[name] for name, summary in view.schemes.items() if summary.queue_growth]:
+            caption += f" The queues keep growing under {', '.join(overloaded)}."
         if view.scenario.drops == 1 and (note := next(iter(view.schemes.values())).ci95_note):
             caption += f" {note[0].upper()}{note.partition(':')[0][1:]}."
     caption = " ".join([caption, *table.caveats(column.metric for column in columns)])
@@ -117,15 +118,17 @@ def plot(
                 means = dict(zip(view.schemes, _column(view, metric.key).entries, strict=True))
                 run_plots.draw_points(panel, means, metric.against(baseline).label, lines, metric.scale, mark_at=None)
             elif one == "cdf":
-                rates = {name: user_rates(summary.series(store, name)) for name in view.schemes}
-                run_plots.draw_cdf(panel, rates, lines)
+                label, samples = summary.cdf_samples(store)
+                run_plots.draw_cdf(
+                    panel, {name: samples[name] for name in view.schemes if name in samples}, label, lines
+                )
             else:
                 sums = {}
                 for name, found in view.schemes.items():
                     edges = summary.chart_edges(0, found.slots, view.scenario.slots_a_drop, _CHART_POINTS)
                     sums[name] = np.array(edges[:-1]), summary.mean_rates(store, name, edges, False).sum(axis=1)
                 run_plots.draw_slots(panel, sums, view.scenario, lines)
-        return plots.finish(axes, ax is not None, table.caveats([metric]))
+        return plots.finish(axes, ax is not None, table.caveats([] if kind == "slots" else [metric]))
 
 
 def _column(view: Overview, key: str, names: Mapping[str, str] | None = None) -> table.Column:

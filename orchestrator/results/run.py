@@ -15,7 +15,7 @@ from orchestrator.metrics.conditions import conditions
 from orchestrator.metrics.jupyter import as_html
 from orchestrator.metrics.overview import Overview
 from orchestrator.metrics.parameters import Parameters
-from orchestrator.metrics.summary import SchemeSummary
+from orchestrator.metrics.summary import SCHEME_METRICS, SchemeSummary, leading_metrics
 from orchestrator.results import publishing, summary, training
 from orchestrator.results.publishing import Kind, Labels
 from orchestrator.store.isolation import IsolationStatus, isolation_status
@@ -31,7 +31,7 @@ if TYPE_CHECKING:  # these are slow to import
     from pandas import DataFrame
 
 
-_ROWS = ("scheme", "slot", "cell", "user")
+_ROWS = ("scheme", "slot", "cell", "user", "file")
 
 
 class ByScheme(dict[str, SchemeSummary]):
@@ -112,11 +112,11 @@ class Results:
         with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
             return summary.compare(store, label_of(scheme), second, label_of(against))
 
-    def to_frame(self, by: Literal["scheme", "slot", "cell", "user"] = "scheme") -> "DataFrame":
+    def to_frame(self, by: Literal["scheme", "slot", "cell", "user", "file"] = "scheme") -> "DataFrame":
         """Return a tidy pandas frame: each scheme's metrics, or its rates in each slot: summed, by cell or by user."""
         import pandas as pd
 
-        from orchestrator.metrics.frames import frame_of, slot_frame
+        from orchestrator.metrics.frames import file_frame, frame_of, slot_frame
 
         if by not in _ROWS:
             raise InputError(f"a frame has no rows by '{by}'. {suggest(by, _ROWS)}")
@@ -124,6 +124,9 @@ class Results:
             return frame_of([{"scheme": name} | metrics.flat() for name, metrics in self.schemes.items()])
 
         def rows(scheme: str) -> "DataFrame":
+            if by == "file":
+                with Store(self.run_dir) as store:
+                    return file_frame(summary.series(store, scheme))
             if by == "cell":
                 return slot_frame(self.scenario, scheme, self.cell_rates(scheme), by, self.stations)
             rates = self.user_rates(scheme)
@@ -237,8 +240,13 @@ class Results:
         return scheme, 0, count
 
     def __repr__(self) -> str:
-        sums = ", ".join(f"{name}: {summary.sum_se:.2f}" for name, summary in self.schemes.items())
-        return f"Results({self.scenario.name}, {self.status}; bit/s/Hz of {sums}; in {self.run_dir})"
+        metric = SCHEME_METRICS[leading_metrics(self.scenario)[0]]
+        values = ", ".join(
+            f"{name}: {metric.text(getattr(own, metric.key))}" + " (the queues keep growing)" * bool(own.queue_growth)
+            for name, own in self.schemes.items()
+        )
+        what = metric.unit if metric.key == "sum_se" else f"{metric.short_name} in {metric.unit}"
+        return f"Results({self.scenario.name}, {self.status}; {what} of {values}; in {self.run_dir})"
 
     def _repr_html_(self) -> str:
         scenario, view = self.scenario, overview_of(self)

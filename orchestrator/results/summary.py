@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.metrics import comparisons, settings
+from orchestrator.metrics import comparisons, settings, traffic
 from orchestrator.metrics.comparisons import Comparison
 from orchestrator.metrics.overview import Overview, overview
+from orchestrator.metrics.samples import Samples
 from orchestrator.metrics.schemes import summarise, user_rates
 from orchestrator.metrics.series import Missing, Series, between
 from orchestrator.metrics.summary import SchemeSummary
@@ -38,6 +39,7 @@ def series(store: Store, scheme: str, most: int | None = None) -> Series:
         partial(_missing, store, scheme),
         8 * store.bytes_sent(scheme, totals.REPORT),
         most,
+        partial(store.rates, scheme),
     )
 
 
@@ -91,10 +93,19 @@ def injected_faults(store: Store) -> list[str]:
     ]
 
 
+def cdf_samples(store: Store, most: int | None = None) -> tuple[str, dict[str, Real]]:
+    """Return an axis label, and each scheme's samples for a CDF: the users' mean rates, or under traffic the UPTs."""
+    run = [series(store, scheme, most) for scheme in store.scenario.labels]
+    run = [one for one in run if one.count > store.scenario.warmup_slots]
+    if not store.scenario.has_traffic:
+        return "User's mean rate in a drop (bit/s/Hz)", {one.scheme: user_rates(one).ravel() for one in run}
+    files = {one.scheme: np.concatenate(traffic.upt_by_drop(one, Samples([one]).drops) or []) for one in run}
+    return "User-perceived throughput (Mbit/s)", {name: own[:, 0] for name, own in files.items() if len(own)}
+
+
 def distribution(store: Store, most: int | None = None) -> tuple[list[float], dict[str, list[float]]]:
-    """Return a grid of rates in bit/s/Hz, and for each scheme the CDF of the users' mean rates on that grid."""
-    run = (series(store, scheme, most) for scheme in store.scenario.labels)
-    rates = {one.scheme: np.sort(user_rates(one), None) for one in run if one.count > store.scenario.warmup_slots}
+    """Return a grid of values, and for each scheme the CDF of its `cdf_samples` on that grid."""
+    rates = {name: np.sort(samples) for name, samples in cdf_samples(store, most)[1].items()}
     if not rates:
         return [], {}
     low, high = min(r[0] for r in rates.values()), max(r[-1] for r in rates.values())

@@ -100,6 +100,8 @@ def sweep_plot(
     notes = caveats([metric])
     if metric.interval and any(row[name] is not None and row[metric.interval] is None for row in rows):
         notes.append("Some points have no interval: run more drops. See ci95_note in results.csv.")
+    if any(row["queue_growth"] for row in rows):
+        notes.append("At some points the queues keep growing. See queue_growth in results.csv.")
     if len(groups) > _MOST_PANELS:
         notes.append(f"These are the first {_MOST_PANELS} of {len(groups)} panels. results.csv has them all.")
     lines, count = Lines([row.series for row in rows], labels, subject), min(len(groups), _MOST_PANELS)

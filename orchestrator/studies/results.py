@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, Literal
 from channel_server.scenario import Scenario
 from orchestrator.inputs.python import AnyScheme, label_of
 from orchestrator.metrics import latex, table
-from orchestrator.metrics.catalogue import METRICS, key_label, leading_metrics
+from orchestrator.metrics.catalogue import METRICS, key_label
 from orchestrator.metrics.jupyter import as_html
 from orchestrator.metrics.parameters import Parameters, scenario_parameters
 from orchestrator.metrics.settings import value_text
+from orchestrator.metrics.summary import leading_under
 from orchestrator.results.publishing import Labels, checked_labels, short_path
 from orchestrator.studies.grid import as_text
 from orchestrator.studies.rows import Row, check_metric
@@ -141,8 +142,11 @@ class SweepResults:
             title, bracket, parameters = names[name].partition("(")
             header[0].append((latex.bold if name == self.subject else str)(latex.escape(title)))
             header[1].append(latex.escape(bracket + parameters))
+        overloaded = [] if caption else [note.partition(", so")[0] + "." for note in overload_notes(self.rows)]
         intervals = ", ± 95% intervals" if any(row[metric.interval] for row in self.rows) else ""
-        caption = " ".join([caption or f"{self.name}. {metric.label}{intervals}.", *table.caveats([metric])])
+        caption = " ".join(
+            [caption or f"{self.name}. {metric.label}{intervals}.", *overloaded, *table.caveats([metric])]
+        )
         rows = [[*map(latex.escape, point), *own] for point, own in points.items()]
         return latex.table(
             [line for line in header if any(line)], rows, caption, "l" * len(self.grid) + "r" * len(self._schemes)
@@ -160,22 +164,39 @@ class SweepResults:
 
 
 def leading(sweep: SweepResults) -> list[str]:
-    """Return the keys of the metrics that a sweep is about. The geometric mean leads if every point has fairness."""
-    return leading_metrics("none" not in sweep.grid.get("fairness", [sweep.first_point.get("fairness", "none")]))
+    """Return the keys of the metrics that a sweep is about. Fairness or traffic counts if every point has it."""
+    fairness = sweep.grid.get("fairness", [sweep.first_point.get("fairness", "none")])
+    loads = sweep.grid.get("traffic.files_per_s", [sweep.first_point.get("traffic", {}).get("files_per_s")])
+    return leading_under(
+        "none" not in fairness, None not in loads and all(row["utilisation"] is not None for row in sweep.rows)
+    )
+
+
+def beside_leading(sweep: SweepResults) -> list[str]:
+    """Return the keys of the metrics that a sweep's table shows after the leading ones."""
+    return ["utilisation", "unfinished"] if leading(sweep)[0] == "upt_mbps" else ["served"]
+
+
+def overload_notes(rows: Sequence[Row]) -> list[str]:
+    """Return a warning that names the points at which the queues keep growing, if there are any."""
+    points = dict.fromkeys(
+        ", ".join(f"{key}={as_text(value)}" for key, value in row.point.items()) for row in rows if row["queue_growth"]
+    )
+    return [f"At {' and at '.join(points)}, under at least one scheme, {table.QUEUES_GROW}."] if points else []
 
 
 def text_table(sweep: SweepResults, extra_metric: str | None = None) -> tuple[table.TextTable, list[str]]:
     """Return a sweep's table for the terminal and for Jupyter, and the notes under it."""
     first, *others = leading(sweep)
     paired = "difference" if first == "sum_se" else METRICS[first].ratio_key
-    keys = dict.fromkeys([first, paired, *others, "served", *([extra_metric] if extra_metric else [])])
+    keys = dict.fromkeys([first, paired, *others, *beside_leading(sweep), *([extra_metric] if extra_metric else [])])
     columns = [table.metric_column(METRICS[key], (row.figures for row in sweep.rows)) for key in keys]
     relation = "minus" if paired == "difference" else "over"
     columns[1] = columns[1]._replace(heading=METRICS[first].short_name or "", detail=f"{relation} {sweep.baseline}")
     header, lines = table.Table([row.series for row in sweep.rows], columns).as_text()
     rows = [[*map(as_text, row.point.values()), *line] for row, line in zip(sweep.rows, lines, strict=True)]
 
-    notes = []
+    notes = overload_notes(sweep.rows)
     for note in dict.fromkeys(row["ci95_note"] for row in sweep.rows if row["ci95_note"]):
         notes.append(f"In {'all' if all(row['ci95_note'] == note for row in sweep.rows) else 'some'} rows, {note}.")
     if sweep.status != "finished":

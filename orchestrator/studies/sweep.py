@@ -130,7 +130,8 @@ class Sweep:
                 progress(done, len(files))
             for (index, path), result in pool.run(task for task in tasks if task.key[1] not in kept):
                 with replacing(path) as file:
-                    np.savez(file, *(result if isinstance(result, tuple) else [result]))
+                    save = np.savez_compressed if points[index].scenario.has_traffic else np.savez  # most rates are 0
+                    save(file, *(result if isinstance(result, tuple) else [result]))
                 done += 1
                 if progress:
                     progress(done, len(files))

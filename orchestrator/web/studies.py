@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from orchestrator.metrics import table
-from orchestrator.metrics.catalogue import METRICS, key_label, leading_metrics
+from orchestrator.metrics.catalogue import METRICS, key_label
 from orchestrator.metrics.comparisons import default_baseline
+from orchestrator.metrics.summary import leading_metrics
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
 from orchestrator.studies.results import SweepResults, leading
@@ -19,7 +20,7 @@ def compare(stores: Sequence[Store]) -> models.RunsCompared:
     runs = [models.RunMetrics(**dict(views.run_info(store)), **dict(views.comparison(store))) for store in stores]
     pairs = [pair for store in stores[1:] for pair in _pairs(store, stores[0])]
     styles = views.styles(name for store in stores for name in store.scenario.labels)
-    keys = leading_metrics(all(store.scenario.fairness != "none" for store in stores))
+    keys = leading_metrics(*(store.scenario for store in stores))
     rows = [(name, index) for name in styles for index, run in enumerate(runs) if name in run.schemes]
     tables = table.metric_tables([name for name, _ in rows], [runs[i].schemes[name] for name, i in rows], keys)
     return models.RunsCompared(
