@@ -18,6 +18,7 @@ from orchestrator.engines.faults import FaultPlan
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.inputs.scenario import load, unset_drops
 from orchestrator.metrics.comparisons import default_baseline
+from orchestrator.metrics.series import Series
 from orchestrator.store.folders import make_folder, replacing, stable_name
 from orchestrator.studies import folder as folders
 from orchestrator.studies import grid as grids
@@ -25,7 +26,7 @@ from orchestrator.studies.keys import point_key
 from orchestrator.studies.parts import Slots, run_part, split
 from orchestrator.studies.results import SweepResults
 from orchestrator.studies.rows import Row
-from orchestrator.studies.tabulate import series_names, tabulate
+from orchestrator.studies.tabulate import as_series, series_names, tabulate
 from orchestrator.studies.tasks import Pool, Task
 from schemas import schemes
 from schemas.errors import InputError, reporting_shortage, suggest
@@ -91,8 +92,8 @@ class Sweep:
         with folders.claimed(folder, definition, self._scenario_json):
             due = 0.0
             try:
-                for index, rows in self._finish_points(folder, pool, progress, fresh):
-                    finished[index] = rows
+                for index, run in self._finish_points(folder, pool, progress, fresh):
+                    finished[index] = self._rows(index, run)
                     if (began := time.monotonic()) >= due:
                         folders.write_rows(folder, _in_order(finished))
                         due = began + max(_PUBLISH_EVERY_S, 20 * (time.monotonic() - began))
@@ -102,12 +103,20 @@ class Sweep:
 
     def rows(self, folder: Path, pool: Pool, progress: Progress | None = None, fresh: bool = False) -> list[Row]:
         """Run the sweep and return its rows. Only parts are written, so several sweeps can share `folder`."""
-        return _in_order(dict(self._finish_points(folder, pool, progress, fresh)))
+        return _in_order({i: self._rows(i, run) for i, run in self._finish_points(folder, pool, progress, fresh)})
+
+    def series(self, folder: Path, pool: Pool, progress: Progress | None = None, fresh: bool = False) -> list[Series]:
+        """Like `rows`, but return each scheme's slots, point after point, to pair them with those of another sweep."""
+        finished = dict(self._finish_points(folder, pool, progress, fresh))
+        return [series for index in sorted(finished) for series in finished[index]]
+
+    def _rows(self, index: int, run: list[Series]) -> list[Row]:
+        return tabulate(self._points[index].values, run, self._series, self._baseline)
 
     def _finish_points(
         self, folder: Path, pool: Pool, progress: Progress | None, fresh: bool
-    ) -> Iterator[tuple[int, list[Row]]]:
-        """Compute the parts that `folder` lacks, and yield each point's index and rows when the point is complete."""
+    ) -> Iterator[tuple[int, list[Series]]]:
+        """Compute the parts that `folder` lacks, and yield each point's index and slots when the point is complete."""
         cache = folder / "parts"
         cache.mkdir(parents=True, exist_ok=True)
         points = dict(enumerate(self._points))
@@ -137,21 +146,21 @@ class Sweep:
                     progress(done, len(files))
                 yield index
 
-        def rows(index: int) -> tuple[int, list[Row]]:
+        def read_point(index: int) -> tuple[int, list[Series]]:
             slots = Slots(*(np.concatenate(arrays, axis=1) for arrays in zip(*map(_read, parts[index]), strict=True)))
-            return index, tabulate(points[index].values, points[index].scenario, slots, self._series, self._baseline)
+            return index, as_series(points[index].scenario, slots)
 
         list(compute(Task((i, path), prepare.best_leakage_cap, points[i].scenario) for i, path in caps.items()))
         for index, path in caps.items():
             points[index].scenario = prepare.with_leakage_cap(points[index].scenario, float(_read(path)[0]))
 
         lacking = Counter(index for index, paths in parts.items() for path in paths if path not in kept)
-        yield from (rows(index) for index in points if not lacking[index])
+        yield from (read_point(index) for index in points if not lacking[index])
         tasks = (Task((i, path), run_part, points[i].scenario, (r,)) for i in parts for path, r in parts[i].items())
         for index in compute(tasks):
             lacking[index] -= 1
             if not lacking[index]:
-                yield rows(index)
+                yield read_point(index)
 
 
 def _check_faults(scenario: Scenario) -> None:

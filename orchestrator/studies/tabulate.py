@@ -28,13 +28,19 @@ def series_names(given: Sequence[str], at_points: Sequence[Sequence[str]]) -> li
     return [name if names.count(name) == 1 else label for name, label in zip(names, given, strict=True)]
 
 
-def tabulate(point: Coordinates, scenario: Scenario, slots: Slots, names: Sequence[str], baseline: int) -> list[Row]:
-    run = [_series(scenario, place, slots) for place in range(len(names))]
+def as_series(scenario: Scenario, slots: Slots) -> list[Series]:
+    """Return each scheme's slots at one point, in the order of the scenario's labels."""
+    return [_series(scenario, place, slots) for place in range(len(scenario.labels))]
+
+
+def tabulate(point: Coordinates, run: Sequence[Series], names: Sequence[str], baseline: int) -> list[Row]:
+    """Return a row for each of some schemes that met the same channels. `baseline` is an index into `run`."""
     summaries, rows = summarise(run), []
     for series, name in zip(run, names, strict=True):
         summary, comparison = summaries[series.scheme], compare(series, run[baseline])
         metrics = summary.flat() | comparison.flat()
         metrics |= {"baseline": comparison.against, "ci95_note": _note(summary, comparison)}
+        scenario = series.scenario
         metrics["leakage_cap"] = scenario.solver.leakage_cap if scenario.traits_of(series.scheme).tuned else None
         rows.append(Row(point, series.scheme, name, {key: metrics[key] for key in COLUMNS}))
     return rows
