@@ -89,5 +89,7 @@ class ClusterPilots:
         for users in self._layout.cluster_users:
             senders = users[activity.is_active[users] & (self.of_stream[users] < count)]
             if len(senders):
-                received[self.of_stream[senders]] += channels[activity.place[senders]]
+                pilots = self.of_stream[senders]
+                is_run = pilots[-1] - pilots[0] == len(pilots) - 1  # a slice saves two copies
+                received[slice(pilots[0], pilots[-1] + 1) if is_run else pilots] += channels[activity.place[senders]]
         return received

@@ -24,13 +24,12 @@ from channel_server.layout import Layout
 from channel_server.model import Sampling, mean_correlation
 from channel_server.networks import sounding
 from channel_server.networks.fading import jakes_correlation
-from channel_server.networks.time_basis import SlotBasis, choose_basis, phasor, terms_for
+from channel_server.networks.time_basis import GROUP_SLOTS, SlotBasis, choose_basis, phasor, terms_for
 from channel_server.randomness import Stream, generator
 from schemas.arrays import Complex, Flags, Integers, Real
 
 _BUNDLE_ENTRIES = 2**16
 """How many ray gains are processed at a time: about what a core's cache holds."""
-_USERS_A_SLICE = 16
 _KEPT_BLOCKS = 2
 """A slot's pilots and its transmission may lie in different blocks of slots."""
 
@@ -166,6 +165,8 @@ class RayLinks:
         else:
             self._basis = SlotBasis(terms=1, slots=1, slot_s=grid.slot_s)
         self._blocks: dict[int, _Block] = {}
+        self._group: tuple[object, list[Complex]] = None, []
+        """The group of slots that was last evaluated, under its block, its positions and its users."""
         self._lock = threading.Lock()
 
     def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
@@ -211,15 +212,22 @@ class RayLinks:
     def _slot_of_block(self, slot: int, users: Integers) -> list[Complex]:
         """Return each station's (bands, users, A N) channels, from the sums of the slot's block."""
         number, position = divmod(slot, self._basis.slots)
+        positions = self._basis.group_of(position)
+        if self._group[0] != (key := (number, positions, users.tobytes())):
+            self._group = key, self._evaluate(number, positions, users)
+        return [slots[position - positions.start] for slots in self._group[1]]
+
+    def _evaluate(self, number: int, positions: range, users: Integers) -> list[Complex]:
+        """Return each station's (slots, bands, users, A N) channels at some positions of a block."""
         # Consecutive users are read as slices, because indexing with an array would first copy all their terms.
-        is_first = (np.diff(users, prepend=-2) != 1) | (np.arange(len(users)) % _USERS_A_SLICE == 0)
-        edges = [*np.flatnonzero(is_first).tolist(), len(users)]
+        edges = [*np.flatnonzero(np.diff(users, prepend=-2) != 1).tolist(), len(users)]
         slices = [(slice(users[a], users[b - 1] + 1), slice(a, b)) for a, b in itertools.pairwise(edges)]
         stations = []
         for sums in self._block(number, users).sums:
-            stations.append(np.empty((self._layout.bands, len(users), sums.shape[-1]), np.complex128))
+            stations.append(np.empty((len(positions), self._layout.bands, len(users), sums.shape[-1]), np.complex128))
+            terms, out = sums.swapaxes(1, 2), stations[-1].swapaxes(0, 2)
             for source, target in slices:
-                stations[-1][:, target] = self._basis.evaluate(sums[source], position).swapaxes(0, 1)
+                self._basis.evaluate(terms[source], positions, out[target])
         return stations
 
     def _block(self, number: int, users: Integers) -> _Block:
@@ -289,7 +297,8 @@ class RayLinks:
 
 def block_bytes(layout: Layout) -> int:
     """Return the most memory that `RayLinks` takes for its blocks of slots, beside the rays themselves."""
-    return _KEPT_BLOCKS * terms_for(layout.slot_bytes) * layout.slot_bytes
+    terms = terms_for(layout.slot_bytes)
+    return (_KEPT_BLOCKS * terms + min(terms, GROUP_SLOTS)) * layout.slot_bytes
 
 
 def _squared(values: NDArray[np.complexfloating[Any, Any]]) -> Real:

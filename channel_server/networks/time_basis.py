@@ -22,6 +22,8 @@ _BLOCK_BYTES = 600 * 2**20
 _TRUNCATION_ERROR = 1e-11
 """Relative to a ray's amplitude."""
 _LONGEST_BLOCK_SLOTS = 1024
+GROUP_SLOTS = 4
+"""Reading a block's terms from memory takes longer than weighting them, so each reading serves this many slots."""
 
 
 def phasor(turns: Real) -> Complex:
@@ -51,9 +53,13 @@ class SlotBasis:
                 np.multiply(factors[k - 1], step, out=factors[k])
         return factors
 
-    def evaluate(self, sums: Complex, position: int) -> Complex:
-        """Return the (users, ...) channels of one slot of a block, from the block's (users, terms, ...) sums."""
-        return sums[:, position]
+    def evaluate(self, sums: Complex, positions: range, out: Complex) -> None:
+        """Write the (..., slots, entries) channels of some slots of a block, from its (..., terms, entries) sums."""
+        out[:] = sums[..., positions.start : positions.stop, :]
+
+    def group_of(self, position: int) -> range:
+        """Return the positions in a block that are evaluated together with this one."""
+        return range(position, position + 1)
 
 
 @dataclass(frozen=True)
@@ -75,9 +81,12 @@ class ChebyshevBasis(SlotBasis):
             factors[k] = twice_ju * factors[k - 1] + factors[k - 2]
         return factors
 
-    def evaluate(self, sums: Complex, position: int) -> Complex:
-        parts = self._weights[position] @ sums.reshape(len(sums), self.terms, -1).view(np.float64)
-        return parts.view(np.complex128).reshape(len(sums), *sums.shape[2:])
+    def evaluate(self, sums: Complex, positions: range, out: Complex) -> None:
+        np.matmul(self._weights[positions.start : positions.stop], sums.view(np.float64), out=out.view(np.float64))
+
+    def group_of(self, position: int) -> range:
+        first = position - position % GROUP_SLOTS
+        return range(first, min(first + GROUP_SLOTS, self.slots))
 
     @cached_property
     def _weights(self) -> Real:
