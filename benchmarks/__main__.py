@@ -16,6 +16,7 @@ NAMES = (
     "engines",
     "throughput",
     "uma",
+    "traffic",
     "scaling",
     "footprint",
     "opening",
