@@ -1,4 +1,4 @@
-"""Under file traffic, only some of a station's rows take part in a slot. This finds which, for each cluster member."""
+"""Under file traffic, only some of a station's rows take part in a slot. This finds them for each member."""
 
 from collections.abc import Sequence
 
@@ -33,6 +33,11 @@ class ActiveRows:
         }
         self.setup = setup.model_copy(update=narrowed)
         """The setup of a drop in which the idle users do not exist."""
+
+    def are_still(self, position: int, earlier: Sequence[int]) -> bool:
+        """Whether the cluster's active users are those of `earlier`, the rows that a member listed in some slot."""
+        rows = np.flatnonzero(self._is_active[self._cluster.places(position)]).tolist()
+        return rows == [row for row in earlier if row < len(self._is_active)]
 
     def of_member(self, position: int) -> Integers:
         """Return the indices of the active rows among all rows of the cluster member at `position`."""

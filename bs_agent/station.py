@@ -1,4 +1,4 @@
-"""One station in one drop: from the messages that it was sent to the precoders that it answers with.
+"""One station in one drop: it turns the messages that it receives into precoders.
 
 A `Station` keeps nothing from slot to slot, so a restarted one gives the same answers. The MQTT
 agent, the local engine and the audit all drive this class.
@@ -30,7 +30,7 @@ from schemas.precoder import fair_weights
 
 
 class Station:
-    """The actor at a site: it whitens what it is told, puts that to its scheme, and packs the answer."""
+    """Whitens the CSIT that a station receives, calls its scheme, and packs the precoder into a message."""
 
     def __init__(self, setup: Setup, scheme: Scheme) -> None:
         self.setup, self.scheme = setup, scheme
@@ -76,9 +76,11 @@ class Station:
 
     @property
     def ready(self) -> bool:
+        """Whether the station has its own error covariances, or needs none."""
         return not self.setup.noisy or self.me.login in self.errors
 
     def has_covariances_for(self, relay: Relay) -> bool:
+        """Whether the station has the error covariances of every peer whose CSIT is in `relay`."""
         needed = self.setup.noisy and self.scheme.traits.shares_csit
         return not needed or all(login in self.errors for login in relay.shares)
 
@@ -100,7 +102,7 @@ class Station:
                 raise MalformedError("the CSIT does not fit the setup")
 
     def batch(self, slots: Sequence[Csit]) -> Batch:
-        """Whiten some slots' CSIT. Each band of each slot is an item."""
+        """Return the whitened CSIT of some slots. Each band of each slot is one item of the batch."""
         n, k, items = self.me.antennas, self.me.users, len(slots) * self.setup.bands
         previous = [csit.previous for csit in slots if csit.previous is not None]
         return Batch(
@@ -113,7 +115,7 @@ class Station:
         )
 
     def problem(self, slots: Sequence[Csit]) -> Problem:
-        """Return what it knows of some slots by itself."""
+        """Build the precoding problem of some slots from local CSIT."""
         levels, inputs = self.setup.levels, {}
         for name, _ in given(slots[0]):
             size = DECLARED[name].size(self.me.users, len(levels))
@@ -129,7 +131,7 @@ class Station:
         )
 
     def answer(self, slots: Sequence[Csit], relays: Sequence[Relay] = ()) -> list[Precoder]:
-        """Solve some slots, each with what the backhaul has brought for it. Those that are alike share a batch."""
+        """Return the precoders of some slots, given what the backhaul brought in each. Similar slots share a batch."""
         if slots[0].active is not None and not self._active:
             return [self.for_slot(csit).answer([csit], relays[i : i + 1])[0] for i, csit in enumerate(slots)]
         arrived = [self._arrivals(relay) for relay in relays] or [{}] * len(slots)
@@ -151,12 +153,13 @@ class Station:
         return [answers[index] for index in range(len(slots))]
 
     def solve(self, problem: Problem) -> Solutions:
+        """Call the scheme. A station without users stays silent."""
         if self.me.users:
             return self.scheme.solve(problem)
         return Solutions.closed_form(np.zeros((len(problem.csit), self.me.antennas, 0), np.complex128))
 
     def share(self, csit: Csit) -> Share:
-        """Return what it puts on the backhaul."""
+        """Return the message that this station sends over the backhaul in a slot."""
         if (station := self.for_slot(csit)) is not self:
             return station.share(csit)
         weighted = csit.mean_rates is not None or self.setup.weights is not None
@@ -173,7 +176,7 @@ class Station:
         )
 
     def package(self, slots: Sequence[Csit], problem: Problem, solutions: Solutions) -> list[Precoder]:
-        """Turn solutions into messages. A slot's report gives the worst of its bands."""
+        """Turn solutions into messages. A slot's solver statistics are the worst over its bands."""
         shape = len(slots), self.setup.bands
         iterations = solutions.iterations.reshape(shape).max(axis=1).tolist()
         converged = np.logical_and.reduce(solutions.converged.reshape(shape), axis=1).tolist()
@@ -195,11 +198,15 @@ class Station:
         ]
 
     def _arrivals(self, relay: Relay) -> dict[int, Arrival]:
-        """Unpack a relay, by position in the cluster. The station's own position holds the echo."""
+        """Unpack a relay, by position in the cluster. The station's own position has its CSIT as peers see it."""
         arrivals = {}
         for position, member in enumerate(self.setup.cluster):
             share = relay.echo if member is self.me else relay.shares.get(member.login)
-            rows = self._active.of_member(position) if self._active and share else None
+            if not share:
+                continue
+            if self._active and share.arrays and not self._active.are_still(position, share.active or ()):
+                continue  # a scheme's own arrays may have an entry for each user that was active then
+            rows = self._active.of_member(position) if self._active else None
             if arrival := sharing.opened(self.setup, member, share, relay.slot, rows):
                 arrivals[position] = arrival
         return arrivals
@@ -220,6 +227,7 @@ class Station:
 
     @contextmanager
     def _naming(self, csit: Csit) -> Iterator[None]:
+        """Add the station, the drop and the slot to the message of a scheme's error."""
         try:
             yield
         except SchemeError as error:

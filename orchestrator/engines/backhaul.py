@@ -23,7 +23,7 @@ class Backhaul:
         self.layout, self.run, self.scheme, self.drop = layout, run, scheme, drop
         self._scenario, self.settings, traits = scenario, scenario.backhaul_of(scheme), scenario.traits_of(scheme)
         self.teams = teams(layout, traits)
-        self.carries_covariances = traits.shares_csit and scenario.csit == "mmse"
+        self.carries_covariances = traits.shares_csit and (scenario.csit == "mmse" or scenario.pilots.predicts)
         stations = range(len(layout.stations))
         self._in_flight: list[deque[tuple[int, list[int], Share]]] = [deque() for _ in stations]
         self._newest: list[dict[str, Share]] = [{} for _ in stations]
@@ -39,7 +39,7 @@ class Backhaul:
         return capacity is None or 8 * share.size_bytes <= capacity
 
     def carry(self, slot: int, cluster: list[int], shares: Mapping[int, Share]) -> list[Traffic]:
-        """Advance a cluster's links by one slot, with what its stations sent. Return the bytes that it cost."""
+        """Advance a cluster's links by one slot, with what its stations sent. Return the bytes on each link."""
         settings, traffic = self.settings, []
         for sender in cluster:
             peers = [s for s in cluster if s != sender and len(self.layout.own[s])]
@@ -60,7 +60,7 @@ class Backhaul:
         return traffic
 
     def relay(self, slot: int, receiver: int, without: Container[str] = ()) -> Relay:
-        """Return what has reached a station, once its cluster has been advanced to `slot`."""
+        """Return the shares that have reached a station. `carry` must have been called for `slot`."""
         shares = {login: share for login, share in self._newest[receiver].items() if login not in without}
         echo = self._echoes.get(receiver)
         if echo and (not echo.data or (echo.slot, echo.bits) == (slot, quantiser.EXACT)):
