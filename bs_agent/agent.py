@@ -50,6 +50,7 @@ class Agent(Service):
         self._asked: tuple[object, float] = (None, 0.0)
 
     def code(self) -> dict[str, str]:
+        """Return the SHA-256 of each custom scheme's file, by the scheme's label."""
         digests = {}
         for label, scheme in self._custom.items():
             with contextlib.suppress(OSError):  # an installed scheme has no file
@@ -100,7 +101,7 @@ class Agent(Service):
         if not self._station or self._station.setup.run != setup.run:
             schemes.pin(self._custom.values())
         if not self._station_for(setup):
-            # Nothing outlives a drop or a scheme.
+            # A new drop or scheme starts with a new `Station`.
             try:
                 self._station, self._backlog = Station(setup, self._load(setup.scheme)), {}
                 if self._exchange:
@@ -138,5 +139,5 @@ class Agent(Service):
     async def _solve(self, station: Station, slots: list[Csit], relays: list[Relay]) -> list[Precoder]:
         if station.scheme.quick:
             return station.answer(slots)
-        # In a thread, so that heartbeats go on and a long solve is not taken for a death.
+        # In a thread, so that heartbeats continue and a long solve does not look like a crash.
         return await asyncio.to_thread(station.answer, slots, relays)

@@ -1,4 +1,4 @@
-"""Short cuts for stations that live in one process. Each gives the answers that they would give apart."""
+"""Faster ways to solve several stations in one process. The precoders equal those of separate processes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def answer_side_by_side(stations: Sequence[Station], inputs: Sequence[Sequence[C
 
 
 def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]]) -> list[list[Precoder]]:
-    """Return what each station's `answer` would over an ideal backhaul, where all solve one problem."""
+    """Return what each station's `answer` would over an ideal backhaul, where the cluster has one joint problem."""
     cluster = [station.for_slot(own[0]) for station, own in zip(cluster, inputs, strict=True)]
     first, solve = next((station for station in cluster if station.me.users), cluster[0]), cluster[0].scheme.jointly
     assert solve is not None, "the scheme can be solved jointly"

@@ -31,7 +31,7 @@ class Plan(Message):
 
 
 class Grant(SlotMessage):
-    """Open a slot. Granting it again repeats what is unanswered, so the channel server keeps no history."""
+    """Opens a slot, and carries all that earlier slots left. A repeated grant resends the unanswered CSIT."""
 
     kind = "grant"
     down: list[int] = Field(default_factory=list)
@@ -39,7 +39,9 @@ class Grant(SlotMessage):
     timed: list[int] = Field(default_factory=list)
     """Stations to wait for only until the deadline."""
     mischief: list[tuple[int, InjectedFault]] = Field(default_factory=list)
+    """The faults that stations must act out, each with its station."""
     mean_rates: Vector | None = None
+    """(users,) each user's mean past rate in bit/s/Hz, under proportional fairness."""
     previous: list[Matrix] | None = None
     """Each station's last precoder, to hold or to start from."""
     feedback: Feedback = Feedback()
@@ -51,7 +53,7 @@ class Grant(SlotMessage):
 
 
 class Result(SlotMessage):
-    """A closed slot."""
+    """The outcome of one slot."""
 
     kind = "result"
     rates: Vector
@@ -59,15 +61,17 @@ class Result(SlotMessage):
     precoders: list[Matrix]
     """Each station's (bands * N, active streams) precoder. After a miss it is zero, or the held precoder."""
     reports: list[SolverStats]
+    """Each station's solver statistics. These are not the users' reports."""
     missed: list[tuple[int, Miss]]
+    """The stations that had no valid precoder, each with the reason."""
     inputs: bytes
-    """The digest of what each station was sent, one after the other."""
+    """The hash of each station's inputs, one after the other."""
     feedback: Feedback = Feedback()
     """What the users have measured and keep."""
     states: list[bytes] = Field(default_factory=list)
-    """What each station remembers under a stateful scheme. One that missed the slot keeps what it had."""
+    """Each station's state under a stateful scheme. A station that missed the slot keeps its earlier state."""
     report_bits: int = 0
-    """What the users broadcast over the air for this slot."""
+    """The bits of all reports that users broadcast for this slot."""
 
     def active_streams(self, streams_per_user: int) -> Flags:
         """Return (streams,): which streams have a column in `precoders`."""
@@ -86,7 +90,7 @@ class Result(SlotMessage):
 
 
 class Counts(Message):
-    """The channel server's traffic since it last reported, for the ledger."""
+    """The messages that the channel server has sent and received since its last `Counts`, for the message ledger."""
 
     kind = "counts"
     traffic: list[Traffic]

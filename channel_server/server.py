@@ -27,6 +27,8 @@ _REMEMBERED = 2 * WINDOW
 
 @dataclass
 class _Open:
+    """A slot whose CSIT is out, and the precoders that have come back so far."""
+
     slot: Slot
     answers: dict[int, Precoder] = field(default_factory=dict)
     overdue: bool = False
@@ -39,6 +41,8 @@ class _Open:
 
 
 class ChannelServer(Service):
+    """Sends each station its CSIT, collects the precoders, and sends each slot's result to the orchestrator."""
+
     def __init__(self, login: Login, health_file: Path | None = None) -> None:
         from_stations = (topics.sent_by("+", Precoder.kind), topics.sent_by("+", Need.kind))
         super().__init__(login, from_stations, health_file)

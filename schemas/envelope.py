@@ -9,7 +9,7 @@ from schemas import limits
 
 
 class MalformedError(ValueError):
-    """A payload is not the message that its topic promises."""
+    """A payload is not a valid message of the kind that its topic names."""
 
 
 class Fields(BaseModel):
@@ -46,7 +46,7 @@ class DropMessage(Message):
     """A message about one drop of one scheme."""
 
     run: str
-    """Names one start of a run. A message of another run is a stray."""
+    """Identifies one start of a run. A message of another run is ignored."""
     scheme: str
     drop: int
 

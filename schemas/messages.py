@@ -25,7 +25,7 @@ CHUNK_BYTES = 2**18 - 2**10
 """Covariances travel in messages of less than 256 KiB, unless one matrix is larger."""
 
 ABILITIES = ("weights", "state", "arrays", "outsiders", "reports", "bands", "custom-reports", "traffic")
-"""What this version can do beyond the first release of the protocol."""
+"""The optional features of the protocol that this version supports."""
 
 
 class Member(Fields):
@@ -55,16 +55,16 @@ class Setup(DropMessage):
     cooperative: bool
     """Whether the station is to share its CSIT over the backhaul."""
     capacity_bits: int | None = None
-    """The most that a `backhaul` message's CSIT may take."""
+    """The most bits that the CSIT in one `backhaul` message may take."""
     solver: Solver = Solver()
     step: Step | None = None
-    """`solver.step`, which travels apart because the first release refuses a key in `solver` that it does not know."""
+    """`solver.step`. It is a separate field, because older stations refuse an unknown key in `solver`."""
     weights: Vector | None = None
-    """(K,) fixed weights of its own users. Needs the ability `weights`."""
+    """(K,) fixed weights of the station's own users. Needs the ability `weights`."""
     outsiders: Annotated[int, Field(ge=0)] = 0
     """Users outside the cluster, whose rows come last and are counted in U. Needs `outsiders`."""
     bands: Annotated[int, Field(ge=1)] = 1
-    """Rows and precoders then hold the bands one below the other. Needs `bands`."""
+    """The number of subbands. Rows and precoders hold the subbands one below the other. Needs `bands`."""
     users: list[int] | None = None
     """(K + U,) the number of each row's user in the results, or -1 for the contamination on a pilot."""
 
@@ -117,10 +117,11 @@ class Csit(SlotMessage, UserInputs):
     previous: Matrix | None = None
     """(N, K) the station's last precoder, for a warm start."""
     state: bytes | None = None
-    """What it last asked to remember in this drop. Needs `state`."""
+    """The `state` of the station's last `precoder` message in this drop. Needs `state`."""
     reports: list[bytes] | None = None
     """(K + U,) the newest custom report heard for each row: a map of typed arrays, or empty. Needs `custom-reports`."""
     mischief: list[InjectedFault] = Field(default_factory=list)
+    """The faults that the station is asked to act out in this slot."""
 
     @field_validator("mischief", mode="before")
     @classmethod
@@ -138,7 +139,7 @@ class Csit(SlotMessage, UserInputs):
 
 
 class SolverStats(Fields):
-    """How a station's solver fared."""
+    """Statistics of one station's solver in one slot."""
 
     iterations: Annotated[int, Field(ge=0, lt=2**31)] = 0
     converged: bool = True
@@ -149,18 +150,18 @@ class SolverStats(Fields):
 
 
 class Precoder(SlotMessage):
-    """From a station, each slot: what it transmits with."""
+    """From a station, each slot: its precoding matrix."""
 
     kind = "precoder"
     matrix: Matrix
     """(N, K), with a Frobenius norm of at most 1."""
     report: SolverStats = SolverStats()
     state: Annotated[bytes, Field(max_length=limits.STATE_BYTES)] | None = None
-    """What it asks to be handed with its next `csit`."""
+    """The scheme's state. The station gets it back in its next `csit` message."""
 
 
 class Need(DropMessage):
-    """From a station: send this drop's `setup` again. To one: put your covariances on the backhaul."""
+    """A request. From a station: send this drop's `setup` again. To a station: send your covariances to your peers."""
 
     kind = "need"
 
@@ -173,17 +174,17 @@ class Share(SlotMessage):
     """Bits for each real number: 64 is exact, and 0 means that nothing fits."""
     data: bytes
     weights: Vector | None = None
-    """(K,) its users' fairness weights."""
+    """(K,) the fairness weights of the sender's users."""
     arrays: list[dict[str, AnyArray]] | None = None
     """In place of `data`: for each band, whatever a scheme has chosen to share. Needs `arrays`."""
     active: list[Annotated[int, Field(ge=0)]] | None = None
     """Under file traffic: the `active` of the `csit` that `data` was made from."""
     has: list[str] = Field(default_factory=list)
-    """The peers whose covariances it already holds."""
+    """The peers whose covariances the sender already has."""
 
     @property
     def size_bytes(self) -> int:
-        """What counts against the backhaul's capacity."""
+        """The bytes that count against the backhaul's capacity."""
         chosen = sum(array.nbytes for band in self.arrays or () for array in band.values())
         return len(self.data) + chosen + (0 if self.weights is None else self.weights.nbytes)
 
@@ -194,7 +195,7 @@ class Relay(SlotMessage):
     kind = "relay"
     shares: dict[str, Share]
     echo: Share | None = None
-    """Its own newest share that is due at its peers, if that is not this slot's exact CSIT."""
+    """The receiver's own newest share as its peers get it, if that is not this slot's exact CSIT."""
 
     @classmethod
     def empty(cls, about: SlotMessage) -> Self:
@@ -206,27 +207,27 @@ class Command(Message):
 
     kind = "command"
     action: Literal["ping", "die", "cut"]
-    """Answer with a `status`; end by SIGKILL; or break the connection without a goodbye."""
+    """`ping` asks for a `status`. `die` ends the process by SIGKILL. `cut` drops the connection abruptly."""
     nonce: int = 0
 
 
 class Status(Message):
-    """From every process: on connecting, each second, on a ping, and (offline) as its last will."""
+    """From every process: on connecting, each second and on a ping. The broker sends `offline` for a lost process."""
 
     kind = "status"
     state: Literal["joined", "alive", "offline"]
     nonce: int = 0
     """The ping that this answers."""
     overheard: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    """How many messages meant for others have reached it."""
+    """How many messages for other processes have reached this process."""
     abilities: list[str] = Field(default_factory=list)
-    """What it can do beyond the first release of the protocol."""
+    """The optional features of the protocol that the process supports."""
     code: dict[str, str] = Field(default_factory=dict)
-    """The SHA-256 of the file of each custom scheme that it has loaded, by the scheme's label."""
+    """The SHA-256 of the file of each custom scheme that the process has loaded, by the scheme's label."""
 
 
 class Failure(Message):
-    """From any process: it cannot go on, and the run should stop."""
+    """From any process: an error that must stop the run."""
 
     kind = "failure"
     run: str

@@ -1,4 +1,4 @@
-"""The `local` engine: the same stations and the same air, in one process and with no broker."""
+"""The `local` engine: the same stations and the same radio model, in one process and with no broker."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -22,7 +22,7 @@ BLOCK_SLOTS = 64
 _BLOCK_BYTES = 32 * 2**20
 
 Outcome = tuple[Result, list[Traffic]]
-"""A closed slot, and what crossed the backhaul in it."""
+"""A finished slot, and the messages that crossed the backhaul in that slot."""
 
 
 def run_locally(scenario: Scenario, recorder: Recorder, control: Control) -> None:
@@ -47,7 +47,7 @@ def run_locally(scenario: Scenario, recorder: Recorder, control: Control) -> Non
 
 
 def one_blas_thread() -> threadpool_limits:
-    """Stations have one thread each. With more, BLAS rounds differently, and is slower at these sizes."""
+    """Limit BLAS to one thread, as in a station's process. More threads round differently, and are slower here."""
     return threadpool_limits(1)
 
 

@@ -18,7 +18,7 @@ Inputs = Sequence[Sequence[Csit]]
 
 
 def new_station(air: Air, scheme: str, index: int) -> Station:
-    """Return a station that has been told what the channel server would tell it."""
+    """Return a station with the setup and the error covariances that the channel server would send."""
     record = replace(schemes.load(air.scenario.source_of(scheme)), traits=air.scenario.traits_of(scheme))
     station = Station(air.setup(RUN, scheme, index), record)
     station.errors.set_own(air.knowledge(scheme).errors(index))
@@ -40,7 +40,7 @@ def new_stations(air: Air, scheme: str) -> list[Station]:
 def exchange(
     backhaul: Backhaul, stations: Sequence[Station], inputs: Sequence[Csit], absent: Container[int] = ()
 ) -> tuple[list[Relay], list[Traffic]]:
-    """Pass one slot's shares over the backhaul. Return what has reached each station, and what that cost."""
+    """Pass one slot's shares over the backhaul. Return the shares at each station, and the bytes sent."""
     slot = inputs[0].slot
     shares = {s: stations[s].share(csit) for s, csit in enumerate(inputs) if s not in absent}
     traffic = [line for team in backhaul.teams for line in backhaul.carry(slot, team, shares)]
