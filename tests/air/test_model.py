@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from channel_server.air import Air, Slot
+from channel_server.air import Air
 from channel_server.control import Grant
 from channel_server.networks import hetnet, pathloss
 from channel_server.resolve import resolve
+from channel_server.slot import Slot
 from harness import run_locally
 from orchestrator.inputs.scenario import load
 
@@ -54,7 +55,7 @@ def test_wrap_around_adds_interference_and_shadowing_has_its_deviation():
     plain, wrapped, shadowed = (
         air_of("hetnet", o) for o in ({}, {"network.wrap_around": True}, {"network.shadowing_db": 8})
     )
-    assert wrapped.knowledge("mrt").levels.mean() > 1.1 * plain.knowledge("mrt").levels.mean()
+    assert wrapped.knowledge("mrt").rows.stream_levels.mean() > 1.1 * plain.knowledge("mrt").rows.stream_levels.mean()
     assert np.std(10 * np.log10(shadowed.links.gains / plain.links.gains)) == pytest.approx(8, rel=0.05)
 
 
@@ -82,7 +83,7 @@ def test_the_estimators_error_covariance_matches_its_formula():
     formula = r - r @ np.linalg.inv(q) @ r
     slots = [slot_of(air, number) for number in range(2500)]
     estimates = np.array([slot.inputs[0].rows[0] for slot in slots])
-    errors = np.array([slot.rows[0][0] for slot in slots]) - estimates
+    errors = np.array([air.links.rows(number)[0][0] for number in range(2500)]) - estimates
 
     assert len(on_pilot) == 7
     np.testing.assert_allclose(air.knowledge("mrt").errors(0)[0], formula, atol=1e-9 * abs(formula).max())
@@ -108,7 +109,7 @@ def test_the_three_noise_levels_count_what_they_say():
     heard = outside.links.gains[:, 0] * [station.power_mw for station in outside.layout.stations]
     expected = 10**-8.3 + np.array([heard[4:].sum(), heard[1:].sum(), 0])
     np.testing.assert_allclose(
-        [air.knowledge("mrt").levels[0] for air in (outside, everyone, noise)], expected, rtol=1e-12
+        [air.knowledge("mrt").rows.stream_levels[0] for air in (outside, everyone, noise)], expected, rtol=1e-12
     )
 
 
@@ -136,6 +137,7 @@ def test_a_station_is_told_nothing_that_would_let_it_rebuild_other_channels():
         "bands",
         "cooperative",
         "solver",
+        "users",
     }
     assert set(setup.model_dump(exclude_none=True)) == told
     assert set(csit.model_dump(exclude_none=True)) == {"v", "run", "scheme", "drop", "slot", "rows", "mischief"}
