@@ -15,8 +15,8 @@ _LEAST_AVERAGED = 8
 """A mean over fewer entries shows only their fading."""
 
 LEGEND = (
-    "Mean power differs most between users and between stations, by their path losses, and little between antennas or "
-    "slots. Neighbours are alike (correlation near 1) along time and along subcarriers."
+    "Mean power varies most between users, stations and drops, because of path loss, and little between antennas or "
+    "slots. The neighbour correlation is near 1 along time and along subcarriers."
 )
 
 

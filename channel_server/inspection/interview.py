@@ -11,6 +11,7 @@ from typing import Any
 
 from channel_server.files.axes import parse
 from channel_server.files.checks.unused import companions, per_user
+from channel_server.files.formats.axis_names import axis_name
 from channel_server.files.patterns import PLACEHOLDERS
 from channel_server.files.reading import Reading
 from channel_server.files.source import Source
@@ -22,10 +23,10 @@ from schemas.errors import InputError, suggest
 
 AXES = {
     "antenna": "antennas of a station",
-    "user": "users",
-    "station": "stations or access points",
-    "slot": "time slots or fading samples, with the same users",
-    "drop": "samples that each place the users anew",
+    "user": "users (UEs)",
+    "station": "base stations or access points",
+    "slot": "time, or fading samples of the same users",
+    "drop": "samples that each have new user positions",
     "subcarrier": "subcarriers, each run as a slot",
     "band": "subbands of one slot, which share the power",
     "user_antenna": "antennas of a user",
@@ -55,10 +56,14 @@ _GAIN_UNITS = {
 _NONE = "none"
 _OPEN_QUESTIONS = {
     "users": ("Which users should run?", "The file has too many. Give a number to draw, or a list such as 0, 40, 80."),
-    "power_dbm": ("Transmit power of a station (dBm)", "One number, or a list with one for each station."),
+    "power_dbm": (
+        "Transmit power of a station (dBm)",
+        "One number, such as 40 for 10 W, or a list with one for each station.",
+    ),
     "noise_dbm": (
         "Noise power (dBm)",
-        "For channels of unit gain, the SNR is the transmit power minus the noise power.",
+        "With path loss in the channels, such as -94 (20 MHz, 7 dB noise figure). "
+        "For channels of unit gain, the transmit power minus the SNR in dB.",
     ),
 }
 
@@ -78,17 +83,24 @@ class Question:
     def is_axis(self) -> bool:
         return self.key.startswith(("axis ", "number "))
 
-    def check(self, answer: str) -> None:
-        """Raise an `InputError` for an answer that is wrong whatever the other answers are."""
-        if self.is_closed and answer not in self.choices:
+    def checked(self, answer: str) -> str:
+        """Return a typed answer as `interview` takes it. Raise an `InputError` if it is wrong in itself."""
+        if self.is_axis:
+            answer = "*".join(axis_name(word) or word.strip().lower() for word in answer.split("*"))
+        if answer in self.choices:
+            return answer
+        if self.is_closed:
             raise InputError(suggest(answer, list(self.choices)))
         if self.is_axis:
-            parse([answer.lower()], Reading(path=""))
+            parse([answer], Reading(path=""))
+        elif not self.choices and isinstance(_number_or_list(answer), str):
+            raise InputError(f"'{answer}' is not a number.")
+        return answer
 
 
 @dataclass
 class Progress:
-    """How far some answers lead."""
+    """The questions and results that the answers so far lead to."""
 
     steps: list[list[Question]] = field(default_factory=list)
     """The questions so far, in groups that can be answered together. Only the last group may lack answers."""
@@ -143,7 +155,9 @@ class _Dialogue:
             if "network.cell_base" not in str(error):
                 raise
             choices = {"0": "as in Python", "1": "as in MATLAB"}
-            self.table["cell_base"] = int(self._ask_one("cell_base", "Which number has the first station?", choices))
+            self.table["cell_base"] = int(
+                self._ask_one("cell_base", "What is the number of the first station?", choices)
+            )
             self.progress.result = try_reading(self.table, candidate.title)
 
     def _decibels_allowed(self) -> Table:
@@ -187,11 +201,11 @@ class _Dialogue:
         axes = ",".join(given.get(axis.label) or str(axis.name) for axis in facts if not axis.is_number)
         axes = axes.lower().replace(" ", "")
         if "user*user_antenna," in f"{axes},":
-            count = self._ask(Question("user_antennas", "How many antennas has each user?", is_closed=False))[0]
+            count = self._ask(Question("user_antennas", "How many antennas does each user have?", is_closed=False))[0]
             axes = axes.replace("user*user_antenna", f"user*user_antenna:{count}")
         if "station*antenna," in f"{axes},":
             detail = "One number, or a list such as 4, 2, 2."
-            question = Question("antennas", "How many antennas has each station?", detail, is_closed=False)
+            question = Question("antennas", "How many antennas does each station have?", detail, is_closed=False)
             self.table["antennas"] = _number_or_list(self._ask(question)[0])
         self.table["axes"] = axes
 
@@ -227,7 +241,7 @@ class _Dialogue:
                 choices |= {
                     v.name: "the station numbers in this variable" for v in per_user(source) if v.holds_stations
                 }
-                detail = "You can also list each user's station, such as 0, 0, 1."
+                detail = f"Type {' or '.join(choices)}, or list each user's station, such as 0, 0, 1."
                 questions.append(Question(key, "Which station serves each user?", detail, choices, is_closed=False))
             else:
                 questions.append(Question(key, *_OPEN_QUESTIONS[key], is_closed=False))
@@ -251,8 +265,8 @@ def _shape_and_type(candidate: Candidate) -> str:
 
 
 def _number_or_list(answer: str) -> Any:
-    """Read `4`, `4, 2, 2` or `[4, 2, 2]`. Other text is returned as it is, for the scenario's own check to explain."""
-    text = answer.replace("\N{MINUS SIGN}", "-").removeprefix("+")
+    """Read `4`, `40 dBm`, `4, 2, 2` or `[4, 2, 2]`. Other text is returned unchanged."""
+    text = answer.replace("\N{MINUS SIGN}", "-").removeprefix("+").lower().removesuffix("dbm")
     try:
         return json.loads(f"[{text}]" if "," in text and not text.startswith("[") else text)
     except (ValueError, RecursionError):

@@ -52,7 +52,7 @@ def answered(path, replies):
         for question in progress.steps[-1]:
             answers[question.key] = next(replies, "").replace("_in_", " in ")
             assert answers[question.key], question
-            question.check(answers[question.key])
+            question.checked(answers[question.key])
     assert not list(replies), progress.problem
     return progress
 
@@ -131,12 +131,12 @@ def in_a_terminal(*arguments, answers):
 
 def test_init_asks_about_each_axis_and_asks_again_after_a_mistake():
     network = save_campaign("h.mat")
-    axes = ["antena", "antenna", "user", "station", "slot"]
+    axes = ["antena", "Antennas", "UEs", "base station", "time"]
     Path("study").mkdir()
-    answers = [*axes, "0,0,1", 40, -94, "n", "strongest", 40, -94, "y"]
+    answers = [*axes, "0,0,1", 40, -94, "n", "strongest", "forty", "40 dBm", -94, "y"]
     said = in_a_terminal("init", "h.mat", "--out=study/h.toml", answers=answers)
     hints = "Did you mean 'antenna'", "3 stations with 8 antennas, 6 users, 20 slots, SNR", "3 entries for 6 users"
-    assert all(hint in said for hint in hints), said
+    assert all(hint in said for hint in (*hints, "'forty' is not a number")), said
     assert run_locally("study/h.toml", schemes=["zf"]).schemes["zf"].sum_se == zf(**network)
 
 

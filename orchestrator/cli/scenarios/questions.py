@@ -68,11 +68,9 @@ def _answer(question: Question, reminder: str) -> str:
     while True:
         answer = str(typer.prompt(printable(text), prompt_suffix=" " if text.endswith("?") else ": ")).strip()
         try:
-            question.check(answer)
+            return question.checked(answer)
         except InputError as error:
             _say(str(error).removeprefix("network.axes: "))
-        else:
-            return answer
 
 
 def _say(text: str) -> None:
