@@ -1,7 +1,7 @@
 """``python -m bs_agent [SCHEME...]``: forks a station process for each request on stdin, a Unix socket.
 
-The libraries and the compiled solver are then loaded once and shared in memory. This process never sees a login: a
-request is two file descriptors, from which the new station reads its own and to which it logs.
+The libraries and the compiled solver are thus loaded once and shared in memory. This process never sees a broker
+login. A request is two file descriptors: the new station reads its login from the first, and logs to the second.
 """
 
 import gc

@@ -1,4 +1,4 @@
-"""Checks the arrays that a Python caller gives, and whitens them."""
+"""Checks the arrays of a Python call to a scheme, and whitens them: scales them to unit power and unit noise."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,11 @@ from schemas.inputs import DECLARED
 
 
 class Arguments:
-    """One problem, or a batch of them. In a batch, whatever lacks the leading axis serves every item."""
+    """The arguments of one precoding problem, or of a batch of problems.
+
+    K is the number of own users, U the number of victims (other cells' users), and N the number of antennas. In a
+    batch, an argument without the leading batch axis applies to every item.
+    """
 
     def __init__(self, own: ArrayLike, others: ArrayLike | None, power: float, noise: ArrayLike) -> None:
         rows = _numbers("own", own, np.complex128)
@@ -26,7 +30,7 @@ class Arguments:
         if others is not None and not (isinstance(others, list | tuple) and not others):
             rows = np.concatenate((rows, self.checked("others", others, np.complex128, ("U", self.antennas))), axis=1)
         self.rows = rows.shape[1]
-        """K + U."""
+        """The number of channel rows, K + U."""
         levels = self.checked("noise", noise, np.float64, (rows.shape[1],) if np.ndim(noise) else ())
         powers = self.checked("power", power, np.float64, ())
         if (powers <= 0).any() or (levels <= 0).any():
@@ -42,7 +46,7 @@ class Arguments:
         weights: ArrayLike | None,
         start: ArrayLike | None = None,
     ) -> Iterator[Batch]:
-        """Yield the items in order. Neighbours with the same covariances share a batch."""
+        """Yield the problems in order. Consecutive problems with the same error covariances form one batch."""
         k, n, everyone = self.users, self.antennas, self._rows.shape[1]
         w = self.checked("weights", np.ones(k) if weights is None else weights, np.float64, (k,))
         if k and (w.min() < 0 or w.max(axis=1).min() == 0):

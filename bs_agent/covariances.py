@@ -1,4 +1,4 @@
-"""The error covariances that a station holds for a drop: its own, and what its peers have shared."""
+"""The covariances of the channel estimation errors that a station holds in a drop: its own and its peers'."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from schemas.messages import Covariance, Setup
 
 
 class Covariances(dict[str, Complex]):
-    """Whitened (K + U, N, N) matrices, by login."""
+    """The whitened (K + U, N, N) error covariances of each station, by login, for K own users and U victims."""
 
     def __init__(self, setup: Setup, scale: Real) -> None:
         self._setup, self._scale, self._own = setup, scale[:, None, None], setup.cluster[setup.position].login
@@ -19,11 +19,11 @@ class Covariances(dict[str, Complex]):
             self[self._own] = errors * self._scale
 
     def add(self, chunk: Covariance) -> None:
-        """Collect the chunks of its own or a peer's covariances, which come in order."""
+        """Add one chunk of the station's own or of a peer's covariances. The chunks must come in order."""
         login = chunk.origin or self._own
         antennas = next((member.antennas for member in self._setup.cluster if member.login == login), None)
         if antennas is None or chunk.matrices.shape[1:] != (antennas, antennas):
-            raise MalformedError("the covariances are of no station of this cluster")
+            raise MalformedError("the covariances do not fit any station of this cluster")
         if chunk.first == 0:
             self._arriving[login] = np.empty((len(self._scale), antennas, antennas), np.complex128), 0
         matrices, filled = self._arriving.pop(login, (chunk.matrices[:0], -1))
@@ -35,5 +35,5 @@ class Covariances(dict[str, Complex]):
             self._arriving[login] = matrices, end
             return
         if not chunk.origin:
-            matrices *= self._scale  # in place, as they can be tens of megabytes
+            matrices *= self._scale  # in place, because the matrices can be tens of megabytes
         self[login] = matrices

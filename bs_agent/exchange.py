@@ -1,4 +1,7 @@
-"""A station's end of the backhaul, for one drop: shares out, relays in."""
+"""A station's end of the backhaul in one drop.
+
+For each slot the station sends a `Share`. The orchestrator replies with a `Relay`: the peers' shares that arrived.
+"""
 
 import asyncio
 import contextlib
@@ -13,30 +16,31 @@ _ASK_AGAIN_S = 1.0
 
 
 class Exchange:
-    """Shares all the slots that wait at once, so that their relays come together and are solved as one batch."""
+    """Sends the shares of all waiting slots together, so that their relays can be solved as one batch."""
 
     def __init__(self, link: Link, station: Station) -> None:
         self._link, self._station = link, station
         self._relays: dict[int, Relay | None] = {}
-        """The slots that have been shared."""
-        self._news = asyncio.Event()
+        """The relay of each slot whose share has been sent, or None until that relay arrives."""
+        self._changed = asyncio.Event()
         self._closed = False
 
     def take(self, relay: Relay) -> None:
         if relay.drop_key == self._station.setup.drop_key and relay.slot in self._relays:
             self._relays[relay.slot] = relay
-            self._news.set()
+            self._changed.set()
 
     def close(self) -> None:
-        """The run has moved on to another drop."""
+        """Stop waiting for relays, because the run has moved on to another drop."""
         self._closed = True
-        self._news.set()
+        self._changed.set()
 
     async def relays(self, slots: Sequence[Csit]) -> list[Relay]:
-        """Return the relays of the first few of these slots: all, unless some take over a second."""
+        """Send the shares of `slots`, and return the relays of the first slots that are answered within a second."""
         self._relays = {csit.slot: self._relays[csit.slot] for csit in slots if csit.slot in self._relays}
         if slots[0].slot in self._relays and not self._arrived(slots):
-            # It may have been lost. The others are not repeated yet, since a busy peer is the likelier cause.
+            # The first slot's share or relay may be lost, so send that share again. The other shares are not repeated
+            # yet, because a busy peer is the more likely cause.
             slots = slots[:1]
             del self._relays[slots[0].slot]
         for csit in slots:
@@ -46,8 +50,8 @@ class Exchange:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_ASK_AGAIN_S):
                 while len(self._arrived(slots)) < len(slots) and not self._closed:
-                    self._news.clear()
-                    await self._news.wait()
+                    self._changed.clear()
+                    await self._changed.wait()
         relays = [] if self._closed else self._arrived(slots)
         for relay in relays:
             del self._relays[relay.slot]

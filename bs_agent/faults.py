@@ -1,4 +1,4 @@
-"""Acts out the faults that a slot's message asks for. A healthy station passes straight through."""
+"""Carries out the injected faults that a slot's CSIT message lists. With no fault, nothing is changed."""
 
 import asyncio
 import contextlib
@@ -14,6 +14,8 @@ _EVERYONES_CSIT = topics.to("+", Csit.kind)
 
 
 class FaultActor:
+    """Applies one station's injected faults, before each solve and when the precoder is sent."""
+
     def __init__(self, link: Link) -> None:
         self._link = link
         self._topic = topics.sent_by(link.name, Precoder.kind)
@@ -23,7 +25,7 @@ class FaultActor:
         self._moved_on = asyncio.Event()
 
     def notice(self, message: Setup | Csit) -> None:
-        """A slow solve is abandoned once the run has moved on, so that its lag does not spill into the next slot."""
+        """Note a new slot or drop. This ends the wait of a `slow` fault, so that the next slot is not delayed too."""
         key = message.slot_key if isinstance(message, Csit) else None
         if key != self._newest:
             self._newest = key

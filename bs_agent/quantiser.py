@@ -1,4 +1,4 @@
-"""Fits CSIT into a backhaul's capacity: a uniform scalar quantiser, with a 16-bit range for each row."""
+"""Quantises CSIT to fit the backhaul's capacity: a uniform scalar quantiser, with a 16-bit range for each row."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _RANGE = np.dtype("<f2")
 
 
 def bits_that_fit(shape: tuple[int, ...], capacity_bits: int | None) -> int:
-    """Return the bits for each real number: `EXACT`, or from 32 down to 0 if even signs do not fit."""
+    """Return the bits for each real number of a (rows, antennas) complex matrix: `EXACT`, 1 to 32, or 0 if none fit."""
     reals = 2 * shape[0] * shape[1]
     if capacity_bits is None or capacity_bits >= EXACT * reals:
         return EXACT
@@ -19,10 +19,11 @@ def bits_that_fit(shape: tuple[int, ...], capacity_bits: int | None) -> int:
 
 
 def encode(rows: Complex, bits: int) -> bytes:
+    """Return (rows, antennas) channels as bytes, with `bits` bits for each real and each imaginary part."""
     if bits in (0, EXACT):
         return rows.tobytes() if bits else b""
     reals = rows.view(np.float64)
-    # For Gaussian entries the error is least when the range is about this many deviations.
+    # For Gaussian entries the error is least when the range is about this many standard deviations.
     loaded = np.sqrt((reals**2).mean(axis=1)) * (1.27 + 0.34 * bits)
     log_range = np.log2(np.minimum(loaded, np.abs(reals).max(axis=1)) + 1e-150).astype(_RANGE)
     log_range = np.nextafter(log_range, _RANGE.type(np.inf))
@@ -33,6 +34,7 @@ def encode(rows: Complex, bits: int) -> bytes:
 
 
 def decode(data: bytes, bits: int, shape: tuple[int, int]) -> Complex:
+    """Return the (rows, antennas) channels that `encode` turned into `data`."""
     reals, head = 2 * shape[0] * shape[1], 0 if bits == EXACT else _RANGE.itemsize * shape[0]
     if not (bits == EXACT or 0 < bits <= _FINEST) or len(data) != head + -(-reals * bits // 8):
         raise MalformedError(f"{len(data)} bytes are not {shape} rows at {bits} bits")

@@ -1,4 +1,4 @@
-"""What a cooperating station puts on the backhaul, and what it makes of what arrives."""
+"""Builds a cooperating station's backhaul message (a `Share`), and decodes the messages of its peers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -38,9 +38,9 @@ def contents(scheme: Scheme, problem: Problem, capacity_bits: int | None, weight
 
 
 def opened(setup: Setup, member: Member, share: Share | None, slot: int, active: Integers | None) -> Arrival | None:
-    """Unpack a member's share, without its covariances. A member that sends invalid data counts as never heard from.
+    """Decode a peer's share, without its error covariances. Return None if the share is missing or invalid.
 
-    Under file traffic, `active` are the member's rows that take part in this slot.
+    With file traffic, `active` lists the peer's channel rows whose users are active in this slot.
     """
     if not share or not member.users:
         return None
@@ -64,7 +64,10 @@ def opened(setup: Setup, member: Member, share: Share | None, slot: int, active:
 def _for_active_rows(
     rows: Complex, weights: Real | None, sent: Sequence[int], active: Integers, users: int
 ) -> tuple[Complex, Real]:
-    """Fit a share that may be old to the users that are active now. A new user has a zero channel and the weight 1."""
+    """Return an older share's rows and weights for the users that are active now.
+
+    A user that was not active then gets a zero channel and the weight 1.
+    """
     _, now, then = np.intersect1d(active, np.array(sent, np.int64), return_indices=True)
     fitted, fitted_weights = np.zeros((len(rows), len(active), rows.shape[2]), np.complex128), np.ones(users)
     fitted[:, now] = rows[:, then]

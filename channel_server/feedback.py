@@ -1,6 +1,7 @@
-"""What the users carry from one slot to the next. Each part has a type, and one module that owns it.
+"""The feedback that links one slot to the next: users' measurements, link adaptation and traffic queues.
 
-To add a part, write its type in the module that computes it, and add one field to `Feedback`.
+Each part has its own type. To add a part, write its type in the module that computes the part, and add one field to
+`Feedback`.
 """
 
 from functools import cache
@@ -17,7 +18,7 @@ from schemas.envelope import Fields
 
 
 class Feedback(Fields):
-    """The parts that a scenario and a scheme use. The other parts are None.
+    """The feedback of one slot. A part that the scenario and the scheme do not use is None.
 
     In a message and in the store, the fields of all parts form one flat map, so no two parts may share a field name.
     """

@@ -1,4 +1,4 @@
-"""What the emulator asks of a channel model."""
+"""The interface of a channel model: `NetworkModel` holds its scenario keys, and `Links` its channels."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -24,8 +24,9 @@ class Sampling:
     slots: int | None = None
     """The number of slots in a drop, or None if the scenario leaves it to the model."""
     slot_ms: float = 1.0
+    """The time from one slot to the next."""
     speed_kmh: float | None = None
-    """The users' speed. With None, slots are independent."""
+    """The users' speed. With None, the fading of different slots is independent."""
     carrier: Carrier = field(default_factory=Carrier)
     csit_delay_slots: int = 0
     backhaul_delay_slots: int = 0
@@ -39,29 +40,31 @@ class Sampling:
         return (self.pilot_history - 1) * self.pilot_period
 
     def with_band_width(self) -> Self:
-        """Return these values with the default width of a band written out."""
+        """Return these values, with the default width of a subband if none is set."""
         return replace(self, carrier=self.carrier.with_width())
 
 
 class Links(Protocol):
-    """Every channel of one drop.
+    """The channels from every station to every user, in one drop. N is a station's number of antennas.
 
-    A user's antennas are turned to its sounding directions, strongest first, so that its streams are its
-    first rows. `gains`, `covariance` and `correlation` are those of the streams, and serve all bands.
+    A multi-antenna user's channel is rotated to the user's sounding directions, strongest first, so the user's first
+    rows are the channels of its streams (layers). `gains`, `covariance` and `correlation` describe the streams, and are
+    the same in all subbands.
     """
 
     @property
     def gains(self) -> Real:
-        """(stations, streams): tr(R) / N."""
+        """(stations, streams): the mean linear power gain of each link from one antenna, tr(R) / N."""
 
     def covariance(self, station: int, users: Integers) -> Complex:
-        """Return (len(users), N, N): R = E[h h^H]."""
+        """Return (len(users), N, N): the spatial covariances R = E[h h^H] from a station to the streams `users`."""
 
     def rows(self, slot: int, users: Integers | None = None) -> list[Complex]:
         """Return each station's (bands * users * user antennas, N) rows h^H in a slot.
 
-        `users` is a sorted array of users, not of streams. Their rows equal the same rows of the full result, bit for
-        bit, and no result depends on earlier calls. A slot may be negative, except in a file of sampled channels.
+        `users` is a sorted array of users, not of streams. The rows of those users must equal the same rows of the
+        full result bit for bit, and no result may depend on earlier calls. `slot` is negative for the pilots that
+        precede slot 0, unless the model's `slots_are_correlated` is true.
         """
 
     def correlation(self, lag: int) -> Complex | float:
@@ -77,14 +80,14 @@ def mean_correlation(correlations: Complex, gains: Real) -> complex:
 
 
 class NetworkModel(Section):
-    """A `[network]` table: its keys, and the drops that they describe."""
+    """A channel model. Its fields are the keys of the `[network]` table, and its methods draw the drops."""
 
     has_geometry: ClassVar[bool] = False
-    """Whether it places its users. It then has noisy CSIT and a pre-log by default."""
+    """Whether the model gives users positions. If so, CSIT is estimated and pilots cost a pre-log by default."""
 
     @abstractmethod
     def layout(self, sampling: Sampling, drop: int) -> Layout:
-        """Return a drop's layout alone, which is cheap."""
+        """Return a drop's layout without drawing its channels. This must be quick."""
 
     @abstractmethod
     def links(self, sampling: Sampling, drop: int) -> tuple[Layout, Links]:
@@ -95,27 +98,27 @@ class NetworkModel(Section):
         return self, sampling
 
     def outline(self, sampling: Sampling) -> Layout:
-        """Return a typical drop's layout, for the checks that come before anything is `drawn`."""
+        """Return a typical drop's layout, for the size checks that run before `drawn` is called."""
         return self.layout(sampling, 0)
 
     def held_bytes(self, layout: Layout) -> int:
-        """Return about how much memory a drop's links take, beside their covariances."""
+        """Return the approximate memory of a drop's `Links` in bytes, without the covariances."""
         return 0
 
     def drawn(self, sampling: Sampling) -> Self:
-        """Make those of its `files` that another program draws. Return the network that names them."""
+        """Create any of the model's `files` that another program draws. Return the network with their paths."""
         return self
 
     def warnings(self, sampling: Sampling) -> Iterator[str]:
-        """Yield a warning for whatever is legal, but more likely a slip."""
+        """Yield a warning for each setting that is valid, but is probably a mistake."""
         yield from ()
 
     def files(self) -> list[Path]:
-        """Return the files that its channels come from."""
+        """Return the files that the channels are read from."""
         return []
 
     def moved(self, places: Mapping[str, str]) -> Self:
-        """Return this network with some of its `files` at other paths."""
+        """Return this network with new paths for some of its `files`. `places` maps old paths to new paths."""
         return self
 
     def kept_files(self) -> list[Path]:
@@ -123,17 +126,17 @@ class NetworkModel(Section):
         return []
 
     def found_in(self, folder: Path) -> Self:
-        """Return this network, with any `kept_files` that a run's folder holds in place of drawing them again."""
+        """Return this network, set to use the `kept_files` in a run's folder and not to draw them again."""
         return self
 
     @property
     def drops_are_placements(self) -> bool:
-        """Whether drops differ in more than their fading, so that one drop does not stand for all."""
+        """Whether drops differ in their path gains or cells, so that one drop does not represent all."""
         return self.has_geometry
 
     @property
     def slots_are_correlated(self) -> bool:
-        """Whether a slot's channels may resemble the last one's, even with no `speed_kmh`."""
+        """Whether the channels are a recorded sequence that starts at slot 0, and may be correlated in time."""
         return False
 
     @property
@@ -143,5 +146,5 @@ class NetworkModel(Section):
 
     @property
     def pilot_power_dbm(self) -> float:
-        """The default of `pilots.power_dbm`."""
+        """The default of `pilots.power_dbm`: the transmit power of a user's uplink pilot (SRS)."""
         return 23.0

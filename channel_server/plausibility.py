@@ -1,4 +1,4 @@
-"""Warnings about networks that are legal, but more likely come from wrong units or wrong numbering."""
+"""Warnings about networks that are valid, but probably come from wrong units or wrong numbering."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ _PLAUSIBLE_SNR_DB = (-40, 90)
 
 
 def serving_snr_db(layout: Layout, gains: Real) -> Real:
-    """Return (streams,): the mean SNR from one antenna at the serving station's full power, or -inf with no channel."""
+    """Return (streams,): the mean SNR in dB from one antenna at the serving station's full power, or -inf."""
     snr_db: Real = _snr_db(layout, gains)[layout.cell, np.arange(len(layout.cell))]
     return snr_db
 

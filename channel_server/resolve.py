@@ -13,9 +13,9 @@ SizeCheck = Callable[[Scenario, Layout], None]
 
 
 def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
-    """Return the scenario that is run and stored. Resolving it again changes nothing.
+    """Return the scenario that is run and stored. Resolving the result again changes nothing.
 
-    `limit` can refuse a drop for being too large, before the next is looked at.
+    `limit` is called with each drop's layout, and raises an error if that drop is too large.
     """
     network, sampling = scenario.network.resolved(scenario.sampling)
     written = {"network": network, "carrier": sampling.carrier, "slots": sampling.slots}
@@ -23,7 +23,9 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     csit = scenario.csit or ("mmse" if scenario.network.has_geometry else "perfect")
     scenario = scenario.model_copy(update={"slots": scenario.slots_a_drop, "csit": csit})
     if scenario.warmup_slots >= scenario.slots_a_drop:
-        raise InputError(f"warmup_slots: {scenario.warmup_slots} leaves nothing of a drop of {scenario.slots} slots")
+        raise InputError(
+            f"warmup_slots: {scenario.warmup_slots} leaves no slot to measure in a drop of {scenario.slots} slots"
+        )
     _check_needs(scenario)
 
     def largest_cluster(layout: Layout) -> int:
@@ -35,7 +37,7 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
     outline = scenario.network.outline(scenario.sampling)
     scenario = scenario.model_copy(update={"carrier": _carrier(scenario.carrier, outline)})
     if scenario.weights is not None and len(scenario.weights) != outline.users:
-        raise InputError(f"weights: it lists {len(scenario.weights)} values for {outline.users} users")
+        raise InputError(f"weights: the list has {len(scenario.weights)} values for {outline.users} users")
     pilots = _pilots(scenario, largest_cluster(outline), outline.streams)
     scenario = scenario.model_copy(update={"network": scenario.network.drawn(scenario.sampling)})
     if scenario.network.cells_vary:
@@ -45,12 +47,12 @@ def resolve(scenario: Scenario, limit: SizeCheck | None = None) -> Scenario:
 
 
 def pre_log(pilots: Pilots) -> float:
-    """Return the share of a block that carries data, for resolved pilots."""
+    """Return the pre-log factor: the share of a coherence block that carries data. `pilots` must be resolved."""
     return 1.0 if pilots.tau_c is None else 1 - pilots.overhead_symbols / pilots.tau_c
 
 
 def _check_needs(scenario: Scenario) -> None:
-    """Refuse a key that needs moving channels or a bandwidth, where the scenario has none."""
+    """Refuse a key that needs time-correlated channels or a bandwidth, if the scenario has none."""
     channels_move = scenario.speed_kmh is not None or scenario.network.slots_are_correlated
     for key, is_set in (
         ("csit_delay_slots", scenario.csit_delay_slots),
@@ -58,7 +60,7 @@ def _check_needs(scenario: Scenario) -> None:
         ("pilots.history", scenario.pilots.history > 1),
     ):
         if is_set and not channels_move:
-            raise InputError(f"{key}: slots are independent, so an old pilot says nothing. Set speed_kmh.")
+            raise InputError(f"{key}: slots are independent, so old pilots do not predict the channel. Set speed_kmh.")
     for key, value in (("traffic.files_per_s", scenario.has_traffic), ("reports.symbols", scenario.reports.symbols)):
         if value and scenario.bandwidth_mhz is None:
             raise InputError(f"{key} needs the carrier's bandwidth. Set carrier.band_mhz.")
@@ -66,7 +68,7 @@ def _check_needs(scenario: Scenario) -> None:
 
 def _carrier(carrier: Carrier, layout: Layout) -> Carrier:
     if carrier.bands not in (None, layout.bands):
-        raise InputError(f"carrier.bands is {carrier.bands}, but the channels have {layout.bands}: remove it")
+        raise InputError(f"carrier.bands is {carrier.bands}, but the channels have {layout.bands}: remove that key")
     return carrier.model_copy(update={"bands": layout.bands}) if layout.bands > 1 else carrier
 
 

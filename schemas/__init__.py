@@ -1,1 +1,1 @@
-"""The contract between the programs: scenarios, messages, topics and the array codec."""
+"""The definitions that all processes share: messages, topics, array encoding, limits and errors."""

@@ -19,7 +19,18 @@ _ALLOCATION_FAILURES = ("failed to map segment", "can't start new thread", "can'
 
 
 class InputError(ValueError):
-    """The user's input is wrong. The message names the cause and the fix. Commands exit with status 2."""
+    """The input is wrong: a scenario, a file, a scheme or an argument. The message names the cause and the fix.
+
+    Commands exit with status 2.
+
+    Example:
+        >>> import silnr
+        >>> try:
+        ...     silnr.run("two-cell", overrides={"slots": 0})
+        ... except silnr.InputError as error:
+        ...     print("slots" in str(error))
+        True
+    """
 
     def __init__(self, message: str, command_line: str | None = None) -> None:
         """`command_line` is the same message for the `silnr` command, where the fix is an option."""
@@ -28,7 +39,16 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run started and could not finish. Commands exit with status 1."""
+    """A run started and could not finish, for example because a scheme failed. Commands exit with status 1.
+
+    Example:
+        >>> import silnr
+        >>> try:
+        ...     silnr.run("two-cell", schemes=[lambda csit: 1 / 0], engine="local")
+        ... except silnr.RunError as error:
+        ...     print("ZeroDivisionError" in str(error))
+        True
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 from schemas.section import ANY_CASE, NUMBER, Count, Index, Probability, Section
 
 OutageKind = Literal["kill", "freeze", "cut"]
-"""The station is out for a span of slots."""
+"""The station is out of service for some slots."""
 StationFaultKind = Literal[
     "slow", "drop", "delay", "duplicate", "reorder", "corrupt",
     "nan", "wrong-shape", "over-power", "eavesdrop", "use-backhaul",
@@ -22,24 +22,24 @@ SERVICE_FAULTS: tuple[ServiceKind, ...] = get_args(ServiceKind)
 
 
 class Fault(Section):
-    """Something that goes wrong, from a given slot on."""
+    """A fault to inject, from a given slot on."""
 
     model_config = ConfigDict(defer_build=False)  # FastAPI needs it built, as the body of a request
 
     kind: Annotated[FaultKind, ANY_CASE]
-    """What goes wrong."""
+    """The kind of fault."""
     station: Annotated[str, ANY_CASE] | None = None
-    """The station: `bs-3`, or just 3. Unset, one drawn from the seed."""
+    """The affected station: its login such as `bs-3`, its number, or its name. If unset, it is drawn from the seed."""
     slot: Index = 0
-    """The first slot, counted from 0 across the drops of a scheme."""
+    """The first slot of the fault, counted from 0 across all drops of a scheme."""
     slots: Count | None = None
-    """How long it lasts. Unset, one slot; a `kill` lasts until a `restart`."""
+    """The duration of the fault, in slots. If unset, 1 slot, but a `kill` lasts until a `restart`."""
     scheme: str | None = None
-    """The one scheme that it strikes. Unset, every scheme."""
+    """The name of the one scheme that is affected. If unset, every scheme is affected."""
     seconds: Annotated[float, Field(gt=0, le=60), NUMBER] | None = None
-    """The lag of `slow` and `delay`. Unset, one and a half deadlines."""
+    """The extra time that a `slow` or `delay` fault adds, in seconds. If unset, 1.5 times `deadline.seconds`."""
     probability: Probability = 1.0
-    """The chance, drawn from the seed, that a message fault strikes in each of its slots."""
+    """The probability that the fault occurs in each of its slots. Not for `kill`, `freeze`, `cut` and the restarts."""
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:

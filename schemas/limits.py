@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before anything is allocated."""
+"""Limits on sizes. Larger input is refused before any memory is allocated."""
 
 ANTENNAS = 1024
 STATIONS = 512
@@ -8,20 +8,20 @@ SLOTS = 100_000_000
 """Drops times slots, for one scheme."""
 FAULTS = 10_000
 DECIBELS = 300
-"""Any power or ratio, so that its linear value and its square stay finite."""
+"""The magnitude of any power in dBm or ratio in dB, so that the linear value and its square stay finite."""
 
 TEXT_FILE_BYTES = 4 * 2**20
 NESTING = 16
 CHANNEL_FILE_BYTES = 256 * 2**30
 IN_MEMORY_BYTES = 4 * 2**30
-"""One variable of a MATLAB v5 file, or one slot of any file: neither can be read in parts."""
+"""One variable of a MATLAB v5 file, or one slot of any file, because neither can be read in parts."""
 COVARIANCE_BYTES = 16 * 2**30
-"""The correlation matrices of one drop."""
+"""The spatial covariance matrices of one drop."""
 
 KEPT_BYTES = 64 * 2**20
 """The code and data of custom schemes that a run copies into its folder."""
 STATE_BYTES = 2**20
-"""What one station may remember."""
+"""The state that a stateful scheme keeps at one station."""
 MESSAGE_BYTES = 32 * 2**20
 PRECODER_ENTRIES = 1_500_000
 """Antennas times users, summed over the stations: a slot's precoders travel in one message."""

@@ -1,4 +1,4 @@
-"""How a scheme is written, and what the rest of a run must know about it."""
+"""The text that names a scheme, such as `silnr(tolerance=1e-3)`, and the traits of a scheme that a run stores."""
 
 import ast
 import re
@@ -12,15 +12,22 @@ from schemas.errors import InputError
 from schemas.section import NUMBER, Count, Section
 
 Scope = Literal["local", "over the air", "cooperative", "network-wide"]
-"""What a station gets: its own estimates; also users' reports; also its cluster's shares; or everyone's."""
+"""The information that a station gets.
+
+`local`: its own channel estimates. `over the air`: also users' reports. `cooperative`: also backhaul messages from its
+cluster. `network-wide`: also backhaul messages from every station.
+"""
 
 Victims = Literal["none", "cluster", "pilots", "heard"]
-"""Whom a station protects: nobody; the other users of its cluster; those and the contamination on each pilot; or those
-and the users of other clusters whose pilots it hears."""
+"""The other cells' users to which a station limits its interference leakage.
+
+`none`: no users. `cluster`: the other users of its pilot cluster. `pilots`: the cluster's users, and the contamination
+on each pilot. `heard`: the cluster's users, and other clusters' users whose pilots the station hears.
+"""
 HEARING_DB = -10.0
 
 FUNCTION_SUFFIX = ".function"
-"""Marks the file into which a function with no file of its own has been frozen."""
+"""The suffix of a file that holds a pickled function, such as one from a notebook."""
 _FORMS = (
     r"(?P<path>.*?\.py):(?P<name>[^(/]*?)",
     rf"(?P<path>.*?(\.m|\{FUNCTION_SUFFIX}))(?P<name>)",
@@ -32,29 +39,35 @@ class Reporting(Section):
     """How users average and broadcast what they measure."""
 
     window: Count = 5
+    """The time constant of a user's running means, in slots."""
     step_db: Annotated[float, Field(ge=0, le=20), NUMBER] = 1.0
+    """The quantisation step of a reported value, in dB. With 0, the value is exact."""
     period: Count = 1
+    """The number of slots from one report of a user to the next."""
     per_band: bool = False
+    """Whether a user reports each subband, and not one wideband value."""
     custom: bool = False
     """Whether the scheme's own function makes the reports. Only `period` then applies."""
 
 
 class Traits(Section):
-    """The part of a scheme's record that a run stores, and that needs none of its code."""
+    """The properties of a scheme that a run stores, so that the run can be read without the scheme's code."""
 
     scope: Scope = "local"
     built_in: bool = False
     stateful: bool = False
+    """Whether the scheme keeps a state from slot to slot."""
     shares_csit: bool = False
-    """Whether what crosses the backhaul is the CSIT itself, with its covariances."""
+    """Whether the scheme sends its CSIT and error covariances over the backhaul, and not custom arrays."""
     victims: Victims = "cluster"
     hearing_db: float | None = None
-    """The pilot SNR above which a station hears a user, for reports and for `victims="heard"`."""
+    """The pilot SNR in dB above which a station hears a user, for reports and for `victims="heard"`."""
     reporting: Reporting | None = None
+    """The settings of the users' reports, or None if users send no reports."""
     start: str | None = None
-    """Its own `solver.start`, if it has been given one."""
+    """The scheme's own value of `solver.start`, if it has one."""
     tuned: bool = False
-    """Whether it takes the `solver.leakage_cap` that a run tunes."""
+    """Whether the scheme uses a `solver.leakage_cap` that the run tunes."""
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +85,7 @@ class Reference(NamedTuple):
     """A scheme as written: ``silnr``, ``dir/mine.py:rzf(alpha=0.1)`` or ``dir/mine.m``."""
 
     path: str
-    """Its file, or nothing."""
+    """The scheme's file. Empty for a built-in or installed scheme."""
     name: str
     """The function in that file, or a built-in or installed name."""
     parameters: dict[str, Any]
@@ -82,12 +95,12 @@ class Reference(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Its name without folder or parameters."""
+        """The scheme's name, without folder or parameters."""
         return ":".join(filter(None, (PurePath(self.path).name.removesuffix(FUNCTION_SUFFIX), self.name)))
 
     @property
     def label(self) -> str:
-        """Its name in results and messages."""
+        """The scheme's name in results and messages, with its parameters."""
         return self._with_parameters(self.title)
 
     def _with_parameters(self, head: str) -> str:
@@ -121,24 +134,24 @@ def split(schemes: str) -> list[str]:
 
 
 def _parameters(scheme: str, call: str) -> dict[str, Any]:
-    complaint = f"cannot read the parameters of {scheme[:200]}"
+    message = f"cannot read the parameters of {scheme[:200]}"
     try:
         tree = ast.parse(f"f{call}", mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
     if not isinstance(tree, ast.Call) or not isinstance(tree.func, ast.Name) or tree.args:
-        raise InputError(f"{complaint}: write each as key=value")
+        raise InputError(f"{message}: write each as key=value")
     parameters: dict[str, Any] = {}
     for keyword in tree.keywords:
         if keyword.arg is None or keyword.arg in parameters:
-            raise InputError(f"{complaint}: write each once, as key=value")
+            raise InputError(f"{message}: write each once, as key=value")
         try:
-            # A shell eats quotes, so a bare word is text.
+            # A shell removes quotes, so a bare word is taken as text.
             bare = isinstance(keyword.value, ast.Name)
             value = _word(ast.unparse(keyword.value)) if bare else ast.literal_eval(keyword.value)
             parameters[keyword.arg] = literal(value)
         except (ValueError, TypeError, SyntaxError, RecursionError):
-            raise InputError(f"{complaint}: {keyword.arg} is not a number, text or a list of them") from None
+            raise InputError(f"{message}: {keyword.arg} is not a number, text or a list of them") from None
     return parameters
 
 

@@ -11,18 +11,19 @@ class Solver(Section):
     """How the iterative schemes start and stop."""
 
     start: Annotated[Literal["mc-mmse", "zf", "warm"], ANY_CASE] = "mc-mmse"
-    """The starting precoder of `silnr` and `gpi`. `zf` is the paper's choice; `warm` is the station's last precoder."""
+    """The initial precoder of `silnr` and `gpi`. `zf` is the paper's choice, and `warm` is the station's last precoder.
+    """
     tolerance: NonNegative = 1e-5
     """Stop when the objective's relative gain is below this for two iterations in a row."""
     epsilon: Positive | None = None
-    """Use the paper's rule instead: stop when an iteration changes the precoder by a norm of less than this."""
+    """If set, the paper's rule replaces `tolerance`: stop when the norm of the precoder's change is below this."""
     max_iterations: Count = 1000
     """Stop after this many iterations, converged or not."""
     accelerate: bool = True
-    """Lengthen the steps and add momentum. Set it to false for the paper's plain iteration."""
+    """Whether to use longer steps and momentum. Set it to false for the paper's plain iteration."""
     leakage_cap: Positive | None = None
-    """For `wmmse-leakage`: the mean leakage allowed per victim, relative to the noise level. If unset, it is tuned."""
+    """For `wmmse-leakage`: the mean leakage allowed per victim, over the noise level. Linear. If unset, it is tuned."""
     check_optimality: bool = False
-    """Test each `silnr` and `gpi` solution for first- and second-order optimality."""
+    """Whether to test each `silnr` and `gpi` solution for first- and second-order optimality."""
     step: Annotated[Step, ANY_CASE] | None = None
     """The solver's implementation: `compiled` or `numpy`. If unset, a run uses `compiled` where it is available."""

@@ -15,7 +15,7 @@ _MARKS = (
 
 class Decoded(NamedTuple):
     text: str
-    """With plain newlines and spaces."""
+    """The text, with every line end as a newline and every no-break space as a space."""
     foreign_line: int | None
     """The first line that is not UTF-8, if the file was therefore read as Windows-1252."""
 
@@ -29,7 +29,7 @@ def decode(data: bytes) -> Decoded:
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or 0 in data:
             raise InputError(f"not a text file, or damaged {encoding.upper()}") from None
-        # Code pages agree on keys and numbers, so the guess can only misspell a name.
+        # Code pages agree on keys and numbers, so a wrong code page can only misspell a name.
         text, foreign_line = data.decode("cp1252", errors="replace"), data.count(b"\n", 0, error.start) + 1
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:

@@ -1,7 +1,7 @@
 """Topics are ``silnr/to/<login>/<kind>`` and ``silnr/from/<login>/<kind>``.
 
 A station may read only what is addressed to it and write only under its own name. The broker
-enforces that, so the sender of a message is its topic.
+enforces that rule, so a message's topic identifies its sender.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ ROOT = "silnr"
 CHANNEL = "channel"
 ORCHESTRATOR = "orchestrator"
 PROBE = "probe"
-"""A login with a station's rights and no station, for testing a broker that stations already use."""
+"""A login with a station's rights that no station uses. It tests the access rules of a broker that is in use."""
 SERVICES = (CHANNEL, ORCHESTRATOR)
 
 
@@ -39,6 +39,6 @@ def sent_by(login: str, kind: str = "#") -> str:
 
 
 def parse(topic: str) -> Topic:
-    """Split a topic. Parts that it lacks come back empty."""
+    """Split a topic into its parts. A missing part is returned as empty text."""
     parts = [*topic.split("/", 3), "", "", ""]
     return Topic(parts[1], parts[2], parts[3])

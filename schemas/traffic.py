@@ -1,4 +1,4 @@
-"""Counts messages and bytes for a run's ledger."""
+"""Counts the messages and bytes between processes, for a run's message ledger. This is not the users' traffic."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class Traffic(NamedTuple):
 
 
 class Tally:
-    """Traffic that has yet to be written down."""
+    """Message counts that have not been stored yet."""
 
     def __init__(self) -> None:
         self._totals: dict[tuple[str, str, str, str], list[int]] = {}

@@ -1,4 +1,4 @@
-"""Makes a scheme's record from a user's function. The function's signature and marks say what it is given."""
+"""Makes a `Scheme` from a custom function. The function's signature and decorators decide which inputs it gets."""
 
 import contextlib
 import copy
@@ -25,7 +25,7 @@ from schemas.schemes import HEARING_DB, Reporting, Traits, Victims
 
 Context = contextlib.AbstractContextManager[None]
 
-_NEEDS_A_MARK = {
+_DECORATOR_FOR = {
     "peers": "@silnr.cooperative",
     "reports": "@silnr.over_the_air(report=...)",
     "prices": "@silnr.over_the_air, and read csit.prices",
@@ -34,7 +34,7 @@ _NEEDS_A_MARK = {
 
 
 class _Call:
-    """A user's function, with the arguments that it names after its first."""
+    """Calls a custom function with the parameters and inputs that its signature names after the first argument."""
 
     def __init__(self, function: Callable[..., Any], context: Context) -> None:
         self._function, self._context = function, context
@@ -47,7 +47,7 @@ class _Call:
         self.takes_any = any(a.kind is a.VAR_KEYWORD for a in arguments)
 
     def takes_state(self, given: Mapping[str, Any]) -> bool:
-        """`state` is an ordinary parameter only if it has been given a value, or if its default cannot be a state."""
+        """Whether the argument `state` is the scheme's state. If not, it is missing or an ordinary parameter."""
         default = self.defaults.get("state", 0)
         return default is REQUIRED or ("state" not in given and (default is None or isinstance(default, dict)))
 
@@ -78,7 +78,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
         raise InputError(f"scheme {name}: a cooperative scheme takes `peers`, and is marked @silnr.cooperative")
     reports = listens and send is not None
     if reports != ("reports" in defaults) and defaults.get("reports", REQUIRED) is REQUIRED and "reports" not in given:
-        raise InputError(f"scheme {name}: a scheme takes `reports` if it is marked {_NEEDS_A_MARK['reports']}")
+        raise InputError(f"scheme {name}: a scheme takes `reports` if it is marked {_DECORATOR_FOR['reports']}")
 
     sender_keeps_state = send is not None and send.takes_state(given)
     stateful = precode.takes_state(given) or (cooperates and sender_keeps_state)
@@ -89,7 +89,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
     given = {spelt.get(key, key): value for key, value in given.items()}
     offered = _radio_defaults(listens, reports)
     defaults |= given if precode.takes_any else {}
-    parameters = bind(name, defaults | offered | defaults, given)  # the function's own come first, and win
+    parameters = bind(name, defaults | offered | defaults, given)  # the function's defaults take priority
     traits = Traits(
         scope="cooperative" if cooperates else "over the air" if listens else "local",
         stateful=stateful,
@@ -133,7 +133,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
     description = (inspect.getdoc(function) or "").partition("\n")[0]
     warnings = [
         f"scheme {name}: its argument `{key}` is an ordinary parameter, and stays None. For that input, use {mark}."
-        for key, mark in _NEEDS_A_MARK.items()
+        for key, mark in _DECORATOR_FOR.items()
         if parameters.get(key, 0) is None
     ]
     return Scheme(
@@ -164,7 +164,11 @@ def _radio_traits(
     listens: bool,
     has_report_function: bool,
 ) -> dict[str, Any]:
-    """A local function may name `victims` or `hearing_db` with a meaning of its own. The radio then ignores it."""
+    """Return the scheme's `radio_traits`.
+
+    A local function may have its own parameter `victims` or `hearing_db` with another meaning. That one is ignored
+    here.
+    """
     victims = values["victims"]
     if not listens and "victims" in named and not (isinstance(victims, str) and victims in get_args(Victims)):
         del values["victims"]

@@ -47,7 +47,9 @@ class Code:
         except pickled.OtherPythonError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(f"scheme {title} cannot be imported:\n{their_traceback(error)}{self._hidden()}") from None
+            raise InputError(
+                f"scheme {title} cannot be imported:\n{their_traceback(error)}{self._hidden_file_hints()}"
+            ) from None
         if not callable(function := found.get(name := self._reference.name)):
             names = [key for key, value in found.items() if callable(value) and not key.startswith("_")]
             raise InputError(f"scheme {title}: no function '{name}'. {suggest(name, names)}")
@@ -56,7 +58,7 @@ class Code:
     def __enter__(self) -> None:
         _MODULES.acquire()
         if len(sys.modules) != self._modules_seen:
-            self._imported_by_host = set(self._imported_neighbours())
+            self._imported_by_host = set(self._modules_from_folder())
         self._aside = {
             name: sys.modules.pop(name) for name in {*self._imported_by_host, *self._own} if name in sys.modules
         }
@@ -69,7 +71,7 @@ class Code:
 
     def __exit__(self, *exception: object) -> None:
         if len(sys.modules) != self._count:
-            self._own |= self._imported_neighbours()
+            self._own |= self._modules_from_folder()
         if self._added and str(self._folder) in sys.path:
             sys.path.remove(str(self._folder))
         for name in self._own:
@@ -78,7 +80,7 @@ class Code:
         self._modules_seen = len(sys.modules)
         _MODULES.release()
 
-    def _hidden(self) -> str:
+    def _hidden_file_hints(self) -> str:
         """Return a hint for each file beside the scheme that has the name of one of our packages."""
         files = [self._folder / f"{name}.py" for name in OUR_PACKAGES] if self._folder else []
         return "".join(
@@ -107,7 +109,7 @@ class Code:
             sys.dont_write_bytecode = writes_bytecode
         return vars(module)
 
-    def _imported_neighbours(self) -> dict[str, ModuleType]:
+    def _modules_from_folder(self) -> dict[str, ModuleType]:
         """Return the modules in `sys.modules` that come from the scheme's folder."""
         if self._folder is None:
             return {}

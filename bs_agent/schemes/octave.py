@@ -41,7 +41,9 @@ def function(path: Path) -> Function:
         raise InputError(f"scheme {path.name}: not a function file that starts as in: function F = my_precoder(csit)")
     arguments = arguments[1:]
     if "state" in arguments and len(outputs) < 2:
-        raise InputError(f"scheme {path.name}: it takes a state, so return it too: function [F, state] = ...")
+        raise InputError(
+            f"scheme {path.name}: the function takes a state, so it must return one: function [F, state] = ..."
+        )
     _program()
 
     def call(csit: LocalCsit, **given: Any) -> NDArray[Any]:
@@ -54,7 +56,7 @@ def function(path: Path) -> Function:
         with _lock:
             reply = _octave_for(path, csit.station).ask(call, request | {"arguments": " ".join(arguments[:count])})
         if "error" in reply:
-            raise SchemeError(f"Octave says: {reply['error']}")
+            raise SchemeError(f"Octave reported an error: {reply['error']}")
         if state is not None:
             state.clear()
             state.update({key.removeprefix("state."): value for key, value in reply.items() if key != "f"})

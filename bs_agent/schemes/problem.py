@@ -1,4 +1,7 @@
-"""All that a station knows when it chooses a precoder."""
+"""The precoding problem: everything that a station knows when it chooses a precoder.
+
+In the shapes, B is the batch size, K the number of own users, and U the number of victims (other cells' users).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,64 +19,67 @@ State = dict[str, Any]
 
 
 class ClusterPosition(NamedTuple):
-    """A station's place in its cluster, for one drop."""
+    """A station's position in its pilot cluster, and the sizes of that cluster, in one drop."""
 
     drop: int
     position: int
+    """The station's index in `stations`."""
     stations: tuple[int, ...]
+    """The numbers of the cluster's stations. `users` and `antennas` give the size of each."""
     users: tuple[int, ...]
     antennas: tuple[int, ...]
     outsiders: int = 0
-    """The number of the station's last rows that belong to no user of the cluster."""
+    """The number of the station's last channel rows that do not belong to users of the cluster."""
     row_users: tuple[int, ...] | None = None
     """The number of each row's user in the results, or -1 for the contamination on a pilot."""
 
     def places(self, position: int) -> Integers:
-        """Return the place among the cluster's users of each of a member's rows: own users come first."""
+        """Return the index among the cluster's users of each channel row of the station at `position`."""
         cells = np.repeat(np.arange(len(self.users)), self.users)
         return np.argsort(cells != position, kind="stable")
 
     def joint_csit(self, members: Mapping[int, Batch]) -> Cluster:
-        """Arrange some members' CSIT, which is keyed by position."""
+        """Return the cluster's joint CSIT, from the CSIT of some of its stations by position."""
         order = sorted(members)
         return Cluster([members[p] for p in order], [self.places(p) for p in order])
 
 
 class Arrival(NamedTuple):
-    """What has come from one peer: its CSIT, or for each band the arrays that its scheme chose."""
+    """What one peer sent over the backhaul: its CSIT, or for each subband the arrays of a custom share function."""
 
     age: int
+    """The number of slots since the peer sent the message."""
     csit: Batch | None = None
     arrays: list[dict[str, NDArray[Any]]] | None = None
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Some slots' inputs, whitened. The batch's items are the bands of one slot after another."""
+    """The whitened inputs of one or more slots. The batch has an item for each slot and subband, slot by slot."""
 
     csit: Batch
     solver: Solver
     cluster: ClusterPosition
     slot: int = 0
-    """The first of the slots. It and the peers' ages are exact for a scheme that is not batched."""
+    """The number of the first slot. For a batched scheme, this and the peers' ages describe only the first slot."""
     states: list[State] = field(default_factory=list)
-    """A stateful scheme's memory for each band, which it changes in place."""
+    """A stateful scheme's state for each subband. The scheme changes the state in place."""
     peers: Mapping[int, Arrival] = field(default_factory=dict)
-    """By position in the cluster."""
+    """The newest message from each peer, by the peer's position in the cluster."""
     echo: Batch | None = None
-    """Its own CSIT as its peers hold it, if that is not `csit`."""
+    """The station's own CSIT as its peers hold it, after quantisation and delay. None if that equals `csit`."""
     inputs: UserInputs = field(default_factory=UserInputs)
     """The per-user inputs, each as (B, K) or (B, K + U)."""
     reports: Sequence[bytes] = ()
     """For each row, the newest custom report that the station has heard, as a packet."""
 
     def without_outsiders(self) -> Batch:
-        """Return its CSIT of the cluster's users alone, as a scheme that hears no others has it."""
+        """Return the station's CSIT without the rows that do not belong to users of its cluster."""
         csit, rows = self.csit, self.csit.rows.shape[1] - self.cluster.outsiders
         errors = None if csit.errors is None or not csit.errors[:rows].any() else csit.errors[:rows]
         return replace(csit, rows=np.ascontiguousarray(csit.rows[:, :rows]), errors=errors)
 
     def members(self, own: Batch) -> dict[int, Batch]:
-        """Return the CSIT of the peers that it has heard from, with `own` in its own place."""
+        """Return the CSIT of the cluster's stations by position: `own` for this station, and what the peers sent."""
         shared = {position: peer.csit for position, peer in self.peers.items() if peer.csit is not None}
         return shared | {self.cluster.position: own}

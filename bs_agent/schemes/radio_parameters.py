@@ -1,4 +1,4 @@
-"""The parameters of a scheme that the radio serves, and not the scheme's own code: its victims and its reports."""
+"""The scheme parameters that the channel server applies: the choice of victims, and the users' reports."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The one record that says what a scheme is. Built-in and users' schemes are records alike."""
+"""`Scheme` describes a precoding scheme. Built-in and custom schemes have the same record."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,34 +19,37 @@ REQUIRED: Any = object()
 
 
 class SchemeError(RunError):
-    """A user's scheme raised, or returned something that it may not."""
+    """A custom scheme raised an exception, or returned an invalid result."""
 
 
 @dataclass(frozen=True)
 class Scheme:
+    """A precoding scheme: its solver, its parameters, and the inputs that the scheme needs."""
+
     name: str
     description: str
     solve: Callable[[Problem], Solutions]
     traits: Traits
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    """Each parameter with its value. None for a setting that is left to the scenario's `[solver]`."""
+    """The value of each parameter. None means that the scenario's `[solver]` table gives the value."""
     batching: Literal["none", "slots", "stations"] = "none"
-    """What may be solved in one call: one slot, a station's slots, or those of several stations."""
+    """What one call of `solve` may take: one slot, several slots of a station, or slots of several stations."""
     quick: bool = False
-    """Whether a solve is too short to be worth a thread."""
+    """Whether `solve` is so fast that a station calls it without a worker thread."""
     share: Callable[[Problem], list[Arrays]] | None = None
-    """What a cooperative scheme puts on the backhaul for each band, if not its CSIT."""
+    """Returns the arrays that a cooperative scheme sends over the backhaul for each subband. With None, CSIT is sent.
+    """
     report: ReportFunction | None = None
-    """What each user broadcasts under an over-the-air scheme, if not the built-in prices."""
+    """Returns a user's broadcast under an over-the-air scheme. With None, users send the built-in prices."""
     warnings: Sequence[str] = ()
-    """What is legal in a user's function, but probably a mistake."""
+    """Warnings about a custom function that is valid, but probably has a mistake."""
     jointly: Callable[[Cluster, Solver], list[Solutions]] | None = None
-    """Solves for a whole cluster at once, where over an ideal backhaul each station would do just that."""
+    """Solves a whole cluster in one call. With an ideal backhaul, every station would compute this same solution."""
     maximises: Callable[[Batch], Batch] | None = None
-    """Returns the CSIT whose SILNR objective its solutions are local maxima of, if there is one."""
+    """Returns the CSIT for which the scheme's precoders are local maxima of the SILNR objective, if they are."""
 
     def settings(self, solver: Solver) -> Solver:
-        """Return a scenario's settings, with those that this scheme has been given in their place."""
+        """Return the scenario's solver settings, overridden by this scheme's parameters of the same names."""
         own = {key: value for key, value in self.parameters.items() if key in Solver.model_fields and value is not None}
         return solver.model_copy(update=own) if own and self.traits.built_in else solver
 

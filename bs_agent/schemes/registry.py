@@ -24,7 +24,7 @@ F = TypeVar("F", bound=Callable[..., Solutions])
 
 
 def built_in(name: str, scope: Scope = "local", settings: tuple[str, ...] = (), **record: Any) -> Callable[[F], F]:
-    """Register a function of a `Problem`. `settings` are the keys of `[solver]` that it takes as parameters too."""
+    """Register a function that solves a `Problem`. `settings` lists the `[solver]` keys that are also parameters."""
 
     def register(function: F) -> F:
         _, *own = inspect.signature(function).parameters.values()

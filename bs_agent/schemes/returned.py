@@ -1,4 +1,4 @@
-"""Checks what a user's functions return, and says what is wrong with it."""
+"""Checks the values that a custom scheme's functions return. The caller adds the scheme's name to each error."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,7 +24,9 @@ def checked_precoder(returned: Any, antennas: int, users: int) -> Complex:
             raise SchemeError("it returned a matrix with NaN or infinity in it")
         case "over-power":
             norm = np.linalg.norm(f)
-            raise SchemeError(f"its matrix has Frobenius norm {norm:.6g}, and at most 1 is allowed: divide by it")
+            raise SchemeError(
+                f"its matrix has Frobenius norm {norm:.6g}, and at most 1 is allowed: divide by that norm"
+            )
     return f
 
 
@@ -35,7 +37,7 @@ def checked_arrays(returned: Any, what: str) -> Arrays:
     arrays = {}
     for key, value in (returned or {}).items():
         if (array := _numbers(value)) is None or array.dtype.name not in ELEMENT_TYPES or not isinstance(key, str):
-            raise SchemeError(f"its {what}'s {key!r} is not an array of numbers under a name")
+            raise SchemeError(f"its {what}'s {key!r} is not an array of numbers with a text key")
         arrays[key] = array
     return arrays
 

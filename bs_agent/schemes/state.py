@@ -1,4 +1,4 @@
-"""A scheme's memory as bytes, which travel with the slot. Nothing is pickled."""
+"""Converts a stateful scheme's state to and from the bytes that each slot's messages carry. Nothing is pickled."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _ARRAY, _SCALAR = 1, 2
 
 
 def pack(states: list[State]) -> bytes:
-    """Pack a state for each band: dicts, lists, text, numbers and arrays."""
+    """Return the states of all subbands as bytes. A state may hold dicts, lists, text, numbers and arrays."""
     try:
         packed: bytes = msgpack.packb(states, default=_pack_numbers)
     except (TypeError, ValueError, OverflowError) as error:
@@ -26,6 +26,7 @@ def pack(states: list[State]) -> bytes:
 
 
 def unpack(packed: bytes | None, bands: int) -> list[State]:
+    """Return the state of each subband. With no bytes, as in a drop's first slot, every state is empty."""
     if not packed:
         return [{} for _ in range(bands)]
     try:
@@ -44,7 +45,7 @@ def _pack_numbers(value: Any) -> msgpack.ExtType:
         and (array := np.asarray(value)).dtype.name in ELEMENT_TYPES
     ):
         return msgpack.ExtType(_ARRAY if isinstance(value, np.ndarray) else _SCALAR, msgpack.packb(typed(array)))
-    raise TypeError(f"it holds a {type(value).__name__}, where only arrays, numbers, text, lists and dicts can go")
+    raise TypeError(f"it holds a {type(value).__name__}, but only arrays, numbers, text, lists and dicts are allowed")
 
 
 def _unpack_numbers(kind: int, data: bytes) -> Any:

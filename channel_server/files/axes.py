@@ -1,4 +1,4 @@
-"""What the axes of an array mean. Nothing ambiguous is guessed."""
+"""Parses `network.axes`, and matches its names to the axes of an array."""
 
 import math
 import re
@@ -19,7 +19,7 @@ _UPLINK = {"tx": "user", "tx_ant": "user_antenna", "rx": "station", "rx_ant": "a
 _SLOTS = ("batch", "time", "snapshot", *SUBCARRIERS)
 _ROLE = {role: role for role in ROLES} | {"cell": "user"} | dict.fromkeys(_SLOTS, "slot")
 _SEVERAL = ("drop", "slot", "band", "user_antenna", "antenna")
-"""What may span several axes, as antennas do the rows and columns of a panel."""
+"""The roles that may span several axes. For example, antennas may span the rows and columns of a panel."""
 
 PRESETS = {
     "sionna": ["batch", "rx", "rx_ant", "tx", "tx_ant", "time", "subcarrier"],
@@ -29,7 +29,7 @@ PRESETS = {
 
 
 class Factor(NamedTuple):
-    """An axis, or one of several that are joined in one."""
+    """One name in `network.axes`: a whole axis, or one factor of a stacked axis such as `station*antenna`."""
 
     name: str
     role: str
@@ -43,7 +43,7 @@ Axes = list[list[Factor]]
 
 
 def preset_axes(preset: str, variable: Variable, users_are_named: bool) -> list[str]:
-    """Return the form of a preset that a variable has."""
+    """Return the axes of a preset, in the form that fits the variable's number of axes."""
     axes, rank = PRESETS[preset], len(variable.shape)
     if preset == "sionna" and rank == 6 and not variable.matlab:
         return axes[1:]  # the ray tracer has no batch
@@ -94,7 +94,7 @@ def named_by_file(variable: Variable) -> list[str] | None:
 
 
 def in_file_order(axes: Axes, variable: Variable) -> Axes:
-    """Move each axis that the file names too to the file's place for it. The other axes keep their order."""
+    """Reorder `axes` to match the names that the file gives. The axes that the file does not name keep their order."""
     if len(axes) != len(variable.axis_names):
         return axes
     rest, matched = list(axes), []
@@ -106,7 +106,7 @@ def in_file_order(axes: Axes, variable: Variable) -> Axes:
 
 
 def padded(axes: Axes, variable: Variable) -> Axes:
-    """Let the axes of length 1 go unnamed, so that a row is a vector as a column is."""
+    """Add the axes of length 1 that the user left out, so that a row vector and a column vector both fit."""
     if fits(axes, variable) or len(axes) != len(variable.long_axes):
         return axes
     named = iter(axes)
@@ -136,11 +136,11 @@ def sized(axes: Axes, variable: Variable, known: Mapping[str, int]) -> list[list
             given = [factor.size or known.get(factor.name) for factor in axis]
         if given.count(None) > 1:
             last = next(factor for factor in reversed(axis) if factor.size is None and factor.name not in known)
-            mend = "Set network.antennas" if last.name == "antenna" else f"Give a length, as in {last.name}:4"
-            raise InputError(f"network.axes: {as_text([axis])} does not say how to split {length}. {mend}.")
+            advice = "Set network.antennas" if last.name == "antenna" else f"Give a length, as in {last.name}:4"
+            raise InputError(f"network.axes: {as_text([axis])} does not say how to split {length}. {advice}.")
         product = math.prod(size or 1 for size in given)
         if length % product or (None not in given and product != length):
             parts = " x ".join(str(size or "?") for size in given)
-            raise InputError(f"'{name}' has shape {shape}, but {as_text([axis])} is {parts}, which {length} is not")
+            raise InputError(f"'{name}' has shape {shape}, but {as_text([axis])} is {parts}, which cannot be {length}")
         sizes.append([size or length // product for size in given])
     return sizes

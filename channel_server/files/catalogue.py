@@ -19,16 +19,16 @@ _NAMED = 40
 
 
 class Numbered(NamedTuple):
-    """The variables that a pattern matches. Every combination of its numbers is there."""
+    """The variables that a pattern matches. `counts` has the number of values of each placeholder."""
 
     counts: dict[str, int]
     variables: list[Variable]
-    """In the order of `counts`, with the last running fastest."""
+    """One variable for every combination of the placeholders. The last placeholder changes fastest."""
 
 
 @contextmanager
 def naming(path: str | Path) -> Iterator[None]:
-    """Put the file's name in front of any complaint about it."""
+    """Put the file's name in front of the message of any `InputError`."""
     try:
         yield
     except InputError as error:
@@ -37,7 +37,7 @@ def naming(path: str | Path) -> Iterator[None]:
 
 class Catalogue:
     def __init__(self, pattern: str, places: Mapping[str, str]) -> None:
-        """`places` gives where each file that the path stands for is now."""
+        """`places` maps the name of each file that `pattern` matches to the file's present path."""
         self._places = places
         self._stamps = [stamp(Path(place)) for place in places.values()]
         if list(places) != [pattern]:
@@ -50,12 +50,12 @@ class Catalogue:
         self.first = self._files[0]
         """The variables of the first file, by name."""
 
-    def lists(self, places: Mapping[str, str]) -> bool:
-        """Whether these are its files, and none has been saved again."""
+    def is_current_for(self, places: Mapping[str, str]) -> bool:
+        """Whether the catalogue lists exactly these files, and none of them has been saved again."""
         return places == self._places and self._stamps == [stamp(Path(place)) for place in places.values()]
 
     def find(self, names: Names) -> Numbered:
-        """Return what a name, a pattern or a list of one name a station stands for, in every file."""
+        """Return the variables of every file that match a name, a pattern, or a list with a name for each station."""
         found = []
         for variables in self._files:
             try:
@@ -65,7 +65,9 @@ class Catalogue:
                     raise
                 raise InputError(f"in {next(iter(variables.values())).file.path.name}, {error}") from None
             if found[-1].counts != found[0].counts:
-                raise InputError(f"{found[-1].variables[0].file.path.name} numbers '{names}' unlike the first file")
+                raise InputError(
+                    f"{found[-1].variables[0].file.path.name} and the first file have different numbers of '{names}'"
+                )
         if twice := set(self._counts) & set(found[0].counts):
             raise InputError(f"both network.path and '{names}' count the {twice.pop()}s")
         return Numbered(self._counts | found[0].counts, [variable for part in found for variable in part.variables])
@@ -83,11 +85,11 @@ def _kept(pattern: str, moved: tuple[tuple[str, str], ...]) -> _Kept:
 
 
 def current_catalogue(pattern: str, moved: Mapping[str, str], refresh: bool = False) -> Catalogue:
-    """Return the catalogue of the files as they now are. Every drop asks, so many files are not looked at each time."""
+    """Return the files' present catalogue. Unless `refresh` is set, checks for changes take at most 5% of the time."""
     kept, start = _kept(pattern, tuple(moved.items())), time.monotonic()
     if kept.catalogue is None or refresh or start >= kept.trusted_until:
         places = moved or {name: name for name in patterns.matching_paths(pattern)}
-        is_current = kept.catalogue is not None and kept.catalogue.lists(places)
+        is_current = kept.catalogue is not None and kept.catalogue.is_current_for(places)
         spent = time.monotonic() - start
         if kept.catalogue is None or not is_current:
             kept.catalogue = Catalogue(pattern, places)
@@ -121,7 +123,7 @@ def _lookup(name: str, variables: Mapping[str, Variable]) -> Variable:
     if name in variables:
         return variables[name]
     if patterns.is_pattern(name):
-        raise InputError(f"a list names one array a station, so '{name}' cannot be a pattern")
+        raise InputError(f"a list names one array for each station, so '{name}' cannot be a pattern")
     if same := next(filter(patterns.expression(name).fullmatch, variables), None):
         return variables[same]
     if unknown := re.search(r"<([\w?]*)>", name):

@@ -16,7 +16,7 @@ from schemas.errors import InputError
 
 
 def decibels(name: str, source: Source) -> list[float]:
-    """Read a number, or one for each station, of any numeric type."""
+    """Return the values of the variable `power_dbm` or `noise_dbm`: one number, or one for each station."""
     if name not in source.catalogue.first:
         raise InputError(f"the file has no '{name}': set network.{name}")
     found = source.catalogue.find(name)
@@ -33,7 +33,7 @@ def decibels(name: str, source: Source) -> list[float]:
 
 
 def with_native_streams(network: FileSettings, source: Source) -> FileSettings:
-    """A native file with multi-antenna users may say how many streams each has."""
+    """Return the settings with `streams` from the file, if a native file has that variable and the key is unset."""
     variable = source.catalogue.first.get("streams")
     is_unset = not network.streams and not network.user_antenna
     if not (variable and is_unset and source.names == NATIVE and source.size("user_antenna") > 1):
@@ -44,7 +44,7 @@ def with_native_streams(network: FileSettings, source: Source) -> FileSettings:
 
 
 def user_cells(network: FileSettings, drop: Drop, sites: list[Site]) -> Integers:
-    """Return the station of each of a drop's users, from 0."""
+    """Return (users,): the serving station of each user of a drop, counted from 0."""
     source, given = drop.source, network.cell
     if isinstance(given, list):
         return _from_list(given, network, drop)
@@ -92,14 +92,14 @@ def _cell_variable(source: Source, name: str, base: int | None) -> tuple[Tensor,
     first.check_numeric()
     if len(first.long_axes) == 2 and drops == 1 and users in first.long_axes:
         raise InputError(
-            f"'{name}' has shape {first.shape}: a cell for each sample. "
+            f"'{name}' has shape {first.shape}: it gives the users' cells for each sample. "
             "If the samples are new placements, call their axis drop."
         )
     if not found.counts and len(first.long_axes) < 2 and first.size != users:
         raise InputError(f"cell has {first.size} entries for {users} users")
     order = [[axes.Factor(role, role)] for role in ("drop", "user")]
     roles = [factor.role for axis in source.axes for factor in axis]
-    if {"drop", "user"} <= set(roles):  # a square one is read in the order of the channels
+    if {"drop", "user"} <= set(roles):  # a square variable is read in the channels' axis order
         order.sort(key=lambda axis: roles.index(axis[0].role))
     tensor = source.beside(name, [[], [[axes.Factor("user", "user")]], order, order[::-1]])
     values = np.unique(np.concatenate([np.unique(variable.read()) for variable in found.variables]))
@@ -107,7 +107,7 @@ def _cell_variable(source: Source, name: str, base: int | None) -> tuple[Tensor,
 
 
 def _base(cell: Real, stations: int, base: int | None, from_matlab: bool) -> int:
-    """Return what some cells count from, and check that each is a station."""
+    """Return the number of the first station, 0 or 1, and check that every value of `cell` is a station."""
     if base is None:
         base = 1 if cell.min() >= 1 and cell.max() == stations else 0
         if cell.min() >= 1 and base == 0 and cell.max() < stations and from_matlab:

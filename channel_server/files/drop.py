@@ -1,4 +1,4 @@
-"""The channels of some users in one drop, read a bounded block of slots at a time."""
+"""Reads the channels of the chosen users in one drop, in blocks of slots of limited size."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -19,22 +19,22 @@ _SAMPLED_SLOTS = 256
 
 
 class Choice(NamedTuple):
-    """What to read of a source."""
+    """The part of a file's channels to read."""
 
     drop: int
     users: tuple[int, ...] | range
     user_antennas: range
     frequencies_hz: tuple[float, ...] | None = None
-    """For paths with delays: each band's distance from the carrier."""
+    """For paths with delays: each subband's frequency offset from the carrier."""
     first_slots_only: bool = False
     """Estimate the gains from the first slots, which is quick, and leave the other slots unchecked."""
 
 
 class Survey(NamedTuple):
-    """What one pass over a drop finds."""
+    """The mean gains of a drop, and a sample of its slots for the checks."""
 
     gains: Real
-    """(stations, users): the mean over slots, bands and antennas."""
+    """(stations, users): the linear power gain, averaged over slots, subbands and antennas."""
     slots: Integers
     sample: list[Complex]
     """Each station's (slots, users, N) rows in those slots, on the first band and user antenna."""
@@ -60,7 +60,7 @@ class Drop:
         """Return each station's (bands, users, user antennas, N) rows."""
         first = slot - slot % self._run % self._block_slots
         recent = self._recent
-        if first not in recent:  # two are kept, as old CSIT reads a slot and a later one in turn
+        if first not in recent:  # two blocks are kept, because delayed CSIT alternates between two slots
             recent = self._recent = dict(list(recent.items())[-1:]) | {first: self._block(first)}
         return [rows[slot - first] for rows in recent[first]]
 
@@ -76,7 +76,7 @@ class Drop:
 
     @cached_property
     def survey(self) -> Survey:
-        """Working it out checks every entry."""
+        """The drop's mean gains and sample. Computing them reads every entry, and so reports any NaN."""
         antennas, users = self.source.antennas, len(self.users)
         count = min(self.slots, _SAMPLED_SLOTS, max(2, BLOCK_BYTES // (64 * users * sum(antennas))))
         wanted = np.sort(np.random.default_rng(0).choice(self.slots, count, replace=False))
@@ -104,7 +104,7 @@ class Drop:
         gains, dopplers = source.read(selection), source.read_beside(source.dopplers, selection)
         delays = source.read_beside(source.delays, selection) if source.delays else [np.zeros(1)] * len(gains)
         for a, *timing in zip(gains, delays, dopplers, strict=True):
-            # A path has one delay and one shift for all antennas: those of the pair that it is strongest on.
+            # A ray has one delay and one Doppler shift. Take those of the path's strongest pair of antennas.
             best = np.abs(a).reshape(*a.shape[:4], -1).argmax(axis=4)[..., None]
             flat = (np.broadcast_to(values, a.shape).reshape(*a.shape[:4], -1) for values in timing)
             tau, nu = (np.take_along_axis(values, best, 4)[0, 0, :, :, 0].T for values in flat)
@@ -124,7 +124,7 @@ class Drop:
 
 
 def drawn_users(source: Source, count: int, seed: int, drop: int) -> tuple[int, ...]:
-    """Draw users, but none that no station reaches in the first slot: a ray-traced grid has many inside walls."""
+    """Draw `count` users among those with a channel in the first slot. Ray-traced grids have many users with none."""
     order = generator(seed, Stream.PLACEMENT, drop).permutation(source.size("user"))
     antennas, found, first = range(source.size("user_antenna")), np.empty(0, np.int64), 0
     each = len(antennas) * sum(source.antennas) * source.size("band") * source.tensor.paths

@@ -1,4 +1,4 @@
-"""How one role, such as the slots, is spread over the numbers in some names and the axes of their arrays."""
+"""How one role, such as the slots, is spread over numbered arrays and over the axes of each array."""
 
 import itertools
 import math
@@ -13,24 +13,24 @@ from schemas.arrays import Integers
 
 
 class Run(NamedTuple):
-    """Neighbours in a selection that lie in one array."""
+    """Consecutive entries of a selection that lie in the same array: the array number `part`, at indices `local`."""
 
     part: int
     at: slice
-    """Their place in the selection."""
+    """The position of the entries in the selection."""
     local: Integers
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Arrays are laid end to end in the order of their numbers. Within one, the last axis runs fastest."""
+    """One role's entries. Arrays are concatenated in numeric order, and within an array the last axis is fastest."""
 
     named: Mapping[str, int]
-    """The numbers in the names, the slowest first, and how far each counts."""
+    """The number of values of each placeholder in the arrays' names. The first placeholder changes slowest."""
     inner: list[tuple[str, int]]
     """The axes of the first array, and their lengths."""
     lengths: list[int]
-    """What each array holds in all."""
+    """The number of this role's entries in each array."""
 
     @cached_property
     def starts(self) -> Integers:
@@ -42,7 +42,7 @@ class Extent:
 
     @cached_property
     def factors(self) -> dict[str, int]:
-        """The length of each number and axis that is longer than 1, under a name of its own."""
+        """The length of each placeholder and axis that is longer than 1. A repeated name gets a trailing `'`."""
         factors: dict[str, int] = {}
         for name, size in (*self.named.items(), *self.inner):
             while name in factors:
@@ -65,7 +65,7 @@ class Extent:
             yield Run(int(parts[first]), slice(first, end), selection[first:end] - self.starts[parts[first]])
 
     def along(self, name: str, selection: Integers) -> Integers:
-        """Return where on one of `factors` some entries lie. Only a number in a name needs no even lengths."""
+        """Return each selected entry's index along one of `factors`. For an axis, the arrays must be equally long."""
         if name in self.named:
             parts = np.searchsorted(self.starts, selection, "right") - 1
             return np.unravel_index(parts, tuple(self.named.values()))[list(self.named).index(name)]
@@ -74,9 +74,9 @@ class Extent:
         return selection // math.prod(sizes[place + 1 :]) % sizes[place]
 
     def spread(self, selection: Integers, over: "Extent") -> Integers | None:
-        """Return the entries of this extent that go with some of another's, or None if the two do not fit.
+        """Return this extent's entries that match a selection from the extent `over`, or None if the two do not fit.
 
-        This one may lack some of the other's numbers and axes: its values then hold all along them.
+        This extent may lack some placeholders and axes of `over`. Its values are then broadcast along them.
         """
         shared = self.factors.items() <= over.factors.items()
         if shared and self.is_even and (over.is_even or self.factors.keys() <= over.named.keys()):

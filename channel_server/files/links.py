@@ -1,4 +1,4 @@
-"""A drop of a file as `Links`. What a model would know of its channels is measured over the drop's slots and bands."""
+"""One drop of a file as `Links`. Gains, covariances and time correlations are measured over the drop."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ class FileLinks:
             raise IndexError(f"the file has slots 0 to {self.slots - 1}, not {slot}")
         part = slice(None) if users is None else users
         with naming(self._drop.source.keys.path):
-            return [self._turned(rows)[:, part].reshape(-1, rows.shape[-1]) for rows in self._drop.at(slot)]
+            return [self._rotated(rows)[:, part].reshape(-1, rows.shape[-1]) for rows in self._drop.at(slot)]
 
     @cached_property
     def gains(self) -> Real:
@@ -83,11 +83,11 @@ class FileLinks:
                 covariances[self._cell == station] += (own @ own.conj().mT).sum(axis=(0, 1))
         return sounding.directions(covariances)
 
-    def _turned(self, rows: Complex) -> Complex:
+    def _rotated(self, rows: Complex) -> Complex:
         return self._directions @ rows if self._is_sounded else rows
 
     def _blocks(self) -> Iterator[list[Complex]]:
         """Yield each station's (slots, bands, streams, N) rows."""
         for block in self._drop.blocks():
-            streams = (self._turned(rows)[..., : self._streams, :] for rows in block)
+            streams = (self._rotated(rows)[..., : self._streams, :] for rows in block)
             yield [rows.reshape(*rows.shape[:2], -1, rows.shape[-1]) for rows in streams]

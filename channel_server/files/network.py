@@ -31,7 +31,7 @@ _drawn_users = lru_cache(maxsize=2)(drawn_users)
 
 
 def source_of(network: FileSettings, refresh: bool = False) -> Source:
-    """Return the channels that the keys name. With `refresh`, look at once whether the files have changed."""
+    """Return the channels that the keys name. With `refresh`, check now whether the files have changed."""
     with naming(network.path):
         catalogue = current_catalogue(network.path, network.places, refresh)
         return _source(network.model_dump_json(include=set(Reading.model_fields)), catalogue)
@@ -158,16 +158,16 @@ class OpenFile:
         if network.streams and antennas > USER_ANTENNAS:
             raise InputError(
                 f"network.streams: {antennas} user antennas is over the limit of {USER_ANTENNAS}. "
-                "Check network.axes and network.direction, or take one with network.user_antenna."
+                "Check network.axes and network.direction, or choose one antenna with network.user_antenna."
             )
         if (self._sampling.carrier.bands or 1) > 1 and source.tensor.has("path") and self.bands == 1:
-            raise InputError("carrier.bands: paths need their delays to give bands. Name them in network.delays.")
+            raise InputError("carrier.bands: subbands need the paths' delays. Name that variable in network.delays.")
         if (self._sampling.carrier.bands or 1) > self.bands and set(SUBCARRIERS) & slot_axes.keys():
-            raise InputError('carrier.bands: its subcarriers are read as slots. Set network.subcarriers = "bands".')
+            raise InputError('carrier.bands: the subcarriers are read as slots. Set network.subcarriers = "bands".')
         if source.dopplers and source.size("slot") * source.size("band") > 1:
             raise InputError(
                 f"network.dopplers moves the paths of one instant, but '{name}' has {source.size('slot')} slots and "
-                f"{source.size('band')} bands. Leave it out, or call an axis of separate samples drop."
+                f"{source.size('band')} bands. Leave that key out, or call an axis of separate samples drop."
             )
 
     def _check_limits(self) -> None:

@@ -31,7 +31,10 @@ def expression(pattern: str) -> re.Pattern[str]:
 
 
 def like(pattern: str, name: str, other: str) -> str | None:
-    """Return the pattern that is to `other` as this one is to `name`, or None if the two have different numbers."""
+    """Return a pattern for `other`, with the placeholders where `pattern` has them in `name`.
+
+    Return None if `name` and `other` contain different numbers.
+    """
     match, pieces = expression(pattern).fullmatch(name), re.split(r"([0-9]+)", other)
     numbers = list(re.finditer(r"[0-9]+", name))
     if match is None or pieces[1::2] != [number[0] for number in numbers]:
@@ -42,7 +45,7 @@ def like(pattern: str, name: str, other: str) -> str | None:
 
 
 def matching_paths(pattern: str, among: Iterable[str] | None = None) -> list[str]:
-    """Return the files that a path stands for: itself, unless it is a pattern that some match."""
+    """Return the files that match a pattern. If it is a plain path, or if no file matches, return `[pattern]`."""
     if among is None:
         if not is_pattern(pattern) or os.path.exists(pattern):  # noqa: PTH110  (too long a name must not raise)
             return [pattern]
@@ -51,7 +54,7 @@ def matching_paths(pattern: str, among: Iterable[str] | None = None) -> list[str
 
 
 def in_order(pattern: str, names: Iterable[str], what: str) -> tuple[dict[str, int], list[str]]:
-    """Return how far each placeholder counts, and the matches in numeric order. None may be missing or there twice."""
+    """Return each placeholder's number of values, and the matches in numeric order. A gap or a repeat is an error."""
     matcher = expression(pattern)
     numbered: dict[tuple[int, ...], str] = {}
     for match in filter(None, map(matcher.fullmatch, names)):
@@ -70,7 +73,7 @@ def in_order(pattern: str, names: Iterable[str], what: str) -> tuple[dict[str, i
 
 
 def _combinations(ranges: list[range]) -> Iterator[tuple[int, ...]]:
-    """Like `itertools.product`, which would first write out a range that a date in a name makes huge."""
+    """Like `itertools.product`, but without expanding the ranges, which are huge if the names contain dates."""
     if not ranges:
         yield ()
         return

@@ -30,42 +30,42 @@ AxisNames = Annotated[
 
 
 class Reading(Section):
-    """Where the channels are, and what their numbers mean."""
+    """Where a file's channels are, and what their values mean."""
 
     path: str
-    """The file, relative to the scenario, or a pattern such as `user_<user>.npy`."""
+    """The path of the channel file, relative to the scenario. A pattern such as `user_<user>.npy` names many files."""
     variable: str | list[str] | None = None
-    """The array, a list with one array a station, or a pattern such as `H{<user>,<station>}`."""
+    """The channel array: a name, a list with one for each station, or a pattern. If unset, the only complex array."""
     axes: AxisNames = None
-    """The array's axes in order, such as `slot,user,antenna`. `station*antenna` is two in one."""
+    """What each axis of the array counts, in order, such as `slot,user,antenna`. `station*antenna` stacks two axes."""
     preset: Annotated[Literal["sionna", "deepmimo", "quadriga"], ANY_CASE] | None = None
-    """Take `axes` from that tool."""
+    """The tool that wrote the array. The tool's axis order is then used in place of `axes`."""
     antennas: Antennas | list[Antennas] | None = None
-    """For `station*antenna`: the antennas of a station, or of each."""
+    """For the axis `station*antenna`: the number of antennas of a station, or a list with one for each station."""
     direction: Annotated[Literal["downlink", "uplink"], ANY_CASE] = "downlink"
-    """Under `uplink`, `rx` and `rx_ant` are the stations', and `tx` and `tx_ant` the users'."""
+    """Whether the axes `tx` and `tx_ant` count stations (`downlink`) or users (`uplink`). `rx` is the other end."""
     subcarriers: Annotated[Literal["slots", "bands"], ANY_CASE] = "slots"
-    """What the axis `subcarrier` or `carrier` counts, as in a preset."""
+    """Whether the axis `subcarrier` or `carrier` is run as separate `slots`, or as the subbands (`bands`) of a slot."""
     convention: Annotated[Literal["Hx", "h^Hx"], BeforeValidator(_convention)] = "Hx"
-    """A user receives `Hx`, or `h^Hx` for a stored vector h."""
+    """`Hx` if a user receives y = H x for the stored H. `h^Hx` if a user receives y = h^H x for the stored h."""
     unit: Unit = "amplitude"
-    """What a real `variable` holds."""
+    """What a real `variable` holds: linear `amplitude`, linear `power` |h|^2, or a gain in `db`."""
     imaginary: str | list[str] | None = None
-    """The imaginary parts, where `variable` holds the real ones."""
+    """The variable with the imaginary parts, if `variable` holds the real parts."""
     phase: str | list[str] | None = None
-    """The phases, where `variable` holds the magnitudes."""
+    """The variable with the phases, if `variable` holds the magnitudes."""
     phase_unit: Annotated[Literal["rad", "deg"], ANY_CASE] = "rad"
-    """The unit of `phase`."""
+    """The unit of `phase`: radians or degrees."""
     gain: str | list[str] | None = None
-    """A path gain that multiplies the channels."""
+    """The variable with a path gain or loss that the channels do not include. The channels are scaled by it."""
     gain_axes: AxisNames = None
-    """The axes of `gain`. Not needed for one number, or the shape of the channels."""
+    """What each axis of `gain` counts, such as `user,station`. Not needed for one number or the channels' shape."""
     gain_unit: Annotated[Literal["amplitude", "power", "db", "loss-db"], ANY_CASE] | None = None
-    """What `gain` holds, which is required with `gain`. `loss-db` is a path loss: a gain in dB with the other sign."""
+    """What `gain` holds: linear `amplitude` or `power`, a gain in `db`, or a positive `loss-db`. Needed with `gain`."""
     delays: str | list[str] | None = None
-    """Each path's delay in seconds, which gives the bands their channels."""
+    """The variable with each path's delay, in seconds. The subbands' channels are computed from the delays."""
     dopplers: str | list[str] | None = None
-    """Each path's Doppler shift in hertz, which gives the slots their channels."""
+    """The variable with each path's Doppler shift, in Hz. The slots' channels are computed from the shifts."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

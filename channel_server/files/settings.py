@@ -19,31 +19,32 @@ class FileSettings(Reading):
     """The keys of a `file` network."""
 
     kind: Literal["file"] = "file"
+    """Selects channels from the user's own files."""
     users: _Drawn | _Chosen | None = None
-    """The users to take, counted from 0, or how many to draw for each drop. Unset, all."""
+    """The users to run: a list of their numbers from 0, or how many to draw at random in each drop. If unset, all."""
     user_antenna: Index = 0
-    """Which antenna of a multi-antenna user receives, from 0."""
+    """The one antenna with which a multi-antenna user receives, counted from 0. Not used with `streams`."""
     streams: Annotated[int, Field(ge=1, le=USER_ANTENNAS), NUMBER] | None = None
-    """The streams of a user, which then receives with all its antennas. Unset, it uses only `user_antenna`."""
+    """The number of streams (layers) to a user, received with all antennas. If unset, one stream on `user_antenna`."""
     cell: list[Index] | str | None = None
-    """Each user's station: a list, a variable's name or `strongest`. Unset, the axis or variable `cell`."""
+    """Each user's serving station: a list, a variable's name or `strongest`. If unset, the axis or variable `cell`."""
     cell_base: Literal[0, 1] | None = None
-    """Whether `cell` counts from 0 or 1. Needed only where its values allow both."""
+    """Whether the station numbers in `cell` start at 0 or at 1. If unset, the start is found from the values."""
     power_dbm: Decibels | list[Decibels] | None = None
-    """Transmit power: one number, or one for each station. Unset, the variable `power_dbm`."""
+    """A station's total transmit power in dBm, or a list with one for each. If unset, the variable `power_dbm`."""
     noise_dbm: Decibels | None = None
-    """Noise power. Unset, the variable `noise_dbm`."""
+    """The noise power over the whole carrier, in dBm. If unset, the file's variable `noise_dbm`."""
     clusters: list[Index] | None = None
-    """Each station's pilot cluster. Unset, all form one."""
+    """The number of each station's pilot cluster. If unset, all stations form one cluster."""
     covariance: Annotated[Literal["scaled-identity", "sample"], ANY_CASE] = "scaled-identity"
-    """The estimator's prior under noisy CSIT: each link's mean gain, or its sample covariance."""
+    """The covariance that MMSE estimation assumes for a link: its mean gain times I, or its `sample` covariance."""
 
     _places: dict[str, str] = PrivateAttr(default={})
 
     @model_validator(mode="after")
     def _one_choice_of_users(self) -> Self:
         if self.streams and self.user_antenna:
-            raise ValueError("with streams a user has all its antennas: leave out user_antenna")
+            raise ValueError("with streams a user receives on all its antennas: leave out user_antenna")
         if isinstance(self.users, list) and len(set(self.users)) < len(self.users):
             raise ValueError("users lists a user twice")
         return self

@@ -22,6 +22,8 @@ _ANTENNAS = {"antenna", "user_antenna"}
 
 
 class Source:
+    """The channels that the keys of a `Reading` describe. `second` holds their imaginary parts or phases."""
+
     def __init__(self, keys: Reading, catalogue: Catalogue) -> None:
         self.keys, self.catalogue = keys, catalogue
         self.names = keys.variable or default_variable(catalogue, keys)
@@ -47,7 +49,7 @@ class Source:
 
     @property
     def variables(self) -> list[Variable]:
-        """All that the channels are made of."""
+        """Every variable that the channels are computed from."""
         tensors = (self.tensor, self.second, self.gain, self.delays, self.dopplers)
         return [variable for tensor in tensors if tensor for variable in tensor.variables]
 
@@ -106,7 +108,7 @@ class Source:
         if tensor.is_complex and (in_parts or tensor.has("re_im")):
             raise InputError(f"'{tensor.first.name}' is complex already: leave out imaginary, phase, unit and re_im")
         if in_parts and tensor.has("re_im"):
-            raise InputError("the axis re_im gives whole values: leave out imaginary, phase and unit")
+            raise InputError("the axis re_im gives complex values already: leave out imaginary, phase and unit")
         given = [keys.antennas] * len(self.antennas) if isinstance(keys.antennas, int) else keys.antennas
         if given not in (None, self.antennas):
             raise InputError(
@@ -117,8 +119,8 @@ class Source:
             raise InputError("network.subcarriers: no axis is named subcarrier or carrier")
         if keys.direction == "uplink" and not keys.preset and not axes.uses_rx_or_tx(keys.axes or ()):
             raise InputError(
-                "network.direction says whose rx and tx are, and no axis has those names. "
-                "Leave it out, and put station and antenna in network.axes where the uplink is received."
+                "network.direction applies to axes named rx and tx, and no axis has those names. "
+                "Leave that key out, and put station and antenna in network.axes where the uplink is received."
             )
 
     def _gain_axes(self) -> list[axes.Axes]:
@@ -127,7 +129,7 @@ class Source:
         return [[], self._without({"re_im"})]
 
     def _path_axes(self, key: str) -> list[axes.Axes]:
-        """Tools give a delay for each link or each pair of antennas, and for all times or each."""
+        """Return the possible axes of delays or Doppler shifts: with or without the antennas, and the time."""
         if not self.tensor.has("path"):
             raise InputError(f"network.{key} needs a 'path' in network.axes")
         in_time = {"time", "snapshot", "slot"}
@@ -138,7 +140,7 @@ class Source:
         return [axis for axis in kept if axis]
 
     def beside(self, names: Names, choices: Iterable[axes.Axes], unit: str | None = None) -> Tensor:
-        """Open a real variable with the first choice of axes under which it goes with the channels."""
+        """Open a real variable that accompanies the channels, with the first choice of axes that fits their sizes."""
         found = self.catalogue.find(names)
         variable = found.variables[0]
         variable.check_numeric()
@@ -149,15 +151,15 @@ class Source:
                 tensor = Tensor(found, axes.padded(choice, variable), self.keys.antennas, unit)
             except InputError:
                 continue
-            if self._goes_with(tensor, whole=names in (self.keys.imaginary, self.keys.phase)):
+            if self._fits_channels(tensor, whole=names in (self.keys.imaginary, self.keys.phase)):
                 return tensor
-        mend = " Name its axes in network.gain_axes." if names == self.keys.gain else ""
+        advice = " Name its axes in network.gain_axes." if names == self.keys.gain else ""
         raise InputError(
-            f"'{variable.name}' has shape {variable.shape}, which does not go with '{self.tensor.first.name}': "
-            f"that has shape {self.tensor.first.shape}, and the axes {axes.as_text(self.axes)}.{mend}"
+            f"'{variable.name}' has shape {variable.shape}, which does not fit '{self.tensor.first.name}': "
+            f"that has shape {self.tensor.first.shape}, and the axes {axes.as_text(self.axes)}.{advice}"
         )
 
-    def _goes_with(self, other: Tensor, whole: bool) -> bool:
+    def _fits_channels(self, other: Tensor, whole: bool) -> bool:
         ours, first = self.tensor, np.zeros(1, np.int64)
         if whole:
             same = all(other.size(role) == ours.size(role) for role in CHOSEN)
@@ -182,7 +184,7 @@ def deepmimo_struct(catalogue: Catalogue) -> str | None:
 
 
 def default_variable(catalogue: Catalogue, keys: Reading) -> str:
-    """Return the native arrays, or the one array that could be the channels. A complex one comes before any other."""
+    """Return the pattern of the native format, or else the file's only complex array, or else its only array."""
     if is_native(catalogue):
         return NATIVE
     if keys.preset == "deepmimo" and (struct := deepmimo_struct(catalogue)):
@@ -198,7 +200,7 @@ def default_variable(catalogue: Catalogue, keys: Reading) -> str:
 
 
 def _joined(parts: NDArray[Any]) -> NDArray[Any]:
-    """Take off the last axis, which is re_im."""
+    """Return complex values without the last axis, which has the real part and any imaginary part."""
     return parts[..., 0] if parts.shape[-1] == 1 else parts[..., 0] + 1j * parts[..., 1]
 
 

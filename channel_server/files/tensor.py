@@ -1,4 +1,4 @@
-"""Some variables as one array whose axes are known, of which any selection can be read."""
+"""Joins a file's variables into one array with named axes, from which any selection can be read."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ from schemas.arrays import Integers
 from schemas.errors import InputError
 
 Selection = Mapping[str, Integers]
-"""The entries wanted of each role in `CHOSEN`. The other roles are read whole."""
+"""The indices to read for each role in `CHOSEN`. The other roles are read whole."""
 
 CHOSEN = ("drop", "slot", "band", "user", "user_antenna")
 _NAMED = {"drop": ["drop"], "slot": ["slot"], "band": ["band"], "station": ["station"], "user": ["cell", "user"]}
@@ -36,7 +36,7 @@ class _Plan(NamedTuple):
     order: list[int]
     role_sizes: list[int]
     picks: dict[int, Integers]
-    """For a role that spans several axes, the selection's place in the box."""
+    """For a role that spans several axes: the position of the selection in the box."""
 
 
 class Tensor:
@@ -160,7 +160,7 @@ class Tensor:
         return Extent(named, self._inner(self.first, role), lengths)
 
     def _check_sizes(self) -> None:
-        """Arrays may differ in what their own numbers count, in their paths, and by station in their antennas."""
+        """Check that the arrays differ only in a role that their names count, in paths, or in antennas by station."""
         if len(self._sizes) == 1:
             return
         for parts, place in np.ndenumerate(self._places):

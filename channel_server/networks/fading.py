@@ -1,4 +1,4 @@
-"""Rayleigh fading: i.i.d. or spatially correlated, and ageing from slot to slot."""
+"""Rayleigh block fading, i.i.d. or spatially correlated, with channel ageing from slot to slot."""
 
 from functools import cached_property
 
@@ -36,7 +36,7 @@ def slot_correlation(speed_kmh: float | None, carrier_mhz: float, slot_ms: float
 
 
 class WhiteLinks:
-    """I.i.d. CN(0, 1) links. With a `rho` they age to first order: h_t = rho h_(t-1) + sqrt(1 - rho^2) w_t.
+    """I.i.d. CN(0, 1) links. With `rho`, the ageing is AR(1): h_t = rho h_(t-1) + sqrt(1 - rho^2) w_t.
 
     The process is the same in reversed time, so the slots before slot 0 follow from slot 0 by the same recursion.
     """
@@ -63,7 +63,7 @@ class WhiteLinks:
         return self.correlation(lag)
 
     def _aged(self, slot: int, rho: float) -> list[Complex]:
-        """Run the recursion to `slot`, from the nearest recent slot between it and slot 0."""
+        """Run the recursion to `slot`, from the nearest kept slot between `slot` and slot 0."""
         recent, step = self._recent, 1 if slot >= 0 else -1
         start = max((t for t in recent if 0 <= step * t <= step * slot), key=abs, default=0)
         rows = recent.get(start) or self._fresh(0)
@@ -82,11 +82,11 @@ class WhiteLinks:
 
 
 class CorrelatedLinks:
-    """Half-wavelength linear arrays under Gaussian local scattering, of deviation s around azimuth t:
+    """Half-wavelength linear arrays with Gaussian local scattering, of angular spread s around the azimuth t:
 
         R[m, n] = gain exp(j pi (m - n) sin t - (s pi (m - n) cos t)^2 / 2)
 
-    That is D T D^H, with D the diagonal steering matrix and T real, so only T's root is kept.
+    So R = D T D^H, with a diagonal steering matrix D and a real Toeplitz matrix T. Only T's square root is stored.
     """
 
     def __init__(self, white: WhiteLinks, layout: Layout, gains: Real, azimuths: Real, spread_rad: float) -> None:
@@ -119,7 +119,7 @@ class CorrelatedLinks:
         return self.correlation(lag)
 
     def coloured(self, station: int, white: Complex) -> Complex:
-        """Give each user's (N, draws) white rows that user's covariance."""
+        """Return (users, N, draws): i.i.d. channels of that shape, transformed to have each user's covariance."""
         rows: Complex = self._steering[station].conj()[..., None] * (_symmetric_root(self._taper[station]) @ white)
         return rows
 
@@ -135,11 +135,11 @@ def _toeplitz(first_rows: Real) -> Real:
 
 
 def _symmetric_root(tapers: Real) -> Real:
-    """Return the symmetric square root of each T.
+    """Return (users, N, N): the symmetric square root of each Toeplitz matrix T, from its (users, N) first row.
 
-    T is numerically singular, which rules out Cholesky. The symmetric root does not depend on the
-    eigenvectors that a LAPACK happens to pick, and the floor keeps it smooth in eigenvalues that are
-    only rounding: another machine draws the same channels to ten digits.
+    T is numerically singular, so a Cholesky factor does not exist. The symmetric root does not depend on LAPACK's
+    choice of eigenvectors, and the floor makes the root smooth in eigenvalues that are only rounding error. Another
+    machine therefore draws the same channels to ten digits.
     """
     users, antennas = tapers.shape
     roots = np.empty((users, antennas, antennas))

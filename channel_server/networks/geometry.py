@@ -1,4 +1,4 @@
-"""What the networks with positions have in common: each link's mean gain and azimuth, and fading around them.
+"""The base of `hetnet` and `sites`: path loss, shadowing and spatially correlated fading, from positions.
 
 Positions are complex numbers here: east plus j north, in metres.
 """
@@ -21,16 +21,16 @@ from schemas.arrays import Complex, Integers, Real
 from schemas.section import ANY_CASE, NUMBER, Decibels, Positive
 
 UNASSIGNED = -1
-"""The cell of a user that joins the station that it hears best."""
+"""The cell number of a user that is to join the station with the highest mean received power."""
 _HATA_MHZ = (150, 2000)
 
 
 class Placement(NamedTuple):
     layout: Layout
     gains: Real
-    """(stations, users): mean power gain an antenna."""
+    """(stations, users): the mean linear power gain from one antenna."""
     azimuths: Real
-    """(stations, users): radians from east, which is every array's broadside."""
+    """(stations, users): each user's direction, in radians from east. Every array's broadside is east."""
 
 
 class Propagation(Scattering):
@@ -39,22 +39,22 @@ class Propagation(Scattering):
     has_geometry: ClassVar[bool] = True
 
     noise_dbm: Decibels = -83.0
-    """Noise power, at users and at stations."""
+    """The noise power over the whole carrier at users and at stations, in dBm."""
     path_loss: Annotated[Literal["hata", "3gpp"], ANY_CASE] = "hata"
-    """`hata` is Okumura-Hata, and COST-231 above 1.5 GHz. `3gpp` is TR 36.814, by the station's tier."""
+    """The path loss model. `hata` is Okumura-Hata, or COST-231 above 1.5 GHz. `3gpp` is TR 36.814, macro or pico."""
     shadowing_db: Annotated[float, Field(ge=0, le=30), NUMBER] = 0.0
-    """Deviation of log-normal shadowing, independent from link to link."""
+    """The standard deviation of log-normal shadowing, in dB. Shadowing is independent from link to link."""
     angular_spread_deg: Annotated[float, Field(ge=0, le=90), NUMBER] = 10.0
-    """Deviation of the scattering around a user's azimuth."""
+    """The angular spread at a station: the standard deviation around a user's azimuth, in degrees."""
     user_height_m: Positive = 1.5
-    """Height of the users."""
+    """The height of the users' antennas, in metres."""
 
     @abstractmethod
     def positions(self, rng: np.random.Generator) -> tuple[list[Site], Complex, Integers]:
-        """Return a drop's stations, its users' positions and their cells."""
+        """Return a drop's stations, the (users,) positions, and each user's cell or `UNASSIGNED`."""
 
     def nearest(self, offsets: Complex) -> Complex:
-        """Return the offsets from stations to users along which signals travel."""
+        """Return the (stations, users) offsets from station to user, after any wrap-around."""
         return offsets
 
     def place(self, seed: int, drop: int) -> Placement:

@@ -1,4 +1,4 @@
-"""The paper's system-level network. Positions are complex numbers: east plus j north, in metres."""
+"""The `hetnet` network: the paper's system-level model. Positions are east plus j north, in metres."""
 
 from typing import Annotated, Literal, Self
 
@@ -16,55 +16,58 @@ _SIXTHS = np.exp(1j * np.pi / 3 * np.arange(6))
 
 
 class Macro(Section):
-    """The station at the centre of each hexagon."""
+    """The macro station at the centre of each hexagon."""
 
     antennas: Antennas = 32
-    """Antennas of a macro."""
+    """The number of antennas of a macro station."""
     users: Users = 16
-    """Users dropped uniformly in the hexagon."""
+    """The number of users of a macro station. They are dropped uniformly in its hexagon."""
     power_dbm: Decibels = 46.0
-    """Transmit power."""
+    """The total transmit power of a macro station, in dBm."""
     height_m: Positive = 32.0
-    """Height of the array."""
+    """The height of a macro station's antennas, in metres."""
     min_user_distance_m: NonNegative = 35.0
-    """None of its users is nearer."""
+    """The least distance from a macro station to each of its users, in metres."""
 
 
 class Pico(Section):
-    """The small stations in each hexagon."""
+    """The pico stations (small cells) in each hexagon."""
 
     count: Annotated[int, Field(ge=0, le=64), NUMBER] = 3
-    """Picos a hexagon."""
+    """The number of pico stations in each hexagon."""
     antennas: Antennas = 4
-    """Antennas of a pico."""
+    """The number of antennas of a pico station."""
     users: Users = 4
-    """Users dropped uniformly in a ring around each pico."""
+    """The number of users of a pico station. They are dropped uniformly in a ring around the station."""
     power_dbm: Decibels = 23.0
-    """Transmit power."""
+    """The total transmit power of a pico station, in dBm."""
     height_m: Positive = 32.0
-    """Height of the array."""
+    """The height of a pico station's antennas, in metres."""
     min_macro_distance_m: NonNegative = 75.0
-    """No pico is nearer to its macro."""
+    """The least distance from a pico station to the macro station of its hexagon, in metres."""
     min_user_distance_m: NonNegative = 10.0
-    """The ring's inner radius."""
+    """The least distance from a pico station to each of its users, in metres."""
     max_user_distance_m: Positive = 40.0
-    """The ring's outer radius."""
+    """The greatest distance from a pico station to each of its users, in metres."""
 
 
 class HetNet(Propagation):
-    """Hexagons, each a pilot cluster of one macro and its picos."""
+    """A heterogeneous network of hexagons. Each hexagon is a pilot cluster of one macro station and its picos."""
 
     kind: Literal["hetnet"] = "hetnet"
+    """Selects this channel model."""
     rings: Annotated[int, Field(ge=0, le=12), NUMBER] = 1
-    """Rings of hexagons around the central one: 0, 1 and 2 give 1, 7 and 19 sites."""
+    """The number of rings of hexagons around the central hexagon: 0, 1 and 2 give 1, 7 and 19 sites."""
     site_distance_m: Positive = 500.0
-    """Distance between neighbouring macros."""
+    """The inter-site distance (ISD) between neighbouring macro stations, in metres."""
     wrap_around: bool = False
-    """Tile the plane with the layout, so that no site is at an edge."""
+    """Whether the layout repeats in all directions, so that no site is at the edge of the network."""
     association: Annotated[Literal["dropped", "strongest"], ANY_CASE] = "dropped"
-    """Users stay with the station that they were dropped for, or join the one that they hear best."""
+    """The serving station of a user: the one it was `dropped` for, or the `strongest` by mean received power."""
     macro: Macro = Macro()
+    """The macro stations and their users."""
     pico: Pico = Pico()
+    """The pico stations and their users."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -113,7 +116,7 @@ class HetNet(Propagation):
         return stations, np.concatenate(users), cell
 
     def nearest(self, offsets: Complex) -> Complex:
-        """Let each user hear the nearest of a station's copies in the tiled plane."""
+        """With wrap-around, return the offset from the nearest copy of each station to each user."""
         if not self.wrap_around:
             return offsets
         period = self.site_distance_m * (self.rings + 1 + self.rings * _SIXTHS[1])

@@ -1,4 +1,4 @@
-"""The paper's link-level network."""
+"""The `iid` network: the paper's link-level model."""
 
 from typing import Annotated, Literal, Self
 
@@ -15,17 +15,18 @@ from schemas.topics import station_login
 
 
 class IidNetwork(Scattering):
-    """One cluster in which every link is i.i.d. CN(0, 1)."""
+    """One pilot cluster, in which every channel coefficient is i.i.d. Rayleigh, CN(0, 1)."""
 
     kind: Literal["iid"] = "iid"
+    """Selects this channel model."""
     cells: Annotated[int, Field(ge=1, le=limits.STATIONS), NUMBER] = 2
-    """Number of stations."""
+    """The number of cells, each with one station."""
     antennas: Antennas | list[Antennas] = 16
-    """Antennas a station: one number, or one for each cell."""
+    """The number of antennas of a station: one number for all, or a list with one for each cell."""
     users: Users | list[Users] = 8
-    """Users a cell: one number, or one for each cell."""
+    """The number of users (UEs) in a cell: one number for all, or a list with one for each cell."""
     snr_db: Decibels = 10.0
-    """Transmit power over noise power."""
+    """A station's total transmit power over the noise power, in dB."""
 
     @model_validator(mode="after")
     def _one_value_a_cell(self) -> Self:

@@ -7,9 +7,9 @@ from schemas.arrays import Real
 
 
 def hata_db(distance_m: Real, carrier_mhz: float, station_height_m: float, user_height_m: float) -> Real:
-    """Okumura-Hata for a medium city, and its COST-231 extension above 1.5 GHz.
+    """Return the Okumura-Hata path loss of a medium city in dB, or its COST-231 extension above 1.5 GHz.
 
-    Both were fitted from 1 km outwards. Nearer than that, this extrapolates them.
+    Both formulas were fitted to distances of 1 km and more. Shorter distances are extrapolated.
     """
     log_f, log_hb = np.log10(carrier_mhz), np.log10(station_height_m)
     frequency = 46.3 + 33.9 * log_f if carrier_mhz > 1500 else 69.55 + 26.16 * log_f
@@ -19,6 +19,6 @@ def hata_db(distance_m: Real, carrier_mhz: float, station_height_m: float, user_
 
 
 def tr_36_814_db(distance_m: Real, tier: Tier) -> Real:
-    """3GPP TR 36.814, at 2 GHz."""
+    """Return the macro or pico path loss of 3GPP TR 36.814 at 2 GHz, in dB."""
     at_1_km, slope = (128.1, 37.6) if tier == "macro" else (140.7, 36.7)
     return at_1_km + slope * np.log10(distance_m / 1000)

@@ -1,4 +1,4 @@
-"""How the built-in networks fade: block by block, or as rays with Jakes' ageing and a delay spread."""
+"""The small-scale fading of `iid`, `hetnet` and `sites`: flat block fading, or rays with delays and Doppler shifts."""
 
 from collections.abc import Callable
 from typing import Annotated, Literal, Self
@@ -21,22 +21,22 @@ _TAPS = 16
 _DELAY_SPREAD_NS = 100.0
 
 Colour = Callable[[int, Complex], Complex]
-"""Gives a station's (users, N, draws) white rows their links' covariances."""
+"""Transforms a station's (users, N, draws) i.i.d. channels so that each link has its spatial covariance."""
 
 
 class Scattering(NetworkModel):
-    """The keys of a built-in network that say how it fades."""
+    """The fading keys that the `iid`, `hetnet` and `sites` networks share."""
 
     carrier_mhz: Positive = 2000.0
-    """Carrier frequency, which sets the Doppler frequency and any path loss."""
+    """The carrier frequency, in MHz. It sets the Doppler frequency and the Hata path loss."""
     fading: Annotated[Literal["blocks", "rays"], ANY_CASE] = "blocks"
-    """`blocks` is flat, with first-order ageing. `rays` has the same covariances, Jakes' ageing and a delay spread."""
+    """`blocks` is flat Rayleigh fading with AR(1) ageing. `rays` has a delay spread and Jakes' Doppler spectrum."""
     delay_spread_ns: Annotated[float, Field(ge=0, le=1e6), NUMBER] | None = None
-    """Of the rays' exponential delay profile. Unset, 100."""
+    """The RMS delay spread of the exponential power delay profile, in ns. Only for `rays`. If unset, 100."""
     user_antennas: UserAntennas = 1
-    """A user's antennas, which are uncorrelated. More than one needs rays."""
+    """The number of antennas of a user. They are uncorrelated. More than one needs `fading = "rays"`."""
     streams: UserAntennas = 1
-    """Streams to each user."""
+    """The number of streams (layers) to each user, at most `user_antennas`."""
 
     @model_validator(mode="after")
     def _rays_where_needed(self) -> Self:
@@ -53,18 +53,18 @@ class Scattering(NetworkModel):
         if (sampling.carrier.bands or 1) == 1:
             return self, sampling
         if self.fading != "rays":
-            raise InputError('carrier.bands: these channels are the same in every band. Set network.fading = "rays".')
+            raise InputError('carrier.bands: block fading is the same in every subband. Set network.fading = "rays".')
         return self, sampling.with_band_width()
 
     def held_bytes(self, layout: Layout) -> int:
         if self.fading != "rays":
             return 0
-        sizes = [(station.antennas, _rays_a_tap(layout, station.antennas)) for station in layout.stations]
+        sizes = [(station.antennas, _rays_per_tap(layout, station.antennas)) for station in layout.stations]
         rays = layout.users * _TAPS * sum(8 * each * (n + layout.user_antennas + 1) for n, each in sizes)
         return rays + block_bytes(layout)
 
     def with_radio(self, sampling: Sampling, layout: Layout) -> Layout:
-        """Give a layout of single-antenna users on one band the scenario's bands, antennas and streams."""
+        """Return a layout of single-antenna users with the scenario's subbands, user antennas and streams."""
         return layout.widened(sampling.carrier.bands or 1, self.user_antennas, self.streams)
 
     def ray_links(self, sampling: Sampling, drop: int, layout: Layout, colour: Colour) -> Links:
@@ -79,8 +79,8 @@ class Scattering(NetworkModel):
         )
 
 
-def _rays_a_tap(layout: Layout, antennas: int) -> int:
-    """Eight rays or more for each entry of H, so that their sum is close to Gaussian."""
+def _rays_per_tap(layout: Layout, antennas: int) -> int:
+    """Return the number of rays in a tap: in all, eight or more for each entry of H, so that H is nearly Gaussian."""
     return max(16, -(-8 * layout.user_antennas * antennas // _TAPS))
 
 
@@ -92,14 +92,14 @@ def _rays(
     max_doppler_hz: float | None,
     rng: np.random.Generator,
 ) -> Rays:
-    """Draw one station's rays.
+    """Draw one station's rays to all users.
 
-    Before they are coloured they are the rows of a DFT matrix, shuffled and with random phases, so their
-    covariance is the identity exactly. Delays and angles of arrival are drawn one from each of as many
-    equally likely ranges, so every link is close to the delay profile and to Jakes' spectrum.
+    Before `colour` is applied, the rays' array responses are the rows of a DFT matrix, shuffled and with random phases,
+    so their covariance is exactly the identity. Delays and angles of arrival are drawn by stratified sampling, so every
+    link is close to the power delay profile and to Jakes' spectrum.
     """
     users, antennas = layout.users, layout.stations[station].antennas
-    each = _rays_a_tap(layout, antennas)
+    each = _rays_per_tap(layout, antennas)
     count = _TAPS * each
     row = rng.permuted(np.tile(np.arange(count), (users, 1)), axis=1)[:, None]
     roots = phasor(np.arange(count) / count)

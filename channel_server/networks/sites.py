@@ -26,36 +26,36 @@ class StationEntry(Section):
     """One station of a `sites` network."""
 
     name: Annotated[str, Field(max_length=100)] | None = None
-    """Shown in results. Its login is `bs-0`, `bs-1`, ... in the order listed."""
+    """The station's name in results. If unset, `bs-0`, `bs-1`, ... in the order of the list, as its broker login."""
     x_m: Metres
-    """Position, east."""
+    """The station's position to the east, in metres."""
     y_m: Metres
-    """Position, north."""
+    """The station's position to the north, in metres."""
     height_m: Positive = 32.0
-    """Height of the array."""
+    """The height of the station's antennas, in metres."""
     antennas: Antennas
-    """Antennas of its linear array."""
+    """The number of antennas in the station's uniform linear array."""
     power_dbm: Decibels
-    """Transmit power."""
+    """The station's total transmit power, in dBm."""
     cluster: str = "0"
-    """Stations with the same label form a pilot cluster."""
+    """The label of the station's pilot cluster. Stations with the same label, in any case, form one cluster."""
     tier: Annotated[Tier, ANY_CASE] = "macro"
-    """Chooses the 3GPP path loss and the symbol on the map."""
+    """Whether the station is `macro` or `pico`. This selects the `3gpp` path loss and the symbol on the map."""
 
 
 class UserEntry(Section):
     """One user of a `sites` network."""
 
     x_m: Metres
-    """Position, east."""
+    """The user's position to the east, in metres."""
     y_m: Metres
-    """Position, north."""
+    """The user's position to the north, in metres."""
     station: str | None = None
-    """Its station's name, or number from 0. Unset, the station that it hears best."""
+    """The serving station's name, or its number from 0. If unset, the station with the highest mean received power."""
 
 
 def _or_csv_path(schema: dict[str, Any]) -> None:
-    """A scenario file may name a CSV here: its rows are read in before the table is checked."""
+    """Let the JSON Schema accept the path of a CSV file, whose rows are read before the table is validated."""
     rows = {key: schema.pop(key) for key in ("type", "items", "minItems", "maxItems")}
     schema["anyOf"] = [rows, {"type": "string"}]
 
@@ -64,10 +64,11 @@ class SitesNetwork(Propagation):
     """Stations and users at given positions."""
 
     kind: Literal["sites"] = "sites"
+    """Selects this channel model."""
     stations: list[StationEntry] = Field(min_length=1, max_length=limits.STATIONS, json_schema_extra=_or_csv_path)
-    """The stations, or the path of a CSV with their keys as columns."""
+    """The list of stations, or the path of a CSV file with a column for each key of a station."""
     users: list[UserEntry] = Field(min_length=1, max_length=limits.USERS, json_schema_extra=_or_csv_path)
-    """The users, or the path of a CSV with their keys as columns."""
+    """The list of users, or the path of a CSV file with a column for each key of a user."""
 
     @property
     def drops_are_placements(self) -> bool:
@@ -119,7 +120,7 @@ class SitesNetwork(Propagation):
         names = [station.name.casefold() for station in stations]
         if twice := next((s.name for s, name in zip(stations, names, strict=True) if names.count(name) > 1), None):
             raise InputError(f"network.stations: two stations are named '{twice}'")
-        # Where names are numbers, a number that is no name is a mistake, not an index.
+        # If stations have numbers as names, a number that is not a name is an error, and is not taken as an index.
         numbers = (
             {}
             if any(name.isdigit() for name in names)

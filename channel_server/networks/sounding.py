@@ -1,4 +1,4 @@
-"""The directions through which a user with several antennas sends its pilots."""
+"""The sounding (SRS) directions of a user with several antennas: one direction for each stream (layer)."""
 
 from typing import Annotated
 
@@ -22,8 +22,8 @@ def check_streams(streams: int, antennas: int) -> None:
 def directions(covariances: Complex) -> Complex:
     """Return (users, A, A) unitary matrices from (users, A, A) receive covariances E[H H^H].
 
-    Row i of ``directions @ H`` is the channel through the i-th strongest eigenvector. Its phase is
-    fixed, so that it does not depend on the eigenvector that a LAPACK happens to pick.
+    Row i of ``directions @ H`` is the channel through the i-th strongest eigenvector. Each eigenvector's
+    phase is fixed, so that the result is the same with every LAPACK library.
     """
     vectors = np.linalg.eigh(covariances)[1][..., ::-1]
     turned: Complex = (vectors * np.exp(-1j * np.angle(vectors[..., :1, :]))).conj().mT

@@ -103,7 +103,7 @@ def _is_header(row: Row) -> bool:
 
 
 def _columns(path: Path, header: list[str], model: _Model) -> dict[int, str]:
-    """Return the key of each column that is used, by its index. Where a list has both, metres win over degrees."""
+    """Return the key of each column that is used, by its index. If a list has metres and degrees, metres are used."""
     keys = [_key(heading) for heading in header]
     known = set(model.model_fields) if set(keys) >= _METRES else set(model.model_fields) - _METRES | _DEGREES
     for heading, key in zip(header, keys, strict=True):

@@ -106,7 +106,7 @@ def test_links_may_have_different_numbers_of_paths():
 
 def test_paths_that_cannot_give_bands_or_slots_are_explained(caplog):
     np.savez("h.npz", a=A, tau=1e9 * TAU, nu=NU)
-    with pytest.raises(InputError, match=r"Name them in network\.delays"):
+    with pytest.raises(InputError, match=r"Name that variable in network\.delays"):
         opened("h.npz", {"carrier": {"bands": 2}}, **PATHS | {"delays": None})
     with pytest.raises(InputError, match="moves the paths of one instant"):
         opened("h.npz", **GIVEN, axes="rx,time,tx,tx_ant,path", dopplers="nu")

@@ -20,7 +20,7 @@ _DELAY = re.compile(r"delay|(^|[\W_])(taus?|toa)($|[\W_])", re.IGNORECASE)
 
 
 def dropped_axes(drop: Drop) -> Iterator[str]:
-    """MATLAB drops trailing axes of length 1, so an array with too few axes is not refused."""
+    """Warn of an array with fewer axes than named. That is allowed, because MATLAB drops trailing axes of length 1."""
     source = drop.source
     first, preset = source.tensor.first, source.keys.preset
     rank, roles = len(first.shape), [[factor.role for factor in axis] for axis in source.axes]
@@ -115,7 +115,7 @@ def stations_without_users(drop: Drop, layout: Layout) -> Iterator[str]:
 
 
 def delay_without_time(drop: Drop, sampling: Sampling) -> Iterator[str]:
-    """A delay assumes that the next slot is a later time. The next subcarrier or batch sample is not."""
+    """Warn if a delay or a prediction runs along subcarriers or batch samples, and not along time."""
     delays = {"backhaul.delay_slots": sampling.backhaul_delay_slots, "csit_delay_slots": sampling.csit_delay_slots}
     delays |= {"pilots.period": sampling.pilot_period - 1, "pilots.history": sampling.pilot_history - 1}
     names = list(drop.source.tensor.extents["slot"].factors)

@@ -27,10 +27,10 @@ def resemblance_to_paths(powers: Real, along: Integers) -> str | None:
 
 
 def antenna_groups(powers: Real) -> int | list[int] | None:
-    """Return the sizes of the groups of antennas between which (slots, users, N) powers step, if there are such.
+    """Return the sizes of the antenna groups between which the (slots, users, N) powers jump, or None.
 
-    Fading changes a user's power from antenna to antenna too, but by as much inside a group as between two. An array's
-    two polarisations differ by a few decibels, and stations by their path losses.
+    Such groups suggest stacked stations, which differ by their path losses. Fading changes the power as much inside a
+    group as between groups, and an array's two polarisations differ by only a few decibels.
     """
     powers = powers[:, powers.all(axis=(0, 2))]
     slots, users, total = powers.shape
@@ -42,7 +42,8 @@ def antenna_groups(powers: Real) -> int | list[int] | None:
     # Where the slots are new placements, the steps differ from one to the next and leave no mean.
     if groups := _groups(mean) or _groups(db.reshape(-1, total)):
         return groups
-    # Single antennas: only where the slots fade apart can a lasting difference be told from fading.
+    # Stations with one antenna: a lasting power difference can be told from fading only if the slots fade
+    # independently.
     is_lasting = slots >= 8 and db.std(axis=0).mean() > 4 and mean.std() > _STEP_DB
     return 1 if is_lasting and np.diff(mean).std() > mean.std() else None
 
@@ -64,7 +65,7 @@ def _groups(db: Real) -> int | list[int] | None:
         is_large = between - by_chance > db.size * _STEP_DB**2
         is_sharp = jumps[edges - 1].mean() > 2 * np.delete(jumps, edges - 1).mean()
         if is_large and is_sharp and between > (4 + 100 / freedom) * by_chance:
-            # Schwarz's criterion: a better fit counts for a grouping, and more groups against it.
+            # The Bayesian information criterion rewards a better fit, and penalises more groups.
             found.append((db.size * np.log(within) + users * len(sizes) * np.log(db.size), sizes))
     if not found:
         return None
@@ -76,7 +77,7 @@ def misassigned_share(sample: list[Complex], layout: Layout) -> float:
     """Return the share of slots in which a user hears another station far better than its own, or 0 if that is rare.
 
     Under Rayleigh fading the ratio of two equal links' powers has an F distribution, with the degrees of freedom that
-    the links show. Far better is further up its tail than chance would often go.
+    the links show. "Far better" means a ratio that fading alone exceeds with a probability of 0.2%.
     """
     powers = np.array([(np.abs(rows) ** 2).mean(axis=2) for rows in sample])
     slots, users = powers.shape[1:]

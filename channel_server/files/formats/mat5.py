@@ -1,4 +1,4 @@
-"""MATLAB files up to v7. The format is compressed by the variable, so each is loaded whole."""
+"""MATLAB files up to v7. Each variable is compressed separately, and must be loaded whole."""
 
 import math
 import struct
@@ -35,12 +35,12 @@ def arrays(path: Path) -> Iterator[Variable]:
     """List the arrays, with those inside cells and structs under the names ``H{1,2}`` and ``s.H``."""
     file = File(path)
     for header in _headers(path):
-        if header.name:  # the one with no name holds the contents of objects
+        if header.name:  # the variable with no name holds the contents of objects
             yield from _top_level(file, header)
 
 
 def _headers(path: Path) -> Iterator[_Header]:
-    """Stands in for scipy's `whosmat`, which fails on a file that holds a string, a table or a datetime."""
+    """Yield each variable's header. scipy's `whosmat` fails on a file that holds a string, a table or a datetime."""
     with path.open("rb") as stream:
         order, end = "<" if stream.read(128).endswith(b"IM") else ">", path.stat().st_size
         while (start := stream.tell()) < end:
@@ -58,7 +58,7 @@ def _headers(path: Path) -> Iterator[_Header]:
 
 
 def _fields(data: bytes, order: str) -> Iterator[bytes]:
-    """Each has a tag with its type and length, and is padded to 8 bytes. Up to 4 bytes fit in the tag itself."""
+    """Yield the data elements. Each has a tag with its type and length. Up to 4 bytes of data fit in the tag."""
     at = 0
     while True:
         kind, length = struct.unpack_from(f"{order}II", data, at)
@@ -75,7 +75,7 @@ def _top_level(file: File, header: _Header) -> Iterator[Variable]:
 
     def load() -> Any:
         check_fits_in_memory(f"'{name}' (save it with -v7.3 to have it read in parts)", math.prod(shape))
-        with warnings.catch_warnings(action="ignore"):  # of objects, which are skipped
+        with warnings.catch_warnings(action="ignore"):  # scipy warns of objects, which are skipped
             return loadmat(str(file.path), variable_names=[name])[name]
 
     if flags & 0xFF in (_CELL, _STRUCT):

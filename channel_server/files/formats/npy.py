@@ -29,7 +29,7 @@ class _Header(NamedTuple):
     order: Literal["C", "F"]
     dtype: np.dtype[Any]
     length: int
-    """Of the header, in bytes."""
+    """The length of the header, in bytes."""
 
     def variable(self, file: File, name: str, reader: Callable[[Where], Any]) -> Variable:
         flaw = _PICKLED if self.dtype.hasobject else NOT_NUMBERS

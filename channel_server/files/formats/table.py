@@ -9,15 +9,15 @@ from typing import NamedTuple
 from schemas.errors import InputError
 
 _DELIMITERS = ";\t|, "
-"""Of two that fit equally well, the earlier wins: a comma may be a decimal mark, and a space part of a number."""
+"""If two delimiters fit equally, the earlier is chosen: a comma may be a decimal mark, and a space in a number."""
 _SNIFFED_LINES = 50
-"""From each end of the text."""
+"""The delimiter is chosen from this many lines at each end of the text."""
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
     line: int
-    """From 1."""
+    """The line number, from 1."""
     cells: list[str]
     """Without surrounding spaces, and without empty cells at the end."""
 

@@ -31,7 +31,7 @@ _PART_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"))
 
 class _Column(NamedTuple):
     number: int
-    """From 1."""
+    """The column number, from 1."""
     heading: str
     """Empty if the table has no header."""
     cells: tuple[str, ...]
@@ -143,7 +143,7 @@ def _header_and_body(every: list[Row]) -> tuple[list[str], list[Row]]:
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """A title may have a number in it, and a row of data may have a label, a remark or a damaged entry."""
+    """Whether a row is a title or a header. A title may contain a number, and a data row may contain a label."""
     words = [cell for cell in cells if cell and _is_word(cell)]
     numbers = [cell for cell in cells if _number(cell) is not None]
     has_values = len(numbers) > len(words) or (bool(numbers) and len(cells) >= width)

@@ -1,4 +1,4 @@
-"""Arrays that can only be unpacked whole. Those used last are kept, so that each block need not unpack them again."""
+"""A cache of arrays that can only be decompressed whole, so that they are not decompressed again for each block."""
 
 import threading
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from channel_server.files.formats.variable import File
 
 _KEPT_BYTES = 2**30
 _KEPT_FILES = 8
-"""However large they are: one slot may take values from a few files, each over the budget."""
+"""This many files are kept whatever their size, because one slot may need values from several large files."""
 
 _kept: WeakKeyDictionary[File, dict[str, NDArray[Any]]] = WeakKeyDictionary()
 _lock = threading.Lock()

@@ -15,14 +15,14 @@ from schemas.arrays import Integers
 from schemas.errors import InputError
 
 Where = tuple[slice | Integers, ...]
-"""Slices, and at most one array of rising indices: the most that HDF5 can do in one read."""
+"""An index: slices, and at most one array of increasing indices. HDF5 supports no more in one read."""
 
 BLOCK_BYTES = 16 * 2**20
 NOT_NUMBERS = "is not a full array of numbers: text, objects, sparse and pickled ones are never loaded"
 
 
 def stamp(path: Path) -> tuple[int, int] | None:
-    """Return what changes when a file is saved again, or None if it is not there."""
+    """Return a file's modification time and size, or None if the file does not exist."""
     try:
         status = path.stat()
     except (OSError, ValueError):
@@ -31,7 +31,7 @@ def stamp(path: Path) -> tuple[int, int] | None:
 
 
 class File:
-    """A file as it was when it was listed. It is open only during a read, so that its owner can save over it."""
+    """A file in the version that was listed. It is open only during a read, so that its owner can overwrite it."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._stamp = path, stamp(path)
@@ -42,7 +42,7 @@ class File:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Surround one read, or many."""
+        """Keep the file ready for one or more reads. Raise an `InputError` if the file has changed."""
         if self.has_changed:
             raise InputError(f"{self.path.name} has changed since it was checked. Run it again once it is written.")
         yield
@@ -53,9 +53,9 @@ class Variable:
     file: File
     name: str
     shape: tuple[int, ...]
-    """As the program that saved it shows it."""
+    """The shape as the program that saved the variable shows it."""
     dtype: np.dtype[Any] | None = None
-    """None for what cannot be used."""
+    """None if the variable is not a readable array of numbers."""
     reader: Callable[[Where], Any] | None = None
     matlab: bool = False
     """MATLAB drops trailing axes of length 1, and has no array with fewer than two axes."""
@@ -64,7 +64,7 @@ class Variable:
     axis_names: tuple[str | None, ...] = ()
     """What the file itself calls each axis, as `network.axes` spells it. None for an axis that it does not name."""
     warnings: tuple[str, ...] = ()
-    """About data that was left out when the variable was read."""
+    """Warnings about data that was left out when the variable was read."""
 
     @property
     def size(self) -> int:
@@ -80,7 +80,7 @@ class Variable:
 
     @property
     def long_axes(self) -> tuple[int, ...]:
-        """The shape without its ones."""
+        """The shape without the axes of length 1."""
         return tuple(size for size in self.shape if size != 1)
 
     def check_numeric(self) -> None:
@@ -128,7 +128,7 @@ class Variable:
             yield origin, self.read((*[slice(None)] * axis, slice(first, first + step)))
 
     def entry(self, index: list[int]) -> str:
-        """Write one entry's index as its owner would: H(2,1) for MATLAB, and H[1, 0] otherwise."""
+        """Return the name of one entry: H(2,1) for a MATLAB file, and H[1, 0] otherwise."""
         if self.matlab:
             return f"{self.name}({cell_index(index)})"
         return f"{self.name}{index}"

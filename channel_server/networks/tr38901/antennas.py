@@ -21,20 +21,20 @@ Tilt = Annotated[float, Field(ge=-90, le=90), NUMBER]
 
 
 class Panel(Section):
-    """A sector's array, of elements half a wavelength apart. Ports run by polarisation, then column, then row."""
+    """A sector's antenna panel, with half-wavelength spacing. Ports are ordered by polarisation, column and row."""
 
     rows: Antennas = 2
-    """Rows of ports."""
+    """The number of rows of antenna ports."""
     columns: Antennas = 8
-    """Columns of ports."""
+    """The number of columns of antenna ports."""
     polarizations: Annotated[int, Field(ge=1, le=2), NUMBER] = 2
-    """One is vertical, and two are slanted by -45 and 45 degrees."""
+    """The number of polarisations: 1 is vertical, and 2 is cross-polarised at -45 and 45 degrees."""
     tilt_deg: Tilt = 12.0
-    """How far the whole panel leans down."""
+    """The mechanical downtilt of the panel, in degrees."""
     subarray: Annotated[int, Field(ge=1, le=64), NUMBER] = 1
-    """Elements, one above the other, that make one port."""
+    """The number of elements, one above the other, that form one port."""
     steer_deg: Tilt = 0.0
-    """How far below the panel's broadside those elements are steered."""
+    """The electrical downtilt of each port's elements from the panel's broadside, in degrees."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -50,7 +50,7 @@ class Panel(Section):
 
 
 class Departure:
-    """How a panel that faces `bearing` sends in some directions."""
+    """The response of a panel with the azimuth `bearing`, in the given directions of departure."""
 
     def __init__(self, panel: Panel, bearing: float, zenith: Real, azimuth: Real) -> None:
         self._panel = panel
@@ -83,9 +83,10 @@ class Departure:
 
 
 def user_fields(antennas: int, bearing: Real, zenith: Real, azimuth: Real) -> Complex:
-    """Return (A, 2, ...): the field that each of a user's isotropic antennas takes from some directions.
+    """Return (A, 2, ...): the field response of each of a user's A isotropic antennas in the directions of arrival.
 
-    They lie in a line, half a wavelength apart: vertical and horizontal pairs, or all vertical if they are odd.
+    The antennas lie in a line, half a wavelength apart. They are vertical and horizontal pairs if A is even, and all
+    vertical if A is odd.
     """
     kinds = np.eye(2)[: 1 if antennas % 2 else 2]
     phases = _line(np.sin(zenith) * np.sin(azimuth - bearing), antennas // len(kinds))
@@ -94,7 +95,7 @@ def user_fields(antennas: int, bearing: Real, zenith: Real, azimuth: Real) -> Co
 
 
 def _line(cosine: Real, count: int) -> Complex:
-    """Return (count, ...): the phases along a line of half-wavelength steps, from the direction's cosine to it."""
+    """Return (count, ...): the steering vector of a half-wavelength linear array, from the direction cosines."""
     phases = np.ones((count, *cosine.shape), np.complex128)
     if count > 1:
         phases[0], step = phasor((1 - count) / 4 * cosine), phasor(cosine / 2)

@@ -18,9 +18,9 @@ PERCENTILES = (5, 50, 95)
 
 class Calibration(NamedTuple):
     coupling_loss_db: Real
-    """To the sector that each user hears best, with the antennas' gains."""
+    """The coupling loss from each user to its strongest sector, with the antenna gains."""
     geometry_sinr_db: Real
-    """With every sector at full power, and thermal noise."""
+    """Each user's wideband SINR, with every sector at full power and with thermal noise."""
 
 
 POINTS = {
@@ -31,7 +31,7 @@ POINTS = {
 
 
 def calibrate(model: str, drops: int, seed: int) -> Calibration:
-    """Return the figures of 114 users a drop: 19 sites at 6 GHz, one port of ten elements, and no fast fading."""
+    """Return the metrics of 114 users a drop: 19 sites at 6 GHz, one port of ten elements, and no fast fading."""
     panel = Panel(rows=1, columns=1, polarizations=1, tilt_deg=0, subarray=10, steer_deg=12)
     network = ThreeGppNetwork.model_validate(
         {"model": model, "rings": 2, "users": 2, "carrier_mhz": 6000, "panel": panel}

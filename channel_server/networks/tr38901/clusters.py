@@ -13,46 +13,46 @@ from channel_server.networks.tr38901.antennas import Departure, Panel, user_fiel
 from schemas.arrays import Complex, Real
 
 RAYS = 20
-"""In a cluster."""
+"""The number of rays in a cluster."""
 _SUB_CLUSTER = np.array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 1, 1, 0, 0])
-"""The part of a strong cluster that each ray falls in (Table 7.5-5)."""
+"""The sub-cluster of each ray of a strong cluster (Table 7.5-5)."""
 _SUB_CLUSTER_DELAY = 1.28
-"""From one part to the next, in cluster delay spreads."""
+"""The delay from one sub-cluster to the next, in cluster delay spreads."""
 
 
 class Clusters(NamedTuple):
     """What steps 1 to 9 drew for the links of one site."""
 
     gain_db: Real
-    """(users,): shadowing, less path loss and the loss through walls."""
+    """(users,): shadow fading minus path loss and outdoor-to-indoor (O2I) penetration loss."""
     direct_share: Real
-    """(users,): K / (K + 1) in line of sight, and otherwise 0."""
+    """(users,): the power share of the line-of-sight ray, K / (K + 1) for the Ricean K-factor, or 0 in NLOS."""
     distance_m: Real
-    """(users,)"""
+    """(users,): the 3D distance from the site."""
     direct_angles: Real
     """(4, users): zenith and azimuth of departure, and then of arrival."""
     cluster_spread_s: Real
-    """(users,)"""
+    """(users,): the delay spread within a cluster."""
     delays_s: Real
-    """(users, clusters)"""
+    """(users, clusters): the delay of each cluster."""
     powers: Real
-    """(users, clusters): shares of what the direct ray leaves."""
+    """(users, clusters): each cluster's share of the scattered power."""
     angles: Real
-    """(4, users, clusters, rays)"""
+    """(4, users, clusters, rays): each ray's angles in radians, in the order of `direct_angles`."""
     cross_polarisation: Real
-    """(users, clusters, rays): the power that keeps its polarisation over the power that changes it."""
+    """(users, clusters, rays): the linear cross-polarisation ratio (XPR)."""
 
 
 class Users(NamedTuple):
     antennas: int
     bearings: Real
-    """(users,): where each one's array faces."""
+    """(users,): the azimuth of each user's array, in radians."""
     velocities_m_s: Complex | None
     """(users,): east plus j north."""
 
 
 class SiteRays:
-    """All of a site's rays that does not depend on the sector."""
+    """The properties of a site's rays that are the same for its three sectors."""
 
     def __init__(self, drawn: Clusters, turns: Real, users: Users, wavelength_m: float) -> None:
         """`turns` are the (2, 2, users, clusters, rays) random phases, by arriving and departing polarisation."""
@@ -95,9 +95,9 @@ class SiteRays:
 
 
 def _taps(powers: Real) -> tuple[np.ndarray, np.ndarray]:
-    """Return each tap's cluster and its part of it, both (users, taps).
+    """Return each tap's cluster and sub-cluster, both (users, taps).
 
-    The two strongest clusters come in three parts, numbered from 0. A whole cluster is part -1.
+    The two strongest clusters have three sub-clusters each, numbered from 0. Every other tap has the sub-cluster -1.
     """
     by_power = np.argsort(-powers, axis=1, kind="stable")
     strong, weak = by_power[:, :2], by_power[:, 2:]

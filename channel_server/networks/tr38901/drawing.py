@@ -1,4 +1,4 @@
-"""Draws drops with Sionna. It runs in a process of its own, so that its memory is freed before the run starts."""
+"""Draws drops with Sionna, in a separate process so that Sionna's memory is freed before the run starts."""
 
 import logging
 import os
@@ -79,7 +79,7 @@ def _run(request: DrawRequest) -> None:
             process.kill()
         if status:
             errors.seek(0)
-            last = errors.read().strip().rpartition("\n")[2] or f"it ended with status {status}"
+            last = errors.read().strip().rpartition("\n")[2] or f"the process ended with status {status}"
             if last.startswith(("ImportError", "ModuleNotFoundError")):
                 raise InputError(f"{_how_to_get_sionna()} ({last})")
             raise RunError(f"Sionna could not draw a drop: {last}")

@@ -1,4 +1,4 @@
-"""One drop of TR 38.901: the keys that decide it, what is drawn for it, and its rays."""
+"""One drop of TR 38.901: its scenario keys, the file of Sionna's random draws, and the rays that follow."""
 
 import hashlib
 import tokenize
@@ -26,12 +26,12 @@ FORMAT = 1
 DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 """What reading a damaged `.npz` file can raise."""
 BEARINGS_DEG = (30.0, 150.0, 270.0)
-"""Of a site's sectors."""
+"""The azimuths of a site's three sectors."""
 _CARRIER_MHZ = (500, 100_000)
 
 
 class Model(NamedTuple):
-    """From Table 7.8-1."""
+    """The parameters of a deployment scenario, from Table 7.8-1."""
 
     site_distance_m: float
     height_m: float
@@ -44,25 +44,27 @@ _DEEPEST_INDOORS_M = 25
 
 
 class Setting(Section):
-    """The keys that decide what is drawn."""
+    """The keys of a `3gpp` network that Sionna's random draws depend on."""
 
     model: Annotated[Literal["uma", "umi"], ANY_CASE] = "uma"
-    """Urban macro, with masts of 25 m, or urban micro in street canyons, with masts of 10 m."""
+    """The scenario: `uma` is urban macro, with stations 25 m high, and `umi` is urban micro street canyon, 10 m high.
+    """
     rings: Annotated[int, Field(ge=0, le=2), NUMBER] = 1
-    """Rings of sites around the central one: 0, 1 and 2 give 1, 7 and 19 sites. Rings wrap around."""
+    """The number of rings of sites around the central site: 0, 1 and 2 give 1, 7 and 19 sites. Rings wrap around."""
     users: Annotated[int, Field(ge=1, le=200), NUMBER] = 10
-    """Users a sector, on average: each joins the sector that it hears best."""
+    """The mean number of users in a sector. Each user joins the sector with the highest mean received power."""
     site_distance_m: Annotated[float, Field(gt=0, le=2000), NUMBER] | None = None
-    """Distance between neighbouring sites. Unset, 500 for `uma` and 200 for `umi`."""
+    """The inter-site distance (ISD), in metres. If unset, 500 for `uma` and 200 for `umi`."""
     carrier_mhz: Positive = 3500.0
-    """Carrier frequency, from 500 MHz to 100 GHz."""
+    """The carrier frequency, in MHz, from 500 to 100000."""
     indoor_share: Probability = 0.8
-    """The chance that a user is indoors."""
+    """The probability that a user is indoors."""
     high_loss_share: Probability = 0.5
-    """The chance that its building is of the high-loss kind. Below 6 GHz every wall takes 20 dB."""
+    """The probability that an indoor user has the high-loss penetration model. Below 6 GHz, every wall takes 20 dB."""
     panel: Panel = Panel()
+    """The antenna panel of each sector."""
     user_antennas: UserAntennas = 1
-    """A user's antennas: vertical and horizontal pairs, or all vertical if they are odd."""
+    """The number of antennas of a user: vertical and horizontal pairs, or all vertical if the number is odd."""
 
     @model_validator(mode="after")
     def _within_the_model(self) -> Self:
@@ -80,7 +82,7 @@ class Setting(Section):
         return 1 + 3 * self.rings * (self.rings + 1)
 
     def file_name(self, seed: int, drop: int) -> str:
-        """Name a drop's file after all that decides its contents."""
+        """Return the name of a drop's file, with a hash of every value that the contents depend on."""
         keys = self.model_dump_json(include=set(Setting.model_fields), exclude_defaults=True)
         return f"drop-{drop}-{hashlib.sha256(f'{FORMAT} {seed} {keys}'.encode()).hexdigest()[:16]}.npz"
 

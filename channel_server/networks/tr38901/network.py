@@ -23,8 +23,8 @@ from schemas.topics import station_login
 
 _THERMAL_DBM_HZ = -174
 _WIDEST_MHZ = 2000
-_RAYS_A_LINK = 400
-"""About what is held, with the unused places in each tap."""
+_RAYS_PER_LINK = 400
+"""The approximate number of rays that are stored for a link, with the unused entries of each tap."""
 
 
 class ThreeGppNetwork(Setting, NetworkModel):
@@ -33,14 +33,15 @@ class ThreeGppNetwork(Setting, NetworkModel):
     has_geometry: ClassVar[bool] = True
 
     kind: Literal["3gpp"] = "3gpp"
+    """Selects this channel model."""
     streams: UserAntennas = 1
-    """Streams to each user."""
+    """The number of streams (layers) to each user, at most `user_antennas`."""
     power_dbm: Decibels | None = None
-    """A sector's transmit power, over all bands. Unset, 49 for `uma` and 44 for `umi`."""
+    """A sector's total transmit power over all subbands, in dBm. If unset, 49 for `uma` and 44 for `umi`."""
     noise_figure_db: Annotated[float, Field(ge=0, le=100), NUMBER] = 9.0
-    """Over thermal noise in the carrier's bandwidth, at users and at stations."""
+    """The noise figure of users and stations, in dB. It is added to the thermal noise in the carrier's bandwidth."""
     draws: list[str] = Field(default=[])
-    """The files that hold what Sionna drew. A run fills this in, and draws any that is missing."""
+    """The files of Sionna's random draws, one for each drop. A run sets this key, and draws any missing file."""
 
     @model_validator(mode="after")
     def _streams_fit(self) -> Self:
@@ -67,8 +68,8 @@ class ThreeGppNetwork(Setting, NetworkModel):
 
     def held_bytes(self, layout: Layout) -> int:
         panel = self.panel
-        a_ray = 8 * (self.user_antennas * panel.polarizations + panel.rows * panel.columns + 1)
-        rays = layout.users * (len(layout.stations) + 12) * _RAYS_A_LINK * a_ray
+        bytes_per_ray = 8 * (self.user_antennas * panel.polarizations + panel.rows * panel.columns + 1)
+        rays = layout.users * (len(layout.stations) + 12) * _RAYS_PER_LINK * bytes_per_ray
         # Sionna correlates seven parameters between all pairs of users, for each site.
         return max(rays + block_bytes(layout), 2**29 + 300 * self.sites * layout.users**2)
 

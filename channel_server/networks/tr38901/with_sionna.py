@@ -27,7 +27,7 @@ _TWO_KINDS_OF_WALL_MHZ = 6000
 def large_scale(setting: Setting, seed: int, walls: str, stop: int | None = None) -> tuple[Any, Any]:
     """Return Sionna's scenario and its large-scale parameters, with the sectors before `stop`.
 
-    Co-sited sectors share all that is drawn, so Sionna is given one station for each site.
+    The sectors of one site share all random draws, so Sionna is given one station for each site.
     """
     config.seed, config.precision, config.device = seed, "double", "cpu"
     carrier_hz = 1e6 * setting.carrier_mhz
@@ -96,7 +96,7 @@ def draw(setting: Setting, seed: int, drop: int, fast_fading: bool) -> Drawn:
     """Draw one drop, and give each user the sector with the highest mean gain."""
     rng = generator(seed, Stream.PLACEMENT, drop)
     sionna_seed = int(rng.integers(2**32))
-    # Sionna has one kind of building a drop. The same seed places the same users in the other kind.
+    # Sionna has one penetration loss model in a drop. With the same seed, both models get the same users.
     other, behind_thick_walls = large_scale(setting, sionna_seed, "high", stop=1)
     scenario, parameters = large_scale(setting, sionna_seed, "low")
     if setting.carrier_mhz >= _TWO_KINDS_OF_WALL_MHZ:
