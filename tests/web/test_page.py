@@ -251,7 +251,7 @@ def test_priced_with_a_parameter_shows_its_reports_its_verdict_and_its_blocks(se
     page.get_by_role("button", name="priced").click()
     click(page, "Isolation", "Audit")
     expect(page.locator("#verdicts")).to_contain_text("priced(window=3) over the air")
-    expect(page.locator("#traffic")).to_contain_text(re.compile(r"over the air[1-9].*Station to station0 B"))
+    expect(page.locator("#ledger")).to_contain_text(re.compile(r"over the air[1-9].*Station to station0 B"))
     detail = server.client.get(f"/api/runs/{run.name}/stations/bs-0", params={"scheme": "silnr", "slot": 3}).json()
     assert (detail["slot"], sum(user["power_share"] for user in detail["users"])) == (0, pytest.approx(1))
     assert page.errors == []

@@ -7,7 +7,7 @@ import { showEvents } from "./run/events.js";
 import { showAudit } from "./run/isolation.js";
 import { showSettings } from "./run/settings.js";
 import { Sheet } from "./run/sheet.js";
-import { showTraffic } from "./run/traffic.js";
+import { showLedger } from "./run/ledger.js";
 import "./theme.js";
 
 const { run, frames, topologies, events, comparison, cdf, ledger, audit, settings } = JSON.parse(byId("report").textContent);
@@ -17,7 +17,7 @@ function showFrame(frame) {
   const topology = topologies[frame.drop];
   sheet.show({ run, frame, topology, events });
   if (frame.drops > 1 && !frame.following) byId("map-note").append(" of the first drop");
-  showTraffic(frame.focus, ledger.filter(({ scheme }) => scheme === frame.focus), topology.stations);
+  showLedger(frame.focus, ledger.filter(({ scheme }) => scheme === frame.focus), topology.stations);
 }
 
 document.title = run.name;

@@ -12,7 +12,7 @@ import { showAudit } from "./isolation.js";
 import { showSettings } from "./settings.js";
 import { Sheet } from "./sheet.js";
 import { showStation } from "./station.js";
-import { showTraffic } from "./traffic.js";
+import { showLedger } from "./ledger.js";
 
 const EVENT_PAGE = 2000;
 const FRAME_MS = 250;
@@ -110,7 +110,7 @@ export class RunView extends View {
     return () => {
       showComparison(comparison, looksOf(run.styles));
       if (cdf) showDistribution(cdf, looksOf(run.styles));
-      if (ledger) showTraffic(scheme, ledger, this.#topology.stations);
+      if (ledger) showLedger(scheme, ledger, this.#topology.stations);
       if (settings) showSettings(settings, run.scenario);
     };
   }

@@ -50,13 +50,13 @@ class Grid extends Figure {
   }
 }
 
-const grid = new Grid(byId("traffic-grid"), byId("traffic-actions"), "traffic");
+const grid = new Grid(byId("ledger-grid"), byId("ledger-actions"), "ledger");
 
-export function showTraffic(scheme, ledger, stations) {
-  byId("traffic-title").textContent = `Messages under ${scheme}`;
+export function showLedger(scheme, ledger, stations) {
+  byId("ledger-title").textContent = `Messages under ${scheme}`;
   const amounts = Object.entries(PATHS).map(([path, isOnIt]) => [path, total(ledger.filter(isOnIt))]);
   const rows = amounts.filter(([path, amount]) => amount || path === BACKHAUL).map(([path, amount]) => [path, bytes(amount)]);
-  show(byId("traffic"), table(["Path", "Sent"], rows));
+  show(byId("ledger"), table(["Path", "Sent"], rows));
   const logins = ["channel", ...stations.map(({ login }) => login)];
   grid.element.hidden = !ledger.length;
   grid.element.style.height = `${Math.min(260, TOP + 30 * logins.length)}px`;
