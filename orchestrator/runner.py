@@ -21,7 +21,7 @@ from orchestrator.engines.local import run_locally
 from orchestrator.engines.mqtt import engine as mqtt
 from orchestrator.inputs.scenario import Source, load
 from orchestrator.results.run import Results, open_run
-from orchestrator.store import database, opening, sources
+from orchestrator.store import database, opening, sources, space
 from orchestrator.store.folders import RUNS, make_folder
 from orchestrator.store.recorder import Progress, Recorder
 from orchestrator.store.records import Engine, Isolation, Start
@@ -96,6 +96,7 @@ class Run:
         self._layout = scenario.layout(0)
         self._faults = FaultPlan(scenario, [station.name for station in self._layout.stations])
         self._check_hosting(scenario)
+        space.check_disk(scenario, self._layout, out or RUNS)
         self.scenario = prepare.tune(
             scenario if resumes and not scenario.solver.step else prepare.choose_step(scenario)
         )

@@ -10,20 +10,23 @@ from schemas.errors import InputError
 
 _BYTES_PER_STATION = 4 * 8 + 2 * 16
 """In each slot: the solver's statistics, and the digests of the input and the precoder."""
+_PEAK_BPS_HZ = {"nr": 7.5, "shannon": 20.0}
+"""No stream is faster than this: the highest MCS, or Shannon's rate at an SINR of 60 dB."""
 
 
 def least_bytes(scenario: Scenario, layout: Layout) -> int:
-    """Return a lower bound on the size of a finished run's store.
-
-    Under traffic only the active users' precoders are stored. Their number is not known yet, so they are left out.
-    """
+    """Return a lower bound on the size of a finished run's store, in bytes."""
     stations, users = len(layout.stations), layout.users
     per_slot = 8 * (users + totals.width(scenario, stations, users)) + _BYTES_PER_STATION * stations
+    entries = sum(station.antennas * len(own) for station, own in zip(layout.stations, layout.own, strict=True))
+    active_share = 1.0
     if scenario.has_traffic:
         per_slot += 8 * (2 * users + stations)  # the queues
-    else:
-        entries = sum(station.antennas * len(own) for station, own in zip(layout.stations, layout.own, strict=True))
-        per_slot += 16 * layout.bands * entries // scenario.keep_precoders
+        # Only active users' precoders are stored. A user is active for at least the time that the peak rate needs.
+        files = scenario.file_source(0, users)
+        peak_bits = _PEAK_BPS_HZ[scenario.rates] * layout.streams * scenario.bits_per_rate
+        active_share = min(1.0, files.files_per_slot * files.file_bits / peak_bits)
+    per_slot += int(16 * layout.bands * entries * active_share / scenario.keep_precoders)
     return per_slot * scenario.total_slots * len(scenario.schemes)
 
 
@@ -35,8 +38,7 @@ def check_disk(scenario: Scenario, layout: Layout, folder: Path) -> None:
     except OSError:  # making the folder will name the problem
         return
     if (needed := least_bytes(scenario, layout) - stored) > free:
-        thinning = "" if scenario.has_traffic else ", set keep_precoders to store fewer precoders"
         raise InputError(
             f"the run needs at least {needed / 1e6:,.0f} MB in {folder}, and that disk has {free / 1e6:,.0f} MB free: "
-            f"run fewer slots{thinning}, or choose another folder"
+            "run fewer slots, set keep_precoders=100 to store one slot's precoders in 100, or choose another folder"
         )
