@@ -1,14 +1,15 @@
 """A run as CSV, NPZ or MAT. With its channels and precoders, an export is enough to recompute every rate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import IO, Any, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from channel_server.control import Result
 from channel_server.resolve import pre_log
-from orchestrator.results import training
-from orchestrator.store import sources
+from orchestrator.results import summary, training
+from orchestrator.store import sources, totals
 from orchestrator.store.reader import Store
 from orchestrator.store.spreadsheet import csv_text
 from schemas import limits
@@ -19,9 +20,22 @@ Format = Literal["csv", "npz", "mat"]
 FORMAT_VERSION = 1
 WIDE_FORMAT_VERSION = 2
 """The format with axes for subbands and users' antennas. It is used only for a run that has more than one."""
+TRAFFIC_FORMAT_VERSION = 3
+"""The wide format with queues, or with the air time of reports. It is used only for a run that has one of these."""
 _CSV_BLOCK_SLOTS = 500
 
 Arrays = dict[str, NDArray[Any]]
+
+_FEEDBACK: dict[str, Callable[[Result], Any]] = {
+    "mcs": lambda result: result.feedback.link and result.feedback.link.mcs,
+    "lost": lambda result: result.feedback.link and result.feedback.link.lost,
+    "queue_bits": lambda result: result.feedback.queues and result.feedback.queues.queue_bits,
+    "active": lambda result: result.active_streams(1),
+    "report_overhead": lambda result: (
+        result.feedback.overhead.report_overhead if result.feedback.overhead else np.zeros(len(result.reports))
+    ),
+}
+"""The exported values that only some runs have. The last has one value for each station, the others for each user."""
 
 
 class Export:
@@ -39,14 +53,20 @@ class Export:
         if not self._slots:
             raise InputError(f"there is nothing to export: the run has {available} slots")
         topology = store.topology(0)
-        self._users, self._wide = len(topology.cell), topology.bands > 1 or topology.user_antennas > 1
-        self._blocks = ("mcs", "lost") if store.scenario.rates == "nr" else ()
+        self._users, self._version = len(topology.cell), FORMAT_VERSION
+        if totals.has_load(store.scenario):
+            self._version = TRAFFIC_FORMAT_VERSION
+        elif topology.bands > 1 or topology.user_antennas > 1:
+            self._version = WIDE_FORMAT_VERSION
+        self._wide = self._version >= WIDE_FORMAT_VERSION
+        self._per_user = ["mcs", "lost"] * (store.scenario.rates == "nr")
+        self._per_user += ["active", "queue_bits"] * store.scenario.has_traffic
 
     def csv(self, per_user: bool) -> Iterator[str]:
         """Yield a tidy table in parts: a row for each scheme, slot, and cell or user."""
-        width_mhz, blocks = self._store.scenario.bandwidth_mhz, self._blocks if per_user else ()
+        width_mhz, extras = self._store.scenario.bandwidth_mhz, self._per_user if per_user else []
         head = ["scheme", "drop", "slot", "station", "name", *["user"] * per_user, "rate_bps_hz"]
-        yield csv_text([[*head, *["rate_mbit_s"] * bool(width_mhz), *blocks]])
+        yield csv_text([[*head, *["rate_mbit_s"] * bool(width_mhz), *extras]])
         for scheme in self._schemes:
             for drop, numbers in self._by_drop():
                 topology = self._store.topology(drop)
@@ -56,12 +76,24 @@ class Export:
                     span = scheme, first, min(first + _CSV_BLOCK_SLOTS, numbers.stop)
                     rates = (self._store.rates if per_user else self._store.cell_rates)(*span)
                     columns = [rates, *([rates * width_mhz] if width_mhz else [])]
-                    columns += [values.astype(int) for values in self._link_fields(blocks, *span)]
+                    for name, values in self._feedback(extras, *span).items():
+                        columns.append(values if name == "queue_bits" else values.astype(int))
                     yield csv_text(
                         (scheme, drop, number % self._length, *owner, *values)
                         for number, rows in enumerate(zip(*(column.tolist() for column in columns), strict=True), first)
                         for owner, *values in zip(owners, *rows, strict=True)
                     )
+
+    def files_csv(self) -> Iterator[str]:
+        """Yield a table in parts: a row for each scheme and each file that arrived in the chosen slots."""
+        from orchestrator.metrics.frames import file_frame  # pandas is slow to import
+
+        for scheme in self._schemes:
+            frame = file_frame(summary.series(self._store, scheme)).astype({"finished": int, "warmup": int})
+            number = frame["drop"] * self._length + frame["arrival_slot"]
+            if scheme == self._schemes[0]:
+                yield csv_text([frame.columns])
+            yield csv_text(frame[number.between(self._slots[0], self._slots[-1])].itertuples(index=False))
 
     @reporting_shortage()
     def write_arrays(
@@ -73,7 +105,7 @@ class Export:
         inputs: bool = False,
     ) -> None:
         topology, slots = self._store.topology(0), len(self._slots)
-        size = 16 * slots * self._users * len(self._schemes) * (1 + len(self._blocks))
+        size = 16 * slots * self._users * len(self._schemes) * (1 + len(self._per_user))
         if channels:
             rows = self._users * topology.user_antennas
             size += 16 * slots * sum(n * (rows + k * len(self._schemes)) for n, k in topology.precoder_shapes())
@@ -106,16 +138,20 @@ class Export:
     def _rates(self) -> Arrays:
         store, stations = self._store, self._store.topology(0).stations
         cell = np.concatenate([np.tile(store.topology(d).cell, (len(numbers), 1)) for d, numbers in self._by_drop()])
-        rates, *blocks = by_user = np.full((1 + len(self._blocks), len(self._schemes), *cell.shape), np.nan)
+        names = self._per_user + ["report_overhead"] * bool(store.scenario.reports.symbols)
+        by_scheme: Arrays = {}
         for index, scheme in enumerate(self._schemes):
             span = scheme, self._slots.start, self._slots.stop
-            stored = np.array([store.rates(*span), *self._link_fields(self._blocks, *span)])
-            by_user[:, index, : stored.shape[1]] = stored
+            for name, values in ({"user_rates": store.rates(*span)} | self._feedback(names, *span)).items():
+                if name not in by_scheme:  # NaN stays in the slots that a scheme has not reached
+                    by_scheme[name] = np.full((len(self._schemes), len(cell), values.shape[1]), np.nan)
+                by_scheme[name][index, : len(values)] = values
+        rates = by_scheme.pop("user_rates")
         topology, width_mhz = store.topology(0), store.scenario.bandwidth_mhz
         noise_dbm = getattr(store.scenario.network, "noise_dbm", topology.noise_dbm or 0.0)
         sizes = {"bands": topology.bands, "user_antennas": topology.user_antennas, "streams": topology.streams}
         return {
-            "version": np.array(WIDE_FORMAT_VERSION if self._wide else FORMAT_VERSION),
+            "version": np.array(self._version),
             "schemes": np.array(self._schemes),
             "stations": np.array([station.name for station in stations]),
             "drop": np.array(self._slots) // self._length,
@@ -129,13 +165,23 @@ class Export:
             "pre_log": np.array(pre_log(store.scenario.pilots)),
             **({name: np.array(size) for name, size in sizes.items()} if self._wide else {}),
             **({"bandwidth_mhz": np.array(width_mhz)} if width_mhz else {}),
-            **dict(zip(self._blocks, blocks, strict=True)),
+            **by_scheme,
+            **(self._arrivals() if store.scenario.has_traffic else {}),
         }
 
-    def _link_fields(self, names: Sequence[str], scheme: str, start: int, stop: int) -> list[Real]:
-        """Return (slots, users) for each named field of the link adaptation."""
-        kept = [stored.result.feedback.link for stored in self._store.slots(scheme, start, stop)] if names else []
-        return [np.reshape([getattr(link, name) for link in kept], (-1, self._users)) for name in names]
+    def _arrivals(self) -> Arrays:
+        scenario, counts = self._store.scenario, []
+        for drop, numbers in self._by_drop():
+            first = numbers.start % self._length
+            counts.append(scenario.file_source(drop, self._users).arrivals(first, first + len(numbers)))
+        sizes = {"file_bytes": np.array(scenario.traffic.file_bytes), "slot_ms": np.array(scenario.slot_ms)}
+        return {"arrivals": np.concatenate(counts), **sizes}
+
+    def _feedback(self, names: list[str], scheme: str, start: int, stop: int) -> dict[str, Real]:
+        """Return (slots, users or stations) for each named entry of `_FEEDBACK`. It is empty if there is no slot."""
+        slots = self._store.slots(scheme, start, stop) if names else ()
+        rows = [[_FEEDBACK[name](stored.result) for name in names] for stored in slots]
+        return {name: np.array([row[index] for row in rows], float) for index, name in enumerate(names) if rows}
 
     def _channels(self) -> Arrays:
         """Return each station's true channels at the time of transmission, redrawn from the seed or read from file."""
@@ -146,9 +192,8 @@ class Export:
         for drop, numbers in self._by_drop():
             _, links = scenario.links(drop)
             for number in numbers:
-                for h, rows in zip(
-                    channels, links.rows(scenario.transmission_time(number % self._length)), strict=True
-                ):
+                time = scenario.transmission_time(number % self._length)
+                for h, rows in zip(channels, links.rows(time), strict=True):
                     h[number - self._slots.start] = rows.reshape(h.shape[1:])
         return {f"h_{s}": h for s, h in enumerate(channels)}
 

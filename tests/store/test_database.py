@@ -1,5 +1,6 @@
 """The store on other people's systems, and with only some slots' precoders."""
 
+import io
 import os
 import re
 import shutil
@@ -7,8 +8,10 @@ import sqlite3
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import silnr
@@ -128,9 +131,35 @@ def test_a_traffic_run_stores_active_users_only_and_exports_whole_precoders():
     assert silnr.audit(results).passed
     with Store(results.run_dir) as store, Path("run.npz").open("wb") as npz:
         Export(store).write_arrays(npz, "npz", channels=True)
+        users, files = (
+            pd.read_csv(io.StringIO("".join(parts))) for parts in (Export(store).csv(True), Export(store).files_csv())
+        )
+    assert users["active"].tolist() == active.ravel().tolist()
+    assert files["upt_mbps"].mean() == pytest.approx(results.schemes["silnr"].upt_mbps)
     file = np.load("run.npz")
-    powers = 10 * np.concatenate([abs(file[f"h_{s}"] @ file[f"f_{s}"][0]) ** 2 for s in range(3)], axis=2)
+    assert file["version"] == 3
+    np.testing.assert_array_equal(file["active"][0], active)
+    delivered = 1000 * file["slot_ms"] * file["bandwidth_mhz"] * file["user_rates"][0]
+    waiting = (8 * file["file_bytes"] * file["arrivals"] - delivered).cumsum(axis=0)
+    np.testing.assert_allclose(file["queue_bits"][0], waiting, atol=1e-6)
+    powers = 10 * np.concatenate(
+        [abs(file[f"h_{s}"][:, 0, :, 0] @ file[f"f_{s}"][0, :, 0]) ** 2 for s in range(3)], axis=2
+    )
     total = 1 + powers.sum(axis=2)
     shannon = file["pre_log"] * np.log2(total / (total - powers.diagonal(axis1=1, axis2=2)))
-    backlogged = np.array([result.feedback.queues.queue_bits > 0 for result in slots])
+    backlogged = file["queue_bits"][0] > 0
     np.testing.assert_allclose(file["user_rates"][0][backlogged], shannon[backlogged], atol=1e-9)
+
+
+@pytest.mark.parametrize("files_per_s", [None, 300])
+def test_a_run_that_cannot_fit_on_its_disk_is_refused_before_it_starts(monkeypatch, files_per_s):
+    settings = {"network.antennas": 64, "slots": 100, "schemes": ["mrt"], "carrier.band_mhz": 1}
+    settings["traffic"] = {"files_per_s": files_per_s, "file_bytes": 4000}
+    size = (run_locally(SMALL, settings, out="fits").run_dir / database.FILE).stat().st_size
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size))
+    run_locally(SMALL, settings)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size // 4))
+    with pytest.raises(silnr.InputError, match=r"MB free.*keep_precoders"):
+        run_locally(SMALL, settings, out="new/run")
+    assert not Path("new").exists()
+    assert run_locally("fits", out="fits", resume=True).status == "finished"

@@ -54,8 +54,11 @@ def export(
     scheme: Annotated[list[str] | None, Option(metavar="A,B", help="Export only these of the run's schemes.")] = None,
     slots: Annotated[str, Option(metavar="FROM:TO", help="A range of slots, from 0, without TO.")] = ":",
     users: Annotated[bool, Option("--users", help="CSV: a row for each user, not each cell.")] = False,
+    files: Annotated[bool, Option("--files", help="CSV: a row for each file, with its delay and UPT.")] = False,
     channels: Annotated[bool, Option(help="NPZ and MAT: include the true channels and the precoders.")] = True,
-    inputs: Annotated[bool, Option("--inputs", help="NPZ and MAT: include what each station was told.")] = False,
+    inputs: Annotated[
+        bool, Option("--inputs", help="NPZ and MAT: include each station's inputs, such as its CSIT.")
+    ] = False,
     force: Annotated[bool, Option("--force", help="Overwrite --out.")] = False,
 ) -> None:
     """Write a run's rates, channels and precoders as CSV, NPZ or MAT."""
@@ -73,6 +76,8 @@ def export(
         raise InputError("only CSV can be printed: give --out a file's name")
     if inputs and kind is Format.CSV:
         raise InputError("--inputs are arrays: give --out a name that ends in .npz or .mat")
+    if files and (users or kind is not Format.CSV):
+        raise InputError("--files writes its own CSV table: leave out --users, and give --out a name that ends in .csv")
     if not (bounds := re.fullmatch(r"(\d{0,12}):(\d{0,12})", slots)):
         raise InputError(f"--slots {slots}: write it as FROM:TO, such as 0:100")
     options.refuse_to_overwrite(out, force)
@@ -83,7 +88,7 @@ def export(
         chosen = Export(store, names, int(bounds[1] or 0), int(bounds[2]) if bounds[2] else None)
         with contextlib.nullcontext(sys.stdout.buffer) if piped else replacing(path) as file:
             if kind is Format.CSV:
-                file.writelines(part.encode() for part in chosen.csv(users))
+                file.writelines(part.encode() for part in (chosen.files_csv() if files else chosen.csv(users)))
             else:
                 chosen.write_arrays(file, "npz" if kind is Format.NPZ else "mat", channels, inputs=inputs)
     if not piped:
