@@ -12,9 +12,10 @@ from orchestrator.metrics.settings import is_under, settings_of, value_text
 
 _HAVE_OWN_PHRASE = (
     "version", "name", "drops", "slots", "warmup_slots", "schemes", "csit", "speed_kmh", "fairness",
-    "pilots.tau_u", "pilots.tau_d", "pilots.tau_c", "pilots.power_dbm",
+    "pilots.tau_u", "pilots.tau_d", "pilots.tau_c", "pilots.power_dbm", "pilots.period", "pilots.history",
     "backhaul", "faults", "sweep", "traits", "network.kind", "network.snr_db", "network.path", "network.cell",
-    "network.cell_base", "network.user_antenna", "network.draws", "csit_delay_slots", "solver.step", "traffic",
+    "network.cell_base", "network.user_antenna", "network.draws", "csit_delay_slots", "solver.step",
+    "traffic", "carrier",
 )  # fmt: skip
 
 
@@ -32,12 +33,21 @@ def _radio(scenario: Scenario) -> Iterator[str]:
     network, pilots = scenario.network, scenario.pilots
     if isinstance(network, IidNetwork):
         yield f"SNR {network.snr_db:g} dB"
+    bands, width = scenario.carrier.bands or 1, scenario.carrier.band_mhz
+    if bands > 1:
+        yield f"{bands} subbands" + (f" of {width:g} MHz" if width else "")
+    elif width:
+        yield f"bandwidth {width:g} MHz"
     if scenario.csit == "mmse":
         yield f"CSIT estimated from {pilots.tau_u} pilots at {pilots.power_dbm:g} dBm"
     else:
         yield "perfect CSIT"
     if scenario.csit_delay_slots:
         yield f"CSIT {_count(scenario.csit_delay_slots, 'slot')} old"
+    if pilots.period > 1:
+        yield f"a sounding every {pilots.period} slots"
+    if pilots.history > 1:
+        yield f"prediction from {pilots.history} soundings"
     if pre_log(pilots) < 1:
         yield f"pre-log {pre_log(pilots):.3g}"
     if isinstance(network, FileNetwork):

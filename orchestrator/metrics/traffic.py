@@ -124,12 +124,6 @@ def queue_growth(series: Series, drops: DropSpans) -> float:
     return growth if is_clear and growth > _LEAST_GROWTH else 0.0
 
 
-def queue_bits(series: Series, spans: Integers) -> Real:
-    """Return (spans,): the bits in all queues together at the end of a slot, as a mean over each span."""
-    means: Real = np.maximum(_load(series, spans, LoadColumn.QUEUE_BITS), 0) / np.diff(spans)[:, 0]
-    return means
-
-
 def _load(series: Series, spans: Integers, column: LoadColumn) -> Real:
     """Return (spans,): the sum of one column over each span. It is 0 for a scheme that has no such column."""
     if len(series.total) < totals.width(series.scenario, series.stations, series.users):

@@ -103,14 +103,15 @@ def cdf_samples(store: Store, most: int | None = None) -> tuple[str, dict[str, R
     return "User-perceived throughput (Mbit/s)", {name: own[:, 0] for name, own in files.items() if len(own)}
 
 
-def distribution(store: Store, most: int | None = None) -> tuple[list[float], dict[str, list[float]]]:
-    """Return a grid of values, and for each scheme the CDF of its `cdf_samples` on that grid."""
-    rates = {name: np.sort(samples) for name, samples in cdf_samples(store, most)[1].items()}
-    if not rates:
-        return [], {}
+def distribution(store: Store, most: int | None = None) -> tuple[str, list[float], dict[str, list[float]]]:
+    """Return an axis label, a grid of values, and for each scheme the CDF of its `cdf_samples` on that grid."""
+    label, samples = cdf_samples(store, most)
+    if not (rates := {name: np.sort(own) for name, own in samples.items()}):
+        return label, [], {}
     low, high = min(r[0] for r in rates.values()), max(r[-1] for r in rates.values())
     grid = np.linspace(max(0, low - 0.02 * (high - low)), high, _CDF_POINTS)
-    return grid.tolist(), {name: (np.searchsorted(r, grid, "right") / len(r)).tolist() for name, r in rates.items()}
+    shares = {name: (np.searchsorted(r, grid, "right") / len(r)).tolist() for name, r in rates.items()}
+    return label, grid.tolist(), shares
 
 
 def chart_edges(start: int, stop: int, slots_a_drop: int, most: int) -> list[int]:

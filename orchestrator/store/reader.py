@@ -14,6 +14,7 @@ import numpy as np
 
 from channel_server.control import Miss, Result
 from channel_server.feedback import Feedback
+from channel_server.traffic import Queues
 from orchestrator.inputs.lineup import with_traits
 from orchestrator.store import database
 from orchestrator.store.records import Event, Manifest, Status, Topology
@@ -131,6 +132,14 @@ class Store:
             except (ValueError, TypeError, AttributeError, OverflowError, msgpack.UnpackException):
                 raise sqlite3.DatabaseError(f"slot {number} of {scheme} cannot be read") from None
             yield StoredSlot(number, result, size, outputs)
+
+    def queues(self, scheme: str, number: int) -> Queues:
+        """Return the users' queues at the end of one slot of a run with file traffic."""
+        carried = self._one("SELECT fields FROM carried WHERE scheme = ? AND number = ?", scheme, number)
+        try:
+            return Queues.model_validate(msgpack.unpackb(carried)["feedback"])
+        except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+            raise sqlite3.DatabaseError(f"the queues in slot {number} of {scheme} cannot be read") from None
 
     def misses(self, scheme: str, number: int) -> list[tuple[int, Miss]]:
         """Return (station, reason) for each station that had no valid precoder in one slot."""

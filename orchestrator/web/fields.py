@@ -15,6 +15,9 @@ _NETWORK = (
 _USUAL = {
     "Network": [f"network.{key}" for key in _NETWORK],
     "Radio": ["csit", "speed_kmh", "csit_delay_slots", "fairness", "rates"],
+    "File traffic": ["traffic.files_per_s", "traffic.file_bytes", "carrier.band_mhz"],
+    "Sounding": ["pilots.period", "pilots.history", "pilots.reuse"],
+    "Users' reports": ["reports.symbols", "reports.delay_slots", "reports.loss"],
     "Backhaul": ["backhaul.delay_slots", "backhaul.capacity_bits", "backhaul.loss"],
     "Length": ["drops", "slots", "warmup_slots", "seed"],
 }

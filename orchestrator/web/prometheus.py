@@ -17,6 +17,7 @@ _METRICS = {
     "silnr_missed_total": ("counter", "Station-slots with no valid precoder in time."),
     "silnr_backhaul_bytes_total": ("counter", "Bytes that crossed the backhaul."),
     "silnr_sum_se": ("gauge", "Mean sum spectral efficiency, bit/s/Hz."),
+    "silnr_upt_mbps": ("gauge", "Under file traffic, the mean user-perceived throughput, Mbit/s."),
     "silnr_cell_se": ("gauge", "A cell's rate in the newest slot, bit/s/Hz."),
     "silnr_station_up": ("gauge", "Whether the station had a valid precoder in the newest slot."),
 }
@@ -42,6 +43,8 @@ def exposition(workspace: Workspace) -> str:
                 add("silnr_missed_total", metrics.missed, run=run, scheme=scheme)
                 add("silnr_backhaul_bytes_total", metrics.backhaul_bytes, run=run, scheme=scheme)
                 add("silnr_sum_se", metrics.sum_se, run=run, scheme=scheme)
+                if metrics.upt_mbps is not None:
+                    add("silnr_upt_mbps", metrics.upt_mbps, run=run, scheme=scheme)
                 newest = store.cell_rates(scheme, metrics.slots - 1, metrics.slots)[0]
                 for station, rate in zip(stations, newest.tolist(), strict=True):
                     add("silnr_cell_se", rate, run=run, scheme=scheme, station=station.login)

@@ -40,7 +40,8 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
     site = topology.stations[s]
     own = [user for user, cell in enumerate(topology.cell) if cell == s]
     peers = {i for i, other in enumerate(topology.stations) if i != s and other.cluster == site.cluster}
-    victims = [user for user, cell in enumerate(topology.cell) if cell in peers]
+    is_active = result.active_streams(1)
+    victims = [user for user, cell in enumerate(topology.cell) if cell in peers and is_active[user]]
 
     sent = result.full_precoders(topology.cell, topology.streams)[s]
     f = np.array(np.split(sent, topology.bands))  # (bands, N, streams)
@@ -65,7 +66,7 @@ def station_detail(store: Store, login: str, scheme: str, number: int | None, ma
 
 
 def _user(result: Result, user: int, power_share: float, angle_deg: float | None) -> UserDetail:
-    link = result.feedback.link
+    link, queues = result.feedback.link, result.feedback.queues
     return UserDetail(
         user=user,
         rate=result.rates[user],
@@ -73,6 +74,8 @@ def _user(result: Result, user: int, power_share: float, angle_deg: float | None
         angle_deg=angle_deg,
         mcs=int(link.mcs[user]) if link and link.mcs[user] >= 0 else None,
         lost=bool(link and link.mcs[user] >= 0 and link.lost[user]),
+        idle=bool(queues and not queues.active_slots[user]),
+        queue_bits=queues.queue_bits[user] if queues else None,
     )
 
 

@@ -8,7 +8,7 @@ from orchestrator.metrics.comparisons import default_baseline
 from orchestrator.metrics.summary import leading_metrics
 from orchestrator.results import summary
 from orchestrator.store.reader import Store
-from orchestrator.studies.results import SweepResults, leading
+from orchestrator.studies.results import SweepResults, beside_leading, leading, overload_notes
 from orchestrator.studies.rows import present_metrics
 from orchestrator.web import views
 from orchestrator.web.jobs import Job
@@ -75,6 +75,8 @@ def sweep_detail(sweep: SweepResults, info: models.SweepInfo) -> models.SweepDet
             for m in metrics
         ],
         leading=leading(sweep),
+        beside_leading=beside_leading(sweep),
+        warnings=overload_notes(sweep.rows),
         rows=[models.SweepRow(point=r.point, scheme=r.scheme, series=r.series, figures=r.figures) for r in sweep.rows],
         styles=views.styles(row.series for row in sweep.rows),
     )

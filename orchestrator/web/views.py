@@ -141,8 +141,8 @@ def as_model(found: table.Table, with_bars: bool = False) -> models.Table:
 
 
 def distribution(store: Store, most: int | None = summary.VIEW) -> models.Distribution:
-    grid, shares = summary.distribution(store, most)
-    return models.Distribution(rates=grid, shares=shares)
+    label, grid, shares = summary.distribution(store, most)
+    return models.Distribution(label=label, rates=grid, shares=shares)
 
 
 def health(store: Store) -> list[models.StationHealth]:

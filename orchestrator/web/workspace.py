@@ -121,7 +121,7 @@ class Workspace:
         with contextlib.suppress(InputError), Store(folder) as store:
             manifest = store.manifest
             if store.status == "running":
-                raise HTTPException(409, "the run is running: stop it first")
+                raise HTTPException(409, "the run is in progress: stop it first")
         self.jobs.await_exit(folder)
         try:
             return delete_run(folder, manifest)

@@ -66,7 +66,7 @@ def test_a_past_run_can_be_read_in_every_way(server):
     assert server.client.post("/api/runs/old/stop").status_code == 409
 
 
-def test_a_map_leaves_out_the_warm_up_as_the_figures_do(server):
+def test_a_map_leaves_out_the_warm_up_as_the_metrics_do(server):
     figures = run_locally(SMALL, {"warmup_slots": 5}, out="runs/a").schemes["silnr"]
     (shown,) = server.client.get("/api/runs/a/frame").json()["maps"]
     np.testing.assert_allclose(shown["cells"], figures.cell_se)
@@ -282,3 +282,13 @@ def test_schemathesis_finds_no_server_error(server, spawn):
     fuzzer = spawn(schemathesis, "run", f"{server.url}openapi.json", *options, "--include-method=DELETE")
     fuzzer.finish()
     assert "Tested: 1" in fuzzer.output
+
+
+def test_a_killed_stations_line_of_queues_grows_and_drains(server):
+    traffic = {"carrier.band_mhz": 1, "traffic": {"files_per_s": 80, "file_bytes": 2000}, "slots": 200}
+    faults = [{"kind": "kill", "station": 1, "slot": 10, "slots": 80}]
+    run = server.finish(server.start(overrides=traffic | {"faults": faults}))
+    healthy, killed, _ = (line["queues_mbit"] for line in server.client.get(f"/api/runs/{run}/frame").json()["lines"])
+    assert killed[89] > killed[9] + 4 * 0.016 and killed[89] > max(healthy) and min(killed[90:]) == 0
+    files = server.client.get(f"/api/runs/{run}/export", params={"files": True}).text.splitlines()
+    assert len(files) - 1 == server.client.get(f"/api/runs/{run}/summary").json()["silnr"]["files"]

@@ -19,10 +19,10 @@ def serve_options():
 
 
 def test_every_demonstration_starts_with_one_click(server, page):
-    for index in range(4):
+    for index in range(5):
         page.goto("about:blank")
         page.goto(server.url)
-        expect(page.locator("#demos button")).to_have_count(4)
+        expect(page.locator("#demos button")).to_have_count(5)
         with page.expect_response(lambda response: response.request.method == "POST") as started:
             page.locator("#demos button").nth(index).click()
         assert started.value.status == 201, started.value.text()
@@ -88,3 +88,32 @@ def test_a_violation_and_the_audit_show_in_the_one_isolation_status(server, page
     page.get_by_role("heading", name="Isolation").click()
     page.get_by_role("button", name="Audit").click()
     expect(page.locator("#isolation")).to_contain_text("audit failed")
+
+
+def test_the_form_sets_traffic_and_the_page_shows_queues_idle_users_and_upt(server, page):
+    page.goto(server.url)
+    page.get_by_role("button", name="Start a run").click()
+    fields = {
+        "Files per user per second": 20,
+        "File size (bytes)": 5000,
+        "Subband width (MHz)": 1,
+        "Slots per drop": 60,
+    }
+    for label, value in fields.items():
+        page.get_by_label(label).fill(str(value))
+    page.get_by_label("How to run").select_option("local")
+    page.get_by_label("Pace").select_option("")
+    page.get_by_role("button", name="Start", exact=True).click()
+    expect(page.locator("#status")).to_have_text("finished")
+    results = orchestrator.open_run(next(Path("runs").iterdir()))
+    expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].upt_mbps:.2f}")
+    expect(page.locator("#cdf")).to_contain_text("Mbit/s")
+    idle = (results.user_rates("mc-mmse")[-1] == 0).sum()
+    assert 0 < idle < 16
+    expect(page.locator('#map [data-scheme="mc-mmse"] .user.idle')).to_have_count(int(idle))
+    expect(page.locator("#rates")).to_contain_text("(Mbit)")
+    page.get_by_label("What the chart shows").select_option("rates")
+    expect(page.locator("#rates")).to_contain_text("(bit/s/Hz)")
+    page.locator('[data-station="bs-0"]').first.click()
+    expect(page.locator("#users")).to_contain_text("idle")
+    assert page.errors == []

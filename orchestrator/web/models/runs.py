@@ -99,6 +99,8 @@ class SchemeMap(Record):
     cells: list[float] | None = None
     served: list[bool] | None = None
     """For each user, whether its rate is at least 0.01 bit/s/Hz."""
+    idle: list[bool] | None = None
+    """Under file traffic, whether each user's queue is empty. This and `served` are then of the map's last slot."""
     out: dict[str, str] = {}  # noqa: RUF012  (pydantic copies it)
     """In a live run, the stations that missed the slot, and why."""
 
@@ -110,6 +112,8 @@ class Line(Record):
     slots: list[int]
     stop: int
     rates: list[float]
+    queues_mbit: list[float] | None = None
+    """Under file traffic, the data that waits in the users' queues at the end of slot `slots[i]`, in Mbit."""
 
 
 class Frame(Record):
@@ -142,11 +146,13 @@ class Rates(Record):
 
 
 class Distribution(Record):
-    """The CDF of the users' mean rates over a drop."""
+    """The CDF of the users' mean rates over a drop, or under file traffic of the files' user-perceived throughput."""
 
+    label: str
+    """What `rates` are, with their unit."""
     rates: list[float]
     shares: dict[str, list[float]]
-    """For each scheme, the share of users at or below each of `rates`."""
+    """For each scheme, the share of users or files at or below each of `rates`."""
 
 
 class StationHealth(Record):
@@ -165,6 +171,10 @@ class UserDetail(Record):
     mcs: int | None
     """Under NR rates, the MCS index of the user's transport block, if one was sent."""
     lost: bool
+    idle: bool = False
+    """Under file traffic, whether the user had no data in this slot."""
+    queue_bits: float | None = None
+    """Under file traffic, the bits that still wait for the user at the end of this slot."""
 
 
 class StationDetail(Record):

@@ -86,6 +86,9 @@ class SweepDetail(SweepInfo):
     figures: list[MetricInfo]
     """The metrics that some point has, with the leading ones first."""
     leading: list[str]
+    beside_leading: list[str]
+    """The keys of the metrics that the table shows after the leading ones."""
+    warnings: list[str]
     """The keys of the metrics that the sweep is about."""
     rows: list[SweepRow]
     """One for each scheme at each finished point."""

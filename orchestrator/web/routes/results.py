@@ -1,4 +1,4 @@
-"""What a run has stored: metrics, rates, stations, events and traffic, as pages, as a stream and as files."""
+"""What a run has stored: metrics, rates, stations, events and message counts, as pages, as a stream and as files."""
 
 import io
 from collections.abc import Iterator
@@ -158,6 +158,7 @@ def export_run(
     start: Slot = 0,
     stop: LastSlot = None,
     users: Annotated[bool, Query(description="CSV: a row for each user, not each cell.")] = False,
+    files: Annotated[bool, Query(description="CSV: a row for each file of a run with file traffic.")] = False,
     channels: Annotated[bool, Query(description="NPZ and MAT: add the channels and precoders.")] = False,
 ) -> Response:
     headers = saved_as(run_id, format)
@@ -165,7 +166,8 @@ def export_run(
 
         def parts() -> Iterator[str]:
             with workspace.open(run_id) as store:
-                yield from Export(store, scheme, start, stop).csv(users)
+                chosen = Export(store, scheme, start, stop)
+                yield from chosen.files_csv() if files else chosen.csv(users)
 
         rest = parts()
         return StreamingResponse(chain([next(rest)], rest), media_type="text/csv", headers=headers)

@@ -17,6 +17,21 @@ const DEMOS = [
     request: { scenario: "faults", pace: 10 },
   },
   {
+    title: "File traffic",
+    text: "Users download files and are idle in between. A station is killed, and its queues grow and then drain.",
+    request: {
+      scenario: "two-cell",
+      side_by_side: true,
+      pace: 30,
+      overrides: {
+        slots: 600,
+        "carrier.band_mhz": 10,
+        traffic: { files_per_s: 18, file_bytes: 100000 },
+        faults: [{ kind: "kill", station: 1, slot: 100, slots: 80 }],
+      },
+    },
+  },
+  {
     title: "HetNet",
     text: "7 macros and 21 picos with estimated CSIT, on a map.",
     request: { scenario: "hetnet", engine: "local", overrides: { drops: 4 } },

@@ -9,14 +9,12 @@ const withPrefix = (units) => (count) => {
 
 export const bytes = withPrefix(["B", "kB", "MB", "GB"]);
 
-
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export const withInterval = (mean, halfWidth, digits = 1) =>
   mean.toFixed(digits).replace(/^-(?=.*[1-9])/, "−").replace("-", "") + (halfWidth === null || halfWidth === undefined ? "" : ` ± ${halfWidth.toFixed(digits)}`);
-
 
 export const when = (seconds) => new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 

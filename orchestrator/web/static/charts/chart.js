@@ -17,11 +17,11 @@ const path = (points) => points.map(([x, y], i) => `${i ? "L" : "M"}${x.toFixed(
  * - A series is {label, x, y, colour, dashes, width, faint}, and may have `margins`: the half-widths of a band.
  * - `x.breakEvery` interrupts the lines at each multiple of that value.
  * - A shade is a grey range behind the lines, {from, to, label}. A divider is the x of a dotted vertical line.
- * - A mark is a vertical line: {x, colour, label, dashes}.
+ * - A mark is a vertical line: {x, colour, label, dashes}. Its label is at the bottom, unless `labelsOnTop` is set.
  * - `keys` are the legend's entries. By default they are the series.
  */
 export class Chart extends Figure {
-  parts({ x, y, series, marks = [], shades = [], dividers = [], keys = series }, width, height) {
+  parts({ x, y, series, marks = [], shades = [], dividers = [], keys = series, labelsOnTop = false }, width, height) {
     const heights = series.flatMap((s) => s.y.flatMap((value, i) => [value - (s.margins?.[i] ?? 0), value + (s.margins?.[i] ?? 0)]));
     const yRange = y.range ?? extent(y.floating ? heights : [0, ...heights]);
     const yAxis = linearAxis(yRange, Math.max(3, (height - 70) / 42), { ...y, outwards: true });
@@ -47,7 +47,7 @@ export class Chart extends Figure {
       shades.map((shade) => shaded(shade, across, box)),
       dividers.map((value) => svg("path", { class: "divider", d: `M${across(value)},${box.top}V${box.bottom}` })),
       series.map((one) => line(one, across, up, Boolean(x.values), x.breakEvery)),
-      marked(marks, across, box),
+      marked(marks, across, box, labelsOnTop),
       svg("g", { transform: `translate(${left},${height - legendHeight})` }, entries),
     ];
   }
@@ -80,7 +80,7 @@ function shaded({ from, to, label }, across, box) {
 }
 
 /** Each label takes the first row in which it has room, or is left out. They are drawn from the right, so no line crosses a label. */
-function marked(marks, across, box) {
+function marked(marks, across, box, onTop) {
   const rowEnds = Array(MARK_ROWS).fill(0);
   return marks.filter(({ x }) => box.left <= across(x) && across(x) <= box.right).map(({ x, colour, label, dashes }) => {
     const length = label ? textWidth(label) : 0;
@@ -89,6 +89,6 @@ function marked(marks, across, box) {
     if (row >= 0) rowEnds[row] = start + length + 4;
     return svg("g", { class: "mark", "--colour": colour },
       svg("path", { class: "series", d: `M${across(x)},${box.top}V${box.bottom}`, "stroke-dasharray": dashes?.join(" ") }),
-      row < 0 ? null : svg("text", { class: "halo", x: start, y: box.bottom - 10 - 15 * row }, label));
+      row < 0 ? null : svg("text", { class: "halo", x: start, y: onTop ? box.top + 10 + 15 * row : box.bottom - 10 - 15 * row }, label));
   }).reverse();
 }

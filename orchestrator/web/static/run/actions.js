@@ -52,5 +52,6 @@ export function showActions(run) {
   byId("resume").hidden = live || run.status === "finished";
   byId("delete").disabled = live;
   byId("delete").title = live ? "Stop the run first" : "";
+  byId("export-files").hidden = !run.scenario.traffic?.files_per_s;
   byId("exports").hidden = !Object.values(run.progress).some(Boolean);
 }

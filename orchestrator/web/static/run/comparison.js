@@ -1,10 +1,10 @@
-// The schemes' metrics as tables, and the CDF of the users' rates. The server chooses the columns and formats them.
+// The schemes' metrics as tables, and the CDF of the users' rates or the files' UPT. The server chooses the columns and formats them.
 
 import { Chart } from "../charts/chart.js";
 import { bar, byId, html, note, schemeName, show, showOptions, table } from "../dom.js";
 
 const WAITING = "Waiting for the first slot after the warm-up…";
-const chart = new Chart(byId("cdf"), byId("cdf-actions"), "user rates");
+const chart = new Chart(byId("cdf"), byId("cdf-actions"), "cdf");
 
 /** Return the first column's values as bars, each with its 95% interval as a whisker. */
 function bars({ values, ci95 }, colours) {
@@ -36,11 +36,11 @@ export function showComparison({ schemes, subject, baseline, headline, tables, n
   for (const [id, chosen] of Object.entries({ subject, baseline })) showOptions(byId(id), names.map((name) => [name]), chosen);
 }
 
-export function showDistribution({ rates, shares }, looks) {
-  if (!rates.length) return chart.clear(WAITING);
+export function showDistribution({ label, rates, shares }, looks) {
+  if (!rates.length) return chart.clear("There are no values after the warm-up yet.");
   chart.draw({
-    x: { label: "User's mean rate in a drop (bit/s/Hz)" },
+    x: { label },
     y: { label: "CDF", range: [0, 1], step: 0.25 },
-    series: Object.entries(shares).map(([label, y]) => ({ label, x: rates, y, ...looks[label] })),
+    series: Object.entries(shares).map(([name, y]) => ({ label: name, x: rates, y, ...looks[name] })),
   });
 }

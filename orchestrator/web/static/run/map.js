@@ -20,7 +20,7 @@ function setText(element, text) {
 }
 
 /**
- * `draw` takes {topology, siteDistance, maps, looks, top, selected}. Each of `maps` is {scheme, backhaul, cells, served, out}.
+ * `draw` takes {topology, siteDistance, maps, looks, hasTraffic, top, selected}. Each of `maps` is {scheme, backhaul, cells, served, idle, out}.
  * The shapes are kept from slot to slot and only their colours and texts change, so that a click or the focus is never lost.
  */
 export class NetworkMap extends Figure {
@@ -46,7 +46,7 @@ export class NetworkMap extends Figure {
     return [["Scheme", "Station", "Name", "East (m)", "North (m)", "Cell rate (bit/s/Hz)"], ...rows];
   }
 
-  #build({ topology, siteDistance, maps, looks }, width) {
+  #build({ topology, siteDistance, maps, looks, hasTraffic }, width) {
     const lines = Math.ceil(maps.length / Math.max(1, Math.floor(width / PANEL.narrowest)));
     const columns = Math.ceil(maps.length / lines);
     const across = width / columns;
@@ -58,7 +58,7 @@ export class NetworkMap extends Figure {
     const focused = document.activeElement?.dataset?.station;
     if (focused) queueMicrotask(() => this.element.querySelector(`[data-station="${focused}"]`)?.focus({ preventScroll: true }));
     this.#panels = maps.map((map, i) => this.#panel(topology, placed, map, i === 0));
-    const legend = { pico: topology.stations.some(({ tier }) => tier === "pico"), backhaul: this.#panels.some(({ links }) => links.length) };
+    const legend = { hasTraffic, pico: topology.stations.some(({ tier }) => tier === "pico"), backhaul: this.#panels.some(({ links }) => links.length) };
     const panels = maps.map(({ scheme }, i) => {
       const [x, y] = [(i % columns) * across + 3, Math.floor(i / columns) * (PANEL.title + down) + PANEL.title];
       const name = svg("tspan", { class: "name", "--colour": looks[scheme].colour }, shortened(scheme, Math.floor(across / 9) - 6));
@@ -78,7 +78,7 @@ export class NetworkMap extends Figure {
     const towers = masts.map(([x, y]) => svg("path", { class: "mast", d: `M${x},${y - 5}l4.5,8h-9z` }));
     const layer = (name) => cells.map((parts) => parts[name]);
     const shapes = [layer("area"), ties, links, dots, towers, layer("marker"), layer("name"), layer("value")];
-    return { cells, dots, links, shapes, total: svg("tspan", { dx: 8 }) };
+    return { cells, dots, ties, links, shapes, total: svg("tspan", { dx: 8 }) };
   }
 
   /** A station's rate goes inside its marker if that is large enough, and otherwise after its name, if it has one. */
@@ -109,22 +109,23 @@ export class NetworkMap extends Figure {
   }
 
   /** The colour scale, what the dots and squares mean, and a ruler. */
-  #key(width, scale, { pico: hasPicos, backhaul }) {
+  #key(width, scale, { hasTraffic, pico: hasPicos, backhaul }) {
     const middle = width / 2;
     const stops = [0, 0.25, 0.5, 0.75, 1].map((offset) => svg("stop", { offset, "stop-color": viridis(offset) }));
     const user = (kind, x, text) => [svg("circle", { class: kind, cx: x, cy: 34, r: 3.3 }), svg("text", { x: x + 8, y: 34 }, text)];
     this.#topText = svg("text", { x: middle + 56, y: 14 });
-    const start = middle - 62 - (scale || backhaul ? 40 : 0) + (hasPicos ? 26 : 0);
+    const start = middle - 62 - (scale || backhaul ? 40 : 0) + (hasPicos ? 26 : 0) - (hasTraffic ? 22 : 0);
+    const after = start + (hasTraffic ? 178 : 130);
     return [
       svg("linearGradient", { id: "viridis" }, stops),
       svg("text", { class: "end", x: middle - 66, y: 14 }, "Cell rate 0"),
       svg("rect", { x: middle - 60, y: 10, width: 110, height: 8, rx: 3, fill: "url(#viridis)" }),
       this.#topText,
       hasPicos ? [square(start - 52, 34, 4.5, "pico"), svg("text", { x: start - 43, y: 34 }, "pico")] : null,
-      user("user", start, "user"),
-      user("user unserved", start + 54, "unserved"),
-      scale ? ruler(scale, start + 134) : null,
-      backhaul ? [line("backhaul", [start + 130, 34], [start + 146, 34]), svg("text", { x: start + 151, y: 34 }, "backhaul")] : null,
+      user("user", start, hasTraffic ? "served" : "user"),
+      hasTraffic ? [user("user unserved", start + 62, "waiting"), user("user idle", start + 128, "idle")] : user("user unserved", start + 54, "unserved"),
+      scale ? ruler(scale, after + 4) : null,
+      backhaul ? [line("backhaul", [after, 34], [after + 16, 34]), svg("text", { x: after + 21, y: 34 }, "backhaul")] : null,
     ];
   }
 }
@@ -137,15 +138,18 @@ function ruler(scale, x) {
   return [svg("path", { class: "ruler", d: `M${x},30v4H${end}v-4` }), svg("text", { x: end + 5, y: 34 }, `${Number(metres.toPrecision(1))} m`)];
 }
 
-function paint({ cells, dots, total }, { cells: rates, served, out }, { topology, top, selected }) {
+function paint({ cells, dots, ties, total }, { cells: rates, served, idle, out }, { topology, top, selected }) {
   setText(total, rates ? rates.reduce((sum, rate) => sum + rate, 0).toFixed(1) : "waiting");
-  dots.forEach((dot, u) => dot.classList.toggle("unserved", !served?.[u]));
+  dots.forEach((dot, u) => {
+    dot.classList.toggle("unserved", !served?.[u] && !idle?.[u]);
+    for (const shape of [dot, ties[u]]) shape?.classList.toggle("idle", Boolean(idle?.[u]));
+  });
   cells.forEach(({ title, area, marker, name, value, digits, after }, s) => {
     const { login, name: fullName } = topology.stations[s];
     const [rate, state] = [rates?.[s], out[login]];
-    const idle = !rates || Boolean(state);
-    for (const shape of [area, marker]) shape?.style.setProperty("--colour", idle ? "#8a919b" : viridis(rate / top));
-    for (const text of [name, value]) text?.classList.toggle("on-light", !idle && rate > 0.6 * top);
+    const grey = !rates || Boolean(state);
+    for (const shape of [area, marker]) shape?.style.setProperty("--colour", grey ? "#8a919b" : viridis(rate / top));
+    for (const text of [name, value]) text?.classList.toggle("on-light", !grey && rate > 0.6 * top);
     marker.setAttribute("aria-pressed", login === selected);
     setText(title, rates ? `${fullName}: ${rate.toFixed(1)} bit/s/Hz${state ? `, ${state}` : ""}` : fullName);
     const number = !rates || digits === null ? "" : rate.toFixed(rate < 9.95 ? 1 : digits);

@@ -23,6 +23,9 @@ export class Sheet {
   show({ run, frame, topology, events, login = null }) {
     const looks = looksOf(run.styles);
     const { stations } = topology;
+    const hasTraffic = Boolean(run.scenario.traffic?.files_per_s);
+    byId("cdf-title").textContent = hasTraffic ? "User-perceived throughput" : "User rates";
+    byId("cdf-note").textContent = hasTraffic ? "The distribution of UPT over the files" : "How evenly each scheme serves the users";
     byId("title").textContent = run.name;
     const struck = !run.scenario.faults.length && events.some(({ kind }) => kind === "fault") ? ["faults were injected live"] : [];
     const dated = byId("runs").hidden ? [when(run.created)] : []; // otherwise the list of runs shows the date
@@ -32,11 +35,11 @@ export class Sheet {
     this.#showSchemes(run, frame.scheme, looks);
 
     byId("run").classList.toggle("several", frame.maps.length > 1);
-    const shown = frame.following ? `slot ${frame.start}` : `mean of ${plural(frame.stop - frame.start, "slot")}`;
+    const shown = frame.following ? `slot ${frame.start}` : `mean of ${plural(frame.stop - frame.start, "slot")}${hasTraffic ? `, users in slot ${frame.stop - 1}` : ""}`;
     byId("map-note").textContent = frame.stop ? shown : run.status === "running" ? "starting the stations…" : "no slots";
     byId("drop").hidden = frame.following || frame.drops < 2;
     showOptions(byId("drop"), Array.from({ length: frame.drops }, (_, drop) => [drop, `Drop ${drop}`]), frame.drop);
-    map.draw({ topology, siteDistance: run.site_distance_m ?? 0, maps: frame.maps, looks, top: this.#scaleTop(frame), selected: login });
+    map.draw({ topology, siteDistance: run.site_distance_m ?? 0, maps: frame.maps, looks, hasTraffic, top: this.#scaleTop(frame), selected: login });
     showRates({ frame, scenario: run.scenario, looks, stations, selected: stations.find((station) => station.login === login), events });
   }
 

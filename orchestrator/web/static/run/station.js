@@ -3,7 +3,7 @@
 import { Chart } from "../charts/chart.js";
 import { INK, seriesColour } from "../charts/colours.js";
 import { bar, byId, note, show, table } from "../dom.js";
-import { NOTHING, percent } from "../format.js";
+import { bytes, NOTHING, percent } from "../format.js";
 
 const PATTERN_DEPTH_DB = 45;
 const OWN = { colour: seriesColour(0), label: "own users" };
@@ -33,16 +33,23 @@ export function showStation(station, detail, canInject) {
 function showUsers(users) {
   const top = Math.max(...users.map(({ power_share }) => power_share)) || 1;
   const coded = users.some(({ mcs }) => mcs !== null);
-  const rows = users.map(({ user, rate, power_share, mcs, lost }) =>
-    [`${user}`, lost ? "lost" : rate.toFixed(2), ...(coded ? [`${mcs ?? NOTHING}`] : []), percent(power_share, 1), bar(power_share / top, OWN.colour)]);
-  const headings = ["User", "Rate (bit/s/Hz)", ...(coded ? ["MCS"] : []), "Power", ""];
+  const queued = users.some(({ queue_bits }) => queue_bits !== null);
+  const rows = users.map(({ user, rate, power_share, mcs, lost, idle, queue_bits }) => [
+    `${user}`,
+    idle ? "idle" : lost ? "lost" : rate.toFixed(2),
+    ...(coded ? [`${mcs ?? NOTHING}`] : []),
+    ...(queued ? [bytes(Math.ceil(queue_bits / 8))] : []),
+    percent(power_share, 1),
+    bar(power_share / top, OWN.colour),
+  ]);
+  const headings = ["User", "Rate (bit/s/Hz)", ...(coded ? ["MCS"] : []), ...(queued ? ["Queue"] : []), "Power", ""];
   show(byId("users"), rows.length ? table(headings, rows) : note("No users to show."));
 }
 
 function showBeam(detail) {
   if (!detail?.users.some(({ power_share }) => power_share > 0)) return beam.clear("The station sends nothing in this slot.");
   const marks = [
-    ...detail.users.filter(({ angle_deg }) => angle_deg !== null).map(({ angle_deg }) => ({ x: angle_deg, colour: OWN.colour })),
+    ...detail.users.filter(({ angle_deg, idle }) => angle_deg !== null && !idle).map(({ angle_deg }) => ({ x: angle_deg, colour: OWN.colour })),
     ...detail.victim_angles_deg.map((x) => ({ x, colour: VICTIM.colour, dashes: VICTIM.dashes })),
   ];
   const floor = Math.max(...detail.pattern_db) - PATTERN_DEPTH_DB;

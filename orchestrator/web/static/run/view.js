@@ -61,6 +61,7 @@ export class RunView extends View {
     const { path, run: before } = this;
     const { station: login, under, ...chosen } = this.#chosen;
     const run = await get(path);
+    if (!before && run.scenario.traffic?.files_per_s) byId("cdf-fold").open = true;
     const changed = run.status !== before?.status;
     const [frame, events, audit] = await Promise.all([
       get(`${path}/frame`, chosen),

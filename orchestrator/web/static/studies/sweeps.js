@@ -62,7 +62,7 @@ export class SweepView extends View {
 
   /** Plot the chosen metric against the chosen key, with every other key held at its chosen value. */
   #plot() {
-    const { keys, rows, figures: metrics, leading, baseline, styles } = this.#sweep;
+    const { keys, rows, figures: metrics, leading, beside_leading, warnings, baseline, styles } = this.#sweep;
     const across = keys[byId("sweep-key").selectedIndex];
     const holds = [...byId("sweep-fixed").querySelectorAll("select")];
     holds.forEach((select, i) => (select.parentElement.hidden = keys[i] === across));
@@ -77,14 +77,14 @@ export class SweepView extends View {
     const subject = looks[byId("sweep-subject").value];
     if (subject) subject.width = 3.6;
     drawLines(shown, across, metric, looks);
-    showRows(shown, across, [metric, ...metrics.filter((other) => other !== metric && [...leading, "served"].includes(other.key))], looks);
+    showRows(shown, across, [metric, ...metrics.filter((other) => other !== metric && [...leading, ...beside_leading].includes(other.key))], looks);
     const remarks = [
       hasIntervals(shown, metric) ? "Bands are 95% intervals" : "These points have no interval",
       baseline && `The baseline is ${baseline}`,
       ...new Set(shown.map(({ figures }) => figures.ci95_note && `Note: ${figures.ci95_note}`)),
       metric.caveat,
     ];
-    byId("sweep-note").textContent = remarks.filter(Boolean).map((text) => `${text}.`).join(" ");
+    byId("sweep-note").textContent = [...warnings, ...remarks.filter(Boolean).map((text) => `${text}.`)].join(" ");
   }
 }
 
