@@ -34,7 +34,7 @@ def sweep(
             "--metric",
             "--figure",
             help="The metric to plot, such as difference, served or share_of_gain.",
-            show_default="sum_se, or the geometric mean under fairness",
+            show_default="sum_se; user_se_geomean under fairness; upt_mbps under traffic",
             rich_help_panel=_PLOT,
         ),
     ] = None,

@@ -1,1 +1,1 @@
-"""The metrics of runs and sweeps: their values, intervals, names, tables and plots. See docs/figures.md."""
+"""The metrics of runs and sweeps: their values, intervals, names, tables and plots. See docs/metrics.md."""

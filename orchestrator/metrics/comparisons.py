@@ -57,15 +57,18 @@ class Comparison(Record):
     difference: Annotated[float | None, Metric("Sum SE minus the baseline's", SE)] = None
     """`sum_se` minus `against_sum_se`."""
     difference_ci95: float | None = None
+    """The half-width of the difference's paired 95% interval, in bit/s/Hz."""
     ratio: Annotated[float | None, Metric("Sum SE over the baseline's", digits=3)] = None
     """`sum_se` divided by `against_sum_se`."""
     ratio_ci95: float | None = None
+    """The half-width of the ratio's paired 95% interval."""
     user_p5_ratio: float | None = None
     """The scheme's 5th-percentile user rate divided by the other scheme's."""
     user_p5_ratio_ci95: float | None = None
-    """From the jackknife over drops. None with one drop."""
+    """The half-width of that ratio's 95% interval, from the jackknife over drops. None with one drop."""
     metrics: dict[str, Paired] = {}  # noqa: RUF012  (pydantic copies it)
-    """The difference and ratio of `sum_se`, and of each metric over drops that both schemes have, by key."""
+    """By metric's key: its `difference`, `ratio`, and their `_ci95`. It has `sum_se`, the 5th percentile, the
+    geometric mean, and the metrics of file traffic and reports where both schemes have them."""
     differences: dict[str, tuple[Any, Any]] = {}  # noqa: RUF012
     """Between two runs, each setting that differs, with its value in each run. Injected faults are among them."""
     note: str | None = None

@@ -54,13 +54,23 @@ class ByScheme(dict[str, SchemeSummary]):
 
 @dataclass(frozen=True)
 class Results:
-    """The summary of a run. The rates of single slots stay in `run_dir` until they are asked for."""
+    """The summary of a run. The rates of single slots stay in `run_dir` until they are asked for.
+
+    Example:
+        >>> list(results.schemes), results.status
+        (['mc-mmse', 'silnr', 'coop'], 'finished')
+    """
 
     schemes: ByScheme
+    """Each scheme's `SchemeSummary`, by label, such as ``results.schemes["silnr"].sum_se``."""
     run_dir: Path
+    """The run's folder."""
     status: Status
+    """`finished`, `running`, `stopped`, `failed` or `interrupted`. The last three can be resumed."""
     isolation: IsolationStatus
+    """Whether each station used only what its scheme allows. Its `status` is `verified`, `not verified` or `failed`."""
     scenario: Scenario
+    """The scenario that was run, with every default filled in."""
     stations: list[str]
     """The stations' names, in the order of `cell_se`."""
     _overview: Overview | None = field(default=None, compare=False)
@@ -72,6 +82,10 @@ class Results:
 
         By default the subject is your first own scheme, or else the best scheme that needs no backhaul. The
         baseline is by default the best built-in cooperative scheme, or else `silnr`, or else the best other scheme.
+
+        Example:
+            >>> results.about("silnr", baseline="mc-mmse").to_dict()["baseline"]
+            'mc-mmse'
         """
         subject, baseline = (label_of(name) if name else None for name in (subject, baseline))
         with Store(self.run_dir) as store:
@@ -79,23 +93,44 @@ class Results:
         return replace(self, schemes=ByScheme(view.schemes), _overview=view, _baseline=view.baseline)
 
     def user_rates(self, scheme: AnyScheme) -> Real:
-        """Return (slots, users), in bit/s/Hz, warm-up included."""
+        """Return (slots, users): each user's rate in each slot, in bit/s/Hz. Drops follow each other, with warm-ups.
+
+        Example:
+            >>> results.user_rates("silnr").shape
+            (20, 16)
+        """
         with Store(self.run_dir) as store:
             return store.rates(*self._span(store, label_of(scheme)))
 
     def cell_rates(self, scheme: AnyScheme) -> Real:
-        """Return (slots, stations), in bit/s/Hz, warm-up included."""
+        """Return (slots, stations): the sum of `user_rates` over each cell's users, in bit/s/Hz.
+
+        Example:
+            >>> results.cell_rates("silnr").shape
+            (20, 2)
+        """
         with Store(self.run_dir) as store:
             return store.cell_rates(*self._span(store, label_of(scheme)))
 
     def precoders(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> Complex:
-        """Return (items, N, K): a station's precoder in each subband of each slot whose precoders are stored."""
+        """Return (items, N, K): a station's precoder in each subband of each slot whose precoders are stored.
 
+        N counts antennas and K streams. A precoder at full power has norm 1, and an idle user's column is zero.
+        `station` is an index, a name or a login such as ``"bs-1"``. By default, all drops are returned.
+
+        Example:
+            >>> results.precoders("silnr", station=0).shape
+            (20, 16, 8)
+        """
         return training.precoders(self.run_dir, label_of(scheme), station, drop)
 
     def inputs(self, scheme: AnyScheme, station: int | str, drop: int | None = None) -> training.Inputs:
-        """Return the station's inputs for each of those precoders. ``precode(**inputs)`` computes them again."""
+        """Return the station's inputs for each item of `precoders`. ``precode(**inputs)`` solves them again.
 
+        Example:
+            >>> results.inputs("silnr", station=0).own.shape
+            (20, 8, 16)
+        """
         return training.inputs(self.run_dir, label_of(scheme), station, drop)
 
     def compare(
@@ -107,13 +142,28 @@ class Results:
 
         With `other`, `against` is a scheme of that run, by default the same scheme. The runs must have the same
         channels. Every slot that both have finished counts, so the result shows what a fault has cost.
+
+        Example:
+            >>> results.compare("silnr", against="mc-mmse")
+            silnr minus mc-mmse: ... bit/s/Hz, or ... times its rate, on 20 slots
         """
         against = against or (scheme if other else self._baseline or default_baseline(self.scenario.labels))
         with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
             return summary.compare(store, label_of(scheme), second, label_of(against))
 
     def to_frame(self, by: Literal["scheme", "slot", "cell", "user", "file"] = "scheme") -> "DataFrame":
-        """Return a tidy pandas frame: each scheme's metrics, or its rates in each slot: summed, by cell or by user."""
+        """Return a tidy pandas frame.
+
+        Args:
+            by: what a row stands for. ``"scheme"`` gives the metrics. ``"slot"``, ``"cell"`` and ``"user"`` give the
+                rates in each slot, in bit/s/Hz. Under file traffic, ``"file"`` gives each file's `drop`, `user`,
+                `arrival_slot`, `finished`, delivered `bits`, `delay_ms` and `upt_mbps`. The metrics leave out the
+                rows in which `warmup` is true.
+
+        Example:
+            >>> list(results.to_frame("cell").columns)
+            ['scheme', 'drop', 'slot', 'warmup', 'cell', 'se']
+        """
         import pandas as pd
 
         from orchestrator.metrics.frames import file_frame, frame_of, slot_frame
@@ -140,17 +190,30 @@ class Results:
         """Return a pandas frame of faults, recoveries, violations and process starts, in order of time.
 
         Its columns are `time` (UTC), `scheme`, `slot`, `station`, `kind` and `detail`. Slots count across drops.
+
+        Example:
+            >>> len(results.events().query("kind == 'fault'"))
+            0
         """
         return self._events(kind=None)
 
     def violations(self) -> "DataFrame":
-        """Return the rows of `events` in which a station broke the isolation rules."""
+        """Return the rows of `events` in which a station broke the isolation rules.
+
+        Example:
+            >>> results.violations().empty
+            True
+        """
         return self._events(kind="violation")
 
     def misses(self) -> "DataFrame":
         """Return a pandas frame with a row for each slot in which a station had no valid precoder in time.
 
         Its columns are `scheme`, `slot` (counted across drops), `station` (such as ``"bs-1"``) and `reason`.
+
+        Example:
+            >>> list(results.misses().columns)
+            ['scheme', 'slot', 'station', 'reason']
         """
         import pandas as pd
 
@@ -177,11 +240,15 @@ class Results:
         Args:
             baseline: by default the one from `about`, or else `silnr`, or else the first scheme.
             kind: ``"paired"`` for each scheme's difference from the baseline, ``"mean"`` for each scheme's own
-                value, ``"cdf"`` for the users' rates, or ``"slots"`` for the sum SE against the slot. By default,
-                the first above the third.
-            metric: the key of the metric in the first two kinds: `sum_se`, or under fairness `user_se_geomean`.
+                value, ``"cdf"`` for the distribution of the users' rates (under file traffic, of the files' UPT),
+                or ``"slots"`` for the sum SE against the slot. By default, ``"paired"`` above ``"cdf"``.
+            metric: the metric's key, for ``"paired"`` and ``"mean"``. By default `sum_se`, under fairness
+                `user_se_geomean`, and under file traffic `upt_mbps`.
             ax: your own axes to draw in.
             labels: your names for some schemes, such as ``{"silnr": "Proposed"}``.
+
+        Example:
+            >>> results.plot(kind="paired", labels={"silnr": "Proposed"}).savefig("paired.pdf")
         """
         baseline = label_of(baseline or self._baseline or default_baseline(list(self.schemes) or self.scenario.labels))
         subject = overview_of(self).subject
@@ -197,8 +264,13 @@ class Results:
         Args:
             metrics: the keys of the columns. By default the sum SE, the 5th percentile and the percentage of the
                 baseline's sum SE. Under fairness the geometric mean comes first, and the percentage is of that.
+                Under file traffic the columns are the mean and 5th-percentile UPT, and the utilisation.
             labels: your names for some schemes. They are printed as text, not read as LaTeX.
-            caption: in place of one that says which slots the means are over.
+            caption: your caption. The default one says which slots the means are over.
+
+        Example:
+            >>> "toprule" in results.to_latex(["sum_se", "jain"], labels={"silnr": "Proposed"})
+            True
         """
         return publishing.metrics_latex(overview_of(self), metrics, labels, caption)
 
@@ -206,12 +278,21 @@ class Results:
         """Return the simulation parameters, with the version and the command that repeats the run.
 
         The result is a dict that prints as a table, and has a `to_latex` method.
+
+        Example:
+            >>> results.describe()["Slots per drop"]
+            '20'
         """
         with Store(self.run_dir) as store:
             return publishing.parameters(store)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
+        """Return what ``--json`` prints.
+
+        Example:
+            >>> results.to_dict()["schemes"]["silnr"]["slots"]
+            20
+        """
         view = overview_of(self)
         return {
             "schemes": {name: metrics.model_dump() for name, metrics in self.schemes.items()},
@@ -262,7 +343,12 @@ def overview_of(results: Results) -> Overview:
 
 
 def open_run(run_dir: str | os.PathLike[str]) -> Results:
-    """Read the results in a run's folder."""
+    """Read the results in a run's folder.
+
+    Example:
+        >>> silnr.open_run(results.run_dir).status
+        'finished'
+    """
     with Store(Path(run_dir).absolute()) as store:
         names, view = [station.name for station in store.topology(0).stations], summary.overview_of(store)
         isolation = isolation_status(store)

@@ -1,4 +1,4 @@
-"""Training pairs: what each station saw, beside what it sent. The inputs are drawn again, as for the audit."""
+"""Training pairs: each station's inputs, and the precoders that it sent. The inputs are computed again."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -32,31 +32,46 @@ _FOR_PRECODE = ("own", "others", "own_errors", "other_errors", "weights")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Inputs(Mapping[str, Any]):
-    """One station's inputs, whitened as its scheme had them. An item is one band of one slot.
+    """One station's inputs, exactly as its scheme received them. An item is one subband of one slot.
+
+    N counts the station's antennas, K its own streams, and U the streams of other cells that it knows. Channels are
+    whitened: each row is scaled so that the user's noise and outside interference have power 1.
 
     As a mapping it holds the arguments of `precode`, so ``precode(**inputs, scheme=...)`` solves all items again.
+
+    Example:
+        >>> inputs = results.inputs("silnr", station=0)
+        >>> silnr.precode(**inputs, scheme="silnr").matrix.shape
+        (20, 16, 8)
     """
 
     own: Complex
-    """(items, K, N)"""
+    """(items, K, N): the estimated channels of the station's own users."""
     others: Complex
-    """(items, U, N)"""
+    """(items, U, N): the estimated channels from this station to other cells' users."""
     own_errors: Complex | None
-    """(items, K, N, N), or None under perfect CSIT."""
+    """(items, K, N, N): the covariances of the errors in `own`, or None under perfect CSIT."""
     other_errors: Complex | None
+    """(items, U, N, N): the covariances of the errors in `others`, or None under perfect CSIT."""
     weights: Real
-    """(items, K)"""
+    """(items, K): the own users' weights in the sum rate."""
     levels: Real
-    """(items, K + U), over the station's power. A raw estimate is a whitened one times the root of its level."""
+    """(items, K + U): each row's noise and outside interference, divided by the station's power.
+
+    A raw channel estimate is the whitened one times the square root of its level.
+    """
     prices: Real | None
-    """(items, K + U), under a scheme with reports. A drop's first slot has zeros."""
+    """(items, K + U): the interference prices, under a scheme with reports. They are 0 in a drop's first slot."""
     interference: Real | None
-    """(items, K), likewise."""
+    """(items, K): the interference that the own users reported, under a scheme with reports."""
     drop: Integers
+    """(items,): each item's drop."""
     slot: Integers
+    """(items,): each item's slot within its drop."""
     band: Integers
+    """(items,): each item's subband."""
     missed: Flags
-    """Where the station had no valid precoder in time, so that the stored one is not its answer."""
+    """(items,): where the station had no valid precoder in time. The stored precoder is then zero, or the held one."""
     per_user: Mapping[str, Real] = field(default_factory=dict)
     """Every per-user input that the station had, by name. Each is an attribute too."""
     outsiders: int = 0
@@ -110,7 +125,7 @@ def precoders(run_dir: Path, scheme: str, station: int | str, drop: int | None =
 
 
 def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = None) -> Inputs:
-    """Return what a station saw, in each slot whose precoders are kept."""
+    """Return a station's inputs in each slot whose precoders are stored."""
     with Store(run_dir) as store:
         s = _station(store, station)
         seen = [one for one in _seen(store, scheme, _numbers(store, scheme, drop), [s]) if one.result.precoders]
@@ -123,7 +138,7 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
     elif errors is not None:
         if len(rows) * errors.nbytes > limits.IN_MEMORY_BYTES:
             raise InputError(
-                f"its covariances would take {len(rows) * errors.nbytes:,} bytes: ask for one drop at a time"
+                f"the error covariances would take {len(rows) * errors.nbytes:,} bytes: ask for one drop at a time"
             )
         errors = np.array([p.csit.errors for p in problems for _ in range(bands)])
     names = {name for problem in problems for name, _ in given(problem.inputs)}
@@ -149,7 +164,7 @@ def inputs(run_dir: Path, scheme: str, station: int | str, drop: int | None = No
 
 
 def arrays(store: Store, schemes: Sequence[str], numbers: range, limit: int) -> dict[str, NDArray[Any]]:
-    """Return every station's inputs for an export. Where sizes differ between schemes or drops, zeros fill up."""
+    """Return every station's inputs for an export. Sizes that differ between schemes or drops are zero-padded."""
     parts: dict[str, dict[tuple[int, int], NDArray[Any]]] = {}
     size, first_drop = 0, numbers.start // store.scenario.slots_a_drop
     for index, scheme in enumerate(schemes):

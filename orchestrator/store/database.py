@@ -177,11 +177,11 @@ def lock(run_dir: Path) -> int:
         else:
             return descriptor
     os.close(descriptor)
-    raise InputError(f"{run_dir}: another process is running there")
+    raise InputError(f"{run_dir}: another process is using this folder")
 
 
 def is_live(run_dir: Path) -> bool:
-    """Whether some process holds the folder's lock, and so is still running there."""
+    """Whether some process holds the folder's lock, and so is still writing to the folder."""
     descriptor = os.open(run_dir, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)

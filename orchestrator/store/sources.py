@@ -104,7 +104,7 @@ def as_it_ran(manifest: Manifest, run_dir: Path) -> Iterator[Scenario]:
             if reached := changed.intersection(map(str, dependencies.files_of(scheme))):
                 name = min(reached)
                 raise InputError(
-                    f"{name} has changed since the run, and a scheme needs it there. Put back {copies[name]}."
+                    f"{name} has changed since the run, and a scheme reads that path. Restore it from {copies[name]}."
                 )
         yield scenario
 

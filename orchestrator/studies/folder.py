@@ -56,7 +56,12 @@ def is_sweep(folder: Path) -> bool:
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> SweepResults:
-    """Read a sweep's folder: the rows of all the points that have finished so far."""
+    """Read a sweep's folder: the rows of all the points that have finished so far.
+
+    Example:
+        >>> silnr.open_sweep(swept.folder).status
+        'finished'
+    """
     path = Path(folder).absolute()
     definition = _read_definition(path)
     live, rows, whole = database.is_live(path), [], False

@@ -32,15 +32,25 @@ _JUPYTER_ROWS = 60
 
 @dataclass(frozen=True)
 class SweepResults:
-    """The metrics of each scheme at each finished point of a sweep."""
+    """The metrics of each scheme at each finished point of a sweep.
+
+    Example:
+        >>> swept.grid, swept.done, swept.total
+        ({'network.snr_db': [0, 10]}, 2, 2)
+    """
 
     name: str
+    """The scenario's name."""
     folder: Path
+    """The sweep's folder, which holds `results.csv`."""
     grid: dict[str, list[Any]]
+    """Each swept key, with its values."""
     status: Status
+    """`finished`, `running` or `stopped`. The same call resumes a sweep that was stopped."""
     baseline: str | None
     """The scheme that differences and ratios are taken against."""
     rows: list[Row]
+    """One row for each scheme at each finished point. A row has `point` and `scheme`, and ``row["sum_se"]``."""
     first_point: dict[str, Any] = field(default_factory=dict)
     """The resolved scenario at the grid's first point."""
     written_by: str = ""
@@ -61,14 +71,23 @@ class SweepResults:
     def about(self, subject: AnyScheme) -> "SweepResults":
         """Return these results with one scheme as the subject: its line is thicker, and its column is bold.
 
-        To choose the baseline, give `baseline` to `sweep`. Running a sweep again with another one computes no slot.
+        To choose the baseline, give `baseline` to `sweep`. A repeat with another baseline reuses every slot.
+
+        Example:
+            >>> swept.about("silnr").subject
+            'silnr'
         """
         if (name := label_of(subject)) not in self._schemes:
             raise InputError(f"the subject '{name[:100]}' is not a scheme of the sweep. {suggest(name, self._schemes)}")
         return replace(self, subject=name)
 
     def to_frame(self) -> "DataFrame":
-        """Return a pandas frame with the rows and columns of `results.csv`."""
+        """Return a pandas frame with the rows and columns of `results.csv`.
+
+        Example:
+            >>> swept.to_frame()[["network.snr_db", "scheme", "sum_se", "ci95"]].shape
+            (6, 4)
+        """
         from orchestrator.metrics.frames import frame_of
 
         return frame_of([row.flat() for row in self.rows])
@@ -85,11 +104,15 @@ class SweepResults:
         """Plot a metric against a swept key, at the width of a journal's column, and return the matplotlib figure.
 
         Args:
-            figure: the metric's key. By default `sum_se`, or under fairness `user_se_geomean`.
+            figure: the metric's key. By default `sum_se`, under fairness `user_se_geomean`, and under file traffic
+                `upt_mbps`.
             against: the key on the x axis, by default the first. Each combination of the others gets a panel.
             kind: lines with their 95% intervals as bands, or groups of bars.
             ax: your own axes to draw in.
             labels: your names for some schemes, such as ``{"silnr": "Proposed"}``.
+
+        Example:
+            >>> swept.plot("user_se_p5", labels={"silnr": "Proposed"}).savefig("edge.pdf")
         """
         from orchestrator.studies.plots import sweep_plot
 
@@ -102,12 +125,21 @@ class SweepResults:
         """Return a booktabs table for each metric, with a row for each point and a column for each scheme.
 
         The default metric is that of `plot`.
+
+        Example:
+            >>> "toprule" in swept.to_latex("sum_se", labels={"silnr": "Proposed"})
+            True
         """
         keys = [metrics] if isinstance(metrics, str) else metrics or leading(self)[:1]
         return "\n".join(self._latex_table(key, labels, caption) for key in keys)
 
     def describe(self) -> Parameters:
-        """Return the simulation parameters, with the swept values, the version and the command to repeat it."""
+        """Return the simulation parameters, with the swept values, the version and the command to repeat it.
+
+        Example:
+            >>> swept.describe()["SNR (dB)"]
+            '0, 10'
+        """
         swept = {key_label(key): ", ".join(map(value_text, values)) for key, values in self.grid.items()}
         # What resolving the first point filled in can be different at the other points.
         repeatable = self.folder / "scenario.json"
