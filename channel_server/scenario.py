@@ -32,56 +32,56 @@ _SYMBOL_EFFICIENCY = 14 / 15
 
 
 class Linkage(IntEnum):
-    """How a scheme's slots hang together within a drop. Each degree includes those before it."""
+    """How a scheme's slots depend on each other within a drop. Each value includes those before it."""
 
     INDEPENDENT = 0
     CORRELATED = 1
-    """They are not independent samples."""
+    """The slots are not independent samples."""
     ORDERED = 2
-    """They must be run in order from the drop's first."""
+    """The slots must be run in order, from the first slot of the drop."""
     FEEDBACK = 3
     """A slot cannot open before the last one has closed."""
 
 
 class Scenario(Section):
-    """A network, the schemes to compare on it, and what goes wrong meanwhile."""
+    """A network, the schemes to compare on it, and any faults to inject."""
 
     version: Literal[1] = 1
-    """The scenario format."""
+    """The version of the scenario format."""
     name: Annotated[str, Field(max_length=100)] = "scenario"
-    """Shown in results. Unset, the file's name."""
+    """The name shown in results. For a scenario file, the default is the file's name."""
     seed: Annotated[int, Field(ge=0, lt=2**53), NUMBER] = 1
-    """Keys every random stream."""
+    """The seed of all random numbers. All schemes get the same channels."""
     drops: Count = 1
-    """Placements of the users."""
+    """The number of independent placements of the users."""
     slots: Count | None = None
-    """Fading blocks a drop. Unset, 100, or all of a channel file."""
+    """The number of slots in each drop. If unset: 100, or all the slots of a channel file."""
     warmup_slots: Index = 0
-    """Slots at the start of each drop that are run and stored, but left out of the figures."""
+    """Slots at the start of each drop that are run and stored, but left out of the metrics."""
     schemes: list[str] = Field(default=["mc-mmse", "silnr", "coop"], min_length=1, max_length=64)
-    """Built-in names, installed names, `my_file.py:my_function` or `my_file.m`, each with any `(key=value)`."""
+    """The schemes to compare: names, `my_file.py:my_function` or `my_file.m`, each with any `(key=value)`."""
     csit: Annotated[Literal["perfect", "mmse"], ANY_CASE] | None = None
-    """What stations know. Unset, `mmse` for `hetnet`, `sites` and `3gpp`, and otherwise `perfect`."""
+    """Exact channels, or estimates from pilots. If unset: `mmse` for `hetnet`, `sites` and `3gpp`, else `perfect`."""
     noise_level: Annotated[Literal["outside-cluster", "all-stations", "noise-only"], ANY_CASE] = "outside-cluster"
-    """Whose mean interference a user's long-term level counts, beside noise."""
+    """The stations whose mean interference is added to the noise in each user's long-term level."""
     speed_kmh: NonNegative | None = None
-    """The users' speed, which ages the channels. Unset, slots are independent."""
+    """The users' speed, which makes the channels change from slot to slot. If unset, slots are independent."""
     slot_ms: Positive = 1.0
-    """The time from slot to slot, for ageing."""
+    """The length of a slot."""
     csit_delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
-    """Slots from a pilot to the transmission that is precoded from it."""
+    """Slots from a pilot to the transmission that is precoded from it. It needs `speed_kmh` or a channel file."""
     rates: Annotated[Literal["shannon", "nr"], ANY_CASE] = "shannon"
     """Shannon's rate at the true SINR, or what the user decodes under NR link adaptation."""
     mcs_table: Literal[1, 2] = 2
-    """The table of TS 38.214 that `nr` rates use: up to 64QAM, or up to 256QAM."""
+    """The MCS table of TS 38.214 that `nr` rates use: 1 goes up to 64QAM, and 2 up to 256QAM."""
     fairness: Annotated[Literal["none", "proportional"], ANY_CASE] = "none"
-    """`proportional` weights each user by the inverse of its mean past rate."""
+    """`proportional` weights each user by the inverse of its mean past rate. It needs tens of slots in a drop."""
     fairness_window: Count = 20
-    """The time constant of that mean, in slots."""
+    """The time constant of the mean past rate, in slots."""
     weights: list[Positive] | None = Field(default=None, max_length=limits.USERS)
-    """A fixed weight for each user's rate, in the order of the results. Fairness multiplies them."""
+    """A fixed weight for each user's rate, in the order of the results. The fairness weights multiply these."""
     keep_precoders: Count = 1
-    """Store the precoders of only every so many slots. Rates are always stored."""
+    """Store the precoders of one slot in this many, to save disk space. Rates are always stored."""
     network: Network
     carrier: Carrier = Carrier()
     pilots: Pilots = Pilots()
@@ -94,7 +94,7 @@ class Scenario(Section):
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     """For `silnr sweep`: dotted keys, each with the values that it takes. A plain run ignores it."""
     traits: SkipJsonSchema[dict[str, Traits]] = Field(default={})
-    """Each scheme's, by label. They come from the schemes' records, never from a user."""
+    """Each scheme's traits, by label. They come from the schemes' records, never from a user."""
 
     @model_validator(mode="before")
     @classmethod
@@ -135,7 +135,7 @@ class Scenario(Section):
         return self.traits.get(label) or Traits()
 
     def source_of(self, label: str) -> str:
-        """Return the scheme as it is listed, which says where its code is."""
+        """Return the scheme as `schemes` lists it, with the path of its file."""
         return next((name for name in self.schemes if schemes.label(name) == label), label)
 
     @property
@@ -152,7 +152,9 @@ class Scenario(Section):
             slot_ms=self.slot_ms,
             speed_kmh=self.speed_kmh,
             carrier=self.carrier,
-            csit_delay_slots=self.transmission_time(0),
+            csit_delay_slots=self.csit_delay_slots,
+            pilot_period=self.pilots.period,
+            pilot_history=self.pilots.history,
             backhaul_delay_slots=self.backhaul.delay_slots,
         )
 
@@ -166,7 +168,7 @@ class Scenario(Section):
 
     @property
     def bandwidth_mhz(self) -> float | None:
-        """What turns bit/s/Hz into Mbit/s, if it is known."""
+        """The total bandwidth, which turns bit/s/Hz into Mbit/s, or None if the scenario has none."""
         return None if self.carrier.band_mhz is None else (self.carrier.bands or 1) * self.carrier.band_mhz
 
     @property
@@ -207,11 +209,11 @@ class Scenario(Section):
 
     @property
     def total_slots(self) -> int:
-        """The slots of one scheme."""
+        """The number of slots that each scheme runs, over all drops."""
         return self.drops * self.slots_a_drop
 
     def backhaul_of(self, label: str) -> BackhaulSettings:
-        """A network-wide scheme is a yardstick, so its backhaul is ideal."""
+        """Return the scheme's backhaul. A network-wide scheme is a benchmark, so its backhaul is ideal."""
         return self.backhaul if self.traits_of(label).scope == "cooperative" else BackhaulSettings()
 
     def starts_warm(self, label: str) -> bool:
@@ -227,7 +229,7 @@ class Scenario(Section):
         return Linkage.CORRELATED if self.network.slots_are_correlated else Linkage.INDEPENDENT
 
     def needs(self) -> dict[str, str]:
-        """Return the abilities that a station needs beyond the first release's, each with what asks for it."""
+        """Return the abilities that a station needs for this run, each with the key or scheme that requires it."""
         needs = {} if self.weights is None else {"weights": "the key weights"}
         if (self.carrier.bands or 1) > 1:
             needs["bands"] = "the key carrier.bands"

@@ -11,13 +11,13 @@ class Pilots(Section):
     """Uplink sounding (SRS), and the pre-log `1 - (reuse * tau_u / period + tau_d) / tau_c` that pays for it."""
 
     tau_u: Count | None = None
-    """Uplink pilot symbols of one cluster. Unset, one for each stream of the largest cluster."""
+    """Uplink pilot symbols of one cluster. If unset: one for each stream of the largest cluster."""
     tau_d: Index = 0
     """Downlink symbols that carry no data, such as demodulation pilots (DMRS) and control channels."""
     tau_c: Count | None = None
-    """Symbols in a coherence block. Unset, 200 for `hetnet`, `sites` and `3gpp`; the others have no pre-log."""
+    """Symbols in a coherence block. If unset: 200 for `hetnet`, `sites` and `3gpp`, and else no pilot overhead."""
     power_dbm: Decibels | None = None
-    """A user's pilot power. Unset, 23 dBm; for `iid`, the downlink's SNR."""
+    """A user's pilot power. If unset: 23 dBm, or for `iid` the power that gives the downlink's SNR."""
     period: Annotated[int, Field(ge=1, le=1000), NUMBER] = 1
     """Slots from one sounding to the next. More than 1 needs channels that move."""
     history: Annotated[int, Field(ge=1, le=64), NUMBER] = 1
@@ -47,14 +47,14 @@ class Pilots(Section):
 
 
 class BackhaulSettings(Section):
-    """Each directed link between two stations of a cluster, as the cooperative schemes meet it."""
+    """Each directed link between two stations of a cluster. Only cooperative schemes use the backhaul."""
 
     delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
-    """Slots that shared CSIT takes to arrive."""
+    """Slots that shared CSIT takes to arrive. Without `speed_kmh`, late CSIT is useless."""
     loss: Probability = 0.0
-    """The chance that one slot's CSIT is lost on one link."""
+    """The probability that one slot's CSIT is lost on one link."""
     capacity_bits: Annotated[int, Field(ge=0, le=2**40), NUMBER] | None = None
-    """Bits a slot on one link, met by quantising the CSIT. Unset, no limit."""
+    """Bits per slot on one link. The CSIT is quantised to fit. If unset, there is no limit."""
 
     @property
     def has_memory(self) -> bool:
@@ -86,10 +86,10 @@ class Deadline(Section):
     """When a station's precoder is too late, and what happens then."""
 
     seconds: Positive = 1.0
-    """The time to answer a slot, for a station that a fault has struck."""
+    """The time to answer a slot, for a station whose injected fault can make it late."""
     strict: bool = False
-    """Hold healthy stations to the deadline too. Results then depend on the machine's speed."""
+    """Apply the deadline to healthy stations too. Results then depend on the machine's speed."""
     on_miss: Annotated[Literal["mute", "hold"], ANY_CASE] = "mute"
-    """A station that misses a slot is silent, or holds its last precoder."""
+    """A station that misses a slot is silent (`mute`), or keeps its last precoder of the drop (`hold`)."""
     silence_s: Positive = 60.0
     """A process with no heartbeat for this long counts as dead."""
