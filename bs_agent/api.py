@@ -28,12 +28,20 @@ from schemas.solver import Solver, Step
 
 @dataclass(frozen=True, repr=False)
 class Precoding:
-    """A precoder, and how it was reached. For a batch, each of these has a leading axis."""
+    """The result of `precode`. For a batch, each attribute has a leading axis.
+
+    Example:
+        >>> result = silnr.precode(np.eye(2, 4))
+        >>> result.matrix.shape, result.converged
+        ((4, 2), True)
+    """
 
     matrix: Complex
     """(N, K), with a Frobenius norm of at most 1. Transmit ``sqrt(power) * matrix @ symbols``."""
     iterations: Any
+    """The solver's number of iterations."""
     converged: Any
+    """False if the solver stopped at `max_iterations`."""
     _csit: Sequence[Batch]
 
     @cached_property
@@ -76,7 +84,7 @@ def precode(
     """Compute one station's precoder from its local CSIT.
 
     Channels are rows in the convention ``y = H x``: user k receives ``own[k] @ x``. Give `own` a leading
-    axis to solve a batch; each other array then has that axis too, or serves every item.
+    axis to solve a batch; each other array then has that axis too, or is shared by all items.
 
     Args:
         own: (K, N) channel estimates to the station's own users.
@@ -93,10 +101,10 @@ def precode(
         interference: for ``"priced"``: (K,) the noise and other stations' power at the own users, in the unit of
             `power`. By default it is `noise`. Zeros mean that no report has arrived yet, and give SILNR's precoder.
         outsiders: how many of the last rows of `others` lie outside the cluster. ``"priced"`` starts without them.
-        active: (K + U,) flags. The other rows are left out, and their users get zero columns.
+        active: (K + U,) flags of the users that have data. An idle own user gets a zero column.
 
     Example:
-        >>> result = precode([[3, 4j]], power=4)
+        >>> result = silnr.precode([[3, 4j]], power=4)
         >>> round(2**result.objective - 1)    # SINR = power * |h|^2 / noise
         100
     """
@@ -141,7 +149,16 @@ def check_optimality(
     other_errors: ArrayLike | None = None,
     weights: ArrayLike | None = None,
 ) -> optimality.Optimality:
-    """Test whether the (N, K) `matrix` is a local maximum of J, for the CSIT that `precode` takes."""
+    """Test whether the (N, K) `matrix` is a local maximum of the SILNR objective J.
+
+    The other arguments are those of `precode`, for one problem and not a batch.
+
+    Example:
+        >>> own, others = [[1, 1j, 0], [0, 1, 1]], [[1, 0, 1]]
+        >>> matrix = silnr.precode(own, others, power=10).matrix
+        >>> bool(silnr.check_optimality(matrix, own, others, power=10).local_maximum)
+        True
+    """
     given = Arguments(own, others, power, noise)
     if given.is_batch:
         raise InputError("check_optimality takes one problem, not a batch")

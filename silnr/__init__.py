@@ -1,8 +1,6 @@
 """A message-passing base-station emulator.
 
->>> import silnr
->>> results = silnr.run("two-cell", schemes=["mc-mmse", "silnr", "coop"], engine="local")    # doctest: +SKIP
->>> results.compare("silnr", "mc-mmse")                                                      # doctest: +SKIP
+Start with `run`, which compares precoding schemes on a scenario, or `precode`, which computes one precoder.
 """
 
 from importlib import import_module

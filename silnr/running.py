@@ -42,7 +42,7 @@ def run(
         overrides: keys and their values, dotted or nested: ``{"network": {"snr_db": 20}}`` changes that key alone.
         channels: in place of a channel file: an array, a list with a (slots, users, antennas) array for each
             station, or a dict of variables. The `network` keys say how to read them.
-        engine: ``"mqtt"`` for a process a station, or ``"local"`` for one process.
+        engine: ``"mqtt"`` for one process for each station, or ``"local"`` for one process in all.
         out: the run's folder. By default, a new one under ``runs``.
         resume: finish the run in `out`, or in the folder given as `scenario`.
         broker, logins, ca_file, allow_unverified: for a broker of your own.
@@ -50,6 +50,11 @@ def run(
     Raises:
         InputError: the scenario or an argument is wrong. Nothing has run.
         RunError: the run could not finish. What it had stored is kept.
+
+    Example:
+        >>> run = silnr.run("two-cell", schemes=["zf", "silnr"], overrides={"slots": 5}, engine="local")
+        >>> run.user_rates("zf").shape
+        (5, 16)
     """
     if resume and out is None and isinstance(scenario, str | os.PathLike) and Path(scenario).is_dir():
         out = scenario
@@ -73,6 +78,11 @@ def audit(run_dir: Folder | Results, sample: int | None = None) -> Audit:
     Args:
         run_dir: the run's folder, or its `Results`, whose `isolation` then includes this audit.
         sample: replay only this many slots of each scheme. By default, all of them.
+
+    Example:
+        >>> audit = silnr.audit(results, sample=2)
+        >>> audit.passed, audit.schemes["silnr"].verdict
+        (True, 'local')
     """
     if sample is not None and sample < 1:
         raise InputError("sample: give 1 or more slots, or None for all")

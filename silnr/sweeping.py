@@ -41,6 +41,12 @@ def sweep(
     Raises:
         InputError: the scenario or an argument is wrong. Nothing has run.
         RunError: the sweep could not finish. The parts that it had computed are kept.
+
+    Example:
+        >>> grid = {"network.antennas": [8, 16]}
+        >>> study = silnr.sweep("two-cell", vary=grid, schemes=["zf"], overrides={"slots": 5}, workers=1)
+        >>> study.to_frame()["network.antennas"].tolist()
+        [8, 16]
     """
     loaded = from_python(scenario, schemes, overrides, channels)
     study = Sweep(

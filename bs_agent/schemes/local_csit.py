@@ -1,4 +1,4 @@
-"""What a user's scheme is given."""
+"""The inputs of a custom scheme: `LocalCsit`, and a `Peer` for each cooperating station."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -13,9 +13,17 @@ from schemas.inputs import UserInputs, given
 
 @dataclass(frozen=True)
 class LocalCsit(UserInputs):
-    """One station's knowledge of one slot and band. It is whitened: noise is 1, and so is the power budget.
+    """One station's channel state information (CSIT) in one slot and band.
 
-    Under precoder F, own user k receives ``own[k] @ F @ symbols``.
+    All values are whitened: each user's noise level is 1, and so is the station's power budget. Under the (N, K)
+    precoder F, own user k receives ``own[k] @ F @ symbols``. `prices` and `interference` are relative to each
+    user's level, not to 1 mW. An input that the run does not have is None.
+
+    Example:
+        >>> def mrt(csit):
+        ...     return csit.own.conj().T / np.linalg.norm(csit.own)
+        >>> silnr.precode([[3, 4]], scheme=mrt).matrix.real.round(1).tolist()
+        [[0.6], [0.8]]
     """
 
     own: Complex
@@ -25,20 +33,23 @@ class LocalCsit(UserInputs):
     own_errors: Complex | None
     """(K, N, N): error covariances, or None. User k's error power is ``trace(F^H own_errors[k] F)``."""
     other_errors: Complex | None
-    """(U, N, N), or None."""
+    """(U, N, N): the victims' error covariances, or None."""
     weights: Real
     """(K,): the users' weights, all 1 by default."""
     slot: int = 0
-    """From 0 in each drop."""
+    """The slot's number, from 0 in each drop."""
     drop: int = 0
+    """The drop's number, from 0."""
     band: int = 0
+    """The band's number, from 0. A scheme is called once for each band."""
     station: int = 0
-    """3 for ``bs-3``."""
+    """The station's number: 3 for `bs-3`."""
     cluster: tuple[int, ...] = (0,)
-    """The stations of its cluster, itself included."""
+    """The numbers of all the stations in the cluster."""
     cluster_users: tuple[int, ...] = ()
-    """How many users each of them has."""
+    """The number of users of each station in `cluster`."""
     cluster_antennas: tuple[int, ...] = ()
+    """The number of antennas of each station in `cluster`."""
     outsiders: int = 0
     """How many of the last rows of `others` lie outside the cluster, under `victims="heard"` or `"pilots"`."""
     users: Integers | None = None
@@ -79,9 +90,16 @@ class LocalCsit(UserInputs):
 
 
 class Peer(NamedTuple):
-    """The newest that has arrived from one peer."""
+    """The newest message that has arrived over the backhaul from one other station.
+
+    Example:
+        >>> @silnr.cooperative
+        ... def mine(csit, peers):
+        ...     fresh = [peer.data.own for peer in peers.values() if peer.age == 0]
+        ...     return csit.own.conj().T / np.linalg.norm(csit.own)
+    """
 
     data: Any
-    """The dict of arrays that its `share` function returned, or without one its `LocalCsit`."""
+    """The dict of arrays that the peer's `share` function returned. With no `share`, the peer's `LocalCsit`."""
     age: int
-    """Slots since it was sent."""
+    """The number of slots since the message was sent."""

@@ -24,7 +24,7 @@ def cooperative(function: F | None = None, /, *, share: Sending | None = None) -
     CSIT itself is sent.
 
     Example:
-        >>> @cooperative(share=lambda csit: {"users": [len(csit.own)]})
+        >>> @silnr.cooperative(share=lambda csit: {"users": [len(csit.own)]})
         ... def mine(csit, peers):
         ...     return csit.own.conj().T / np.linalg.norm(csit.own)
     """
@@ -44,7 +44,7 @@ def over_the_air(function: F | None = None, /, *, report: Sending | None = None)
     `csit.interference`.
 
     Example:
-        >>> @over_the_air(report=lambda ue: {"pain": np.float16([ue.interference / ue.total])})
+        >>> @silnr.over_the_air(report=lambda ue: {"pain": np.float16([ue.interference / ue.total])})
         ... def mine(csit, reports):
         ...     return csit.own.conj().T / np.linalg.norm(csit.own)
     """

@@ -36,9 +36,10 @@ class UserMeasurement:
     rate: float
     """The user's rate in the last slot, in bit/s/Hz."""
     by_band: BandPowers
-    """The three powers in each band."""
+    """`wanted`, `interference` and `total` in each band, as three (bands,) arrays."""
     user: int
     """The user's number in the results."""
     slot: int
     """The slot that was measured, from 0 in each drop."""
     drop: int
+    """The drop's number, from 0."""
