@@ -14,6 +14,8 @@ import silnr
 def predicted(csit: silnr.LocalCsit, state: dict, ahead: int = 4, taps: int = 4, memory: int = 24) -> np.ndarray:
     """SILNR on the channels that the last `taps` estimates predict for `ahead` slots later."""
     rows = np.concatenate((csit.own, csit.others))
+    if not np.array_equal(state.get("users"), csit.users):  # under file traffic, the rows' users change
+        state["users"], state["past"] = csit.users, []
     state["past"] = [*state.get("past", []), rows][-memory:]
     past = np.array(state["past"]).reshape(len(state["past"]), -1)
 
