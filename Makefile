@@ -10,7 +10,7 @@ COMPILE := -c 'from bs_agent.precoders import compiled; assert compiled.ready()'
 # pip is told not to compile, so bytecode is written on first import. Without it, every process would compile numpy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run serve test test-all test-minimum lint bench generated
+.PHONY: run serve test test-all test-minimum lint bench generated docs
 
 run: $(VENV)/.has-base
 	$(BIN)/silnr run two-cell
@@ -47,6 +47,12 @@ generated: $(VENV)/.has-base
 	$(BIN)/silnr compose two-cell
 	$(BIN)/silnr schema scenario > docs/schemas/scenario.json
 	$(BIN)/silnr schema messages > docs/schemas/messages.json
+	$(BIN)/python docs/tools/reference.py
+
+# The manual as a site. A broken link or anchor fails the build.
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build
+	@echo "To read and search it: $(BIN)/mkdocs serve --dev-addr 127.0.0.1:8001"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11")'

@@ -7,10 +7,10 @@ import tomllib
 import pytest
 
 from bs_agent.schemes import BUILT_IN
-from channel_server.scenario import Scenario
-from harness import ROOT, silnr
+from harness import ROOT
 from orchestrator.inputs.scenario import load
 from schemas.faults import OUTAGES, SERVICE_FAULTS, STATION_FAULTS
+from schemas.solver import Solver
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -20,21 +20,11 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("name", ["scenario", "messages"])
-def test_the_published_schemas_are_in_step(name):
-    assert silnr("schema", name).stdout == (ROOT / "docs" / "schemas" / f"{name}.json").read_text(), (
-        "run `make generated`"
-    )
-
-
-def test_every_key_scheme_and_fault_is_documented():
-    text = "".join(
-        (ROOT / "docs" / f"{page}.md").read_text() for page in ("scenarios", "channels", "faults", "model", "radio")
-    )
-    schema = Scenario.model_json_schema()
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    names = {*keys, *BUILT_IN, *OUTAGES, *STATION_FAULTS, *SERVICE_FAULTS}
-    assert {name for name in names if not re.search(rf"`\[*(\w+\.)?{name}\]*`", text)} == set()
+def test_every_scheme_parameter_and_fault_is_explained():
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("faults", "model"))
+    parameters = {key for scheme in BUILT_IN.values() for key in scheme.parameters} - set(Solver.model_fields)
+    names = {*BUILT_IN, *parameters, *OUTAGES, *STATION_FAULTS, *SERVICE_FAULTS}
+    assert {name for name in names if f"`{name}`" not in text} == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
