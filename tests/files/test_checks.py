@@ -92,9 +92,10 @@ def test_a_station_with_no_users_is_warned_of(gains, cell, text):
     assert text in warning
 
 
-@pytest.mark.parametrize("key", ["backhaul", "csit_delay_slots"])
-def test_a_delay_over_subcarriers_is_warned_of(key):
-    scenario = {key: {"delay_slots": 1} if key == "backhaul" else 1}
+@pytest.mark.parametrize(
+    "scenario", [{"backhaul": {"delay_slots": 1}}, {"csit_delay_slots": 1}, {"pilots": {"period": 2}}]
+)
+def test_a_delay_over_subcarriers_is_warned_of(scenario):
     variables = {"H": H[0].reshape(3, 2, 5, 4)}
     (warning,) = warnings(variables, scenario, axes="time,subcarrier,user,antenna")
     assert 'network.subcarriers = "bands"' in warning
