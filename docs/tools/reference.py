@@ -206,7 +206,8 @@ PAGES = {
 
 def text_of(page: str) -> str:
     notice = "<!-- Written by `make generated`. To change this page, edit the docstrings in the code. -->"
-    return "\n\n".join(filter(None, (notice, *PAGES[page]()))) + "\n"
+    title, *parts = filter(None, PAGES[page]())
+    return "\n\n".join((title, notice, *parts)) + "\n"
 
 
 if __name__ == "__main__":
