@@ -109,8 +109,8 @@ def report_overhead_by_drop(series: Series, drops: DropSpans) -> list[Real] | No
 def queue_growth(series: Series, drops: DropSpans) -> float:
     """Return the share of the offered load that piles up in the queues, or 0 if the queues do not clearly grow.
 
-    Queues start empty and then fluctuate. So the backlog must rise over all three thirds of the drops, and its last
-    rise must exceed three standard deviations of the difference of two Poisson counts.
+    Queues start empty and then fluctuate. So the backlog must rise from each third of the drops to the next, and its
+    whole rise must exceed three standard deviations of the difference of two Poisson counts.
     """
     spans = _whole(drops)
     spans = spans[np.diff(spans)[:, 0] >= 3]
@@ -120,7 +120,7 @@ def queue_growth(series: Series, drops: DropSpans) -> float:
     bits = _load(series, thirds, LoadColumn.QUEUE_BITS) / np.diff(thirds)[:, 0]
     first, middle, last = bits.reshape(-1, 3).sum(axis=0) / (8 * series.scenario.traffic.file_bytes)
     growth = float((last - middle) / expected_files(series, int(np.diff(spans).sum())) * 3)
-    is_clear = first < middle and last - middle > 3 * math.sqrt(max(middle + last, 1))
+    is_clear = first < middle and last - first > 3 * math.sqrt(max(first + last, 1))
     return growth if is_clear and growth > _LEAST_GROWTH else 0.0
 
 
