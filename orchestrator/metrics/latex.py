@@ -29,12 +29,15 @@ def escape(text: str) -> str:
 def numbers(column: Column) -> list[str]:
     """Return a column's cells. All have as many decimals as give the median interval two significant digits.
 
-    Without intervals, the largest value gets three significant digits. The metric's own `digits` limits both.
+    A much smaller entry still keeps one digit. Without intervals, the largest value gets three significant digits.
+    The metric's own `digits` limits the decimals.
     """
     scale, most = column.metric.scale, column.metric.digits
     widths = [scale * ci95 for _, ci95 in column.entries if ci95 and ci95 > 1e-9]
     largest = max((scale * abs(value) for value, _ in column.entries if value), default=1)
     wanted = 1 - math.floor(math.log10(statistics.median(widths))) if widths else 2 - math.floor(math.log10(largest))
+    smallest = min((scale * max(abs(value), ci95 or 0) for value, ci95 in column.entries if value and ci95), default=1)
+    wanted = max(wanted, -math.floor(math.log10(smallest)))
     decimals = max(0, min(wanted, most + bool(widths)))
 
     def number(value: float) -> str:
