@@ -75,7 +75,7 @@ def sweep_detail(sweep: SweepResults, info: models.SweepInfo) -> models.SweepDet
             for m in metrics
         ],
         leading=leading(sweep),
-        beside_leading=beside_leading(sweep),
+        beside_leading=beside_leading(sweep)[:1],  # the page's table is narrow
         warnings=overload_notes(sweep.rows),
         rows=[models.SweepRow(point=r.point, scheme=r.scheme, series=r.series, figures=r.figures) for r in sweep.rows],
         styles=views.styles(row.series for row in sweep.rows),

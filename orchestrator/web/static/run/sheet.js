@@ -35,7 +35,7 @@ export class Sheet {
     this.#showSchemes(run, frame.scheme, looks);
 
     byId("run").classList.toggle("several", frame.maps.length > 1);
-    const shown = frame.following ? `slot ${frame.start}` : `mean of ${plural(frame.stop - frame.start, "slot")}${hasTraffic ? `, users in slot ${frame.stop - 1}` : ""}`;
+    const shown = frame.following ? `slot ${frame.start}` : `mean of ${plural(frame.stop - frame.start, "slot")}${hasTraffic ? `, with the users' states in slot ${frame.stop - 1}` : ""}`;
     byId("map-note").textContent = frame.stop ? shown : run.status === "running" ? "starting the stations…" : "no slots";
     byId("drop").hidden = frame.following || frame.drops < 2;
     showOptions(byId("drop"), Array.from({ length: frame.drops }, (_, drop) => [drop, `Drop ${drop}`]), frame.drop);
