@@ -75,7 +75,7 @@ class Batch:
     previous: Complex | None = None
     """(B, N, K): the station's last precoders, for a warm start."""
     levels: Real | None = None
-    """(K + U,): each user's whitening level divided by thermal noise. Only `silnr-printed` reads it."""
+    """(K + U,): each user's whitening level divided by thermal noise, for `silnr-printed` and `silnr-discounted`."""
     power_ratios: Real | None = None
     """(U,): the power of each victim's station divided by this station's. Only `silnr-printed` reads it."""
 

@@ -165,6 +165,20 @@ def per_cell(csit: Batch, solver: Solver) -> Solutions:
     return silnr(csit.without_victims(), solver)
 
 
+def with_discounted_levels(csit: Batch) -> Batch:
+    """Return the CSIT of `silnr-discounted`, whitened by lower levels than the planned ones.
+
+    A level counts other clusters' stations as if they radiated equally in all directions. But those stations steer away
+    from their victims, and a user with several antennas rejects more. In dB above thermal noise, an own user therefore
+    keeps 1/2 of its level, and a victim 3/4. Both fractions were tuned on `hetnet` and `uma`.
+    """
+    if csit.levels is None:
+        return csit
+    gain = csit.levels ** np.where(np.arange(len(csit.levels)) < csit.users, 1 / 2, 1 / 4)
+    errors = None if csit.errors is None else csit.errors * gain[:, None, None]
+    return replace(csit, rows=csit.rows * np.sqrt(gain)[:, None], errors=errors, levels=csit.levels / gain)
+
+
 def revive(f: Complex, fresh: Complex) -> Complex:
     """Add a little of `fresh` to `f`, in phase. Under GPI, a stream that starts at zero power stays at zero."""
     phase = np.exp(1j * np.angle(column_dot(fresh, f)))

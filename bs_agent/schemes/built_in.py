@@ -84,6 +84,12 @@ def _silnr(problem: Problem, victims: Victims = "cluster", hearing_db: Decibels 
     return silnr.silnr(problem.csit, problem.solver)
 
 
+@built_in("silnr-discounted", settings=_CLIMBING, batching="slots", maximises=silnr.with_discounted_levels)
+def _silnr_discounted(problem: Problem, victims: Victims = "pilots", hearing_db: Decibels = HEARING_DB) -> Solutions:
+    """SILNR with pilot victims, which expects less outside interference than planned."""
+    return silnr.silnr(silnr.with_discounted_levels(problem.csit), problem.solver)
+
+
 @built_in("priced", "over the air", _STOPPING, batching="slots")
 def _priced(
     problem: Problem,
