@@ -24,7 +24,12 @@ _DENSE_DIMENSIONS = 1200
 
 @dataclass(frozen=True)
 class Optimality:
-    """The first- and second-order conditions at one precoder."""
+    """The first- and second-order conditions at one precoder.
+
+    Example:
+        >>> bool(silnr.check_optimality([[1], [0]], own=[[2, 0]]).local_maximum)
+        True
+    """
 
     residual: float
     """|(A - B_i) f_i - lam f_i| over all streams, relative to the wanted signals' part of the gradient."""
