@@ -1,4 +1,7 @@
-"""A long run under seeded random faults of every kind. It must end whole, and leave nothing behind."""
+"""Two long runs under seeded random faults of every kind. Each must store every slot, and leave no process behind.
+
+One has full buffers, so that many slots are open at once. The other has file traffic, prediction and lossy reports.
+"""
 
 import json
 import random
@@ -16,16 +19,28 @@ from orchestrator.store.reader import Store
 from schemas.faults import SERVICE_FAULTS, FaultKind
 
 SLOTS, FAULTS, SEED = 100_000, 1000, 7
-"""Slots and faults over all the schemes."""
+"""Slots and faults over both runs and all the schemes."""
 SLOTS_A_DROP, CELLS, AUDITED = 50, 3, 200
 SCHEMES = ["silnr", "priced", "smoothed.py:smoothed", "coop"]
+SETTINGS: dict[str, dict[str, Any]] = {
+    "full buffers": {},
+    "traffic": {
+        "speed_kmh": 10,
+        "pilots": {"period": 2, "history": 4},
+        "carrier": {"bands": 2, "band_mhz": 0.5},
+        "traffic": {"files_per_s": 100, "file_bytes": 1500},
+        "reports": {"delay_slots": 1, "loss": 0.1},
+    },
+}
 
 SMOOTHED = """
 import numpy as np
 
 def smoothed(csit, state):
-    state["own"] = 0.7 * csit.own + 0.3 * state.get("own", csit.own)
-    f = state["own"].conj().T
+    users = [f"user{user}" for user in csit.users[: len(csit.own)]]
+    for user, row in zip(users, csit.own):
+        state[user] = 0.7 * row + 0.3 * state.get(user, row)
+    f = np.array([state[user] for user in users]).conj().T
     return f / np.linalg.norm(f)
 """
 
@@ -49,10 +64,16 @@ def scenario(slots: int, faults: int) -> dict[str, Any]:
 
 
 def rows(slots: int = SLOTS, faults: int = FAULTS) -> Iterator[Row]:
+    for title, settings in SETTINGS.items():
+        yield from _rows(f"soak, {title}", scenario(slots // len(SETTINGS), faults // len(SETTINGS)) | settings)
+
+
+def _rows(title: str, keys: dict[str, Any]) -> Iterator[Row]:
+    slots, faults = len(SCHEMES) * keys["drops"] * keys["slots"], len(keys["faults"])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "smoothed.py").write_text(SMOOTHED)
-        (described := folder / "soak.json").write_text(json.dumps(scenario(slots, faults)))
+        (described := folder / "soak.json").write_text(json.dumps(keys))
         soak = watch([str(described)], memory=True, out=folder / "run", limit_s=3600)
         clean = orchestrator.run(described, overrides={"faults": []}, engine="local", out=folder / "clean")
         lost = compared = changed = 0
@@ -71,13 +92,13 @@ def rows(slots: int = SLOTS, faults: int = FAULTS) -> Iterator[Row]:
     fifth = len(soak.samples) // 5
     early, late = median(soak.samples[fifth : 2 * fifth]), median(soak.samples[-fifth:])
     missed = sum(figures["missed"] for figures in soak.results["schemes"].values())
-    print(f"{slots} slots, {faults} faults ({struck} strikes), {missed} misses in {soak.seconds:.0f} s")
-    print(f"{compared} slots were out of any miss's reach; memory {early / MB:.0f} MB early, {late / MB:.0f} MB late")
-    yield Row("soak: slots lost", lost, "", at_most=0)
-    yield Row("soak: slots out of a miss's reach that differ from a fault-free run's", changed, "", at_most=0)
-    yield Row("soak: failed checks of the store, and of a sample's replay", unsound, "", at_most=0)
-    yield Row("soak: processes left behind", soak.orphans, "", at_most=0)
-    yield Row("soak: memory in the last fifth against the second", late / early, at_most=1.1)
+    print(f"{title}: {slots} slots, {faults} faults ({struck} strikes), {missed} misses in {soak.seconds:.0f} s")
+    print(f"No miss could affect {compared} slots; memory {early / MB:.0f} MB early, {late / MB:.0f} MB late")
+    yield Row(f"{title}: slots lost", lost, "", at_most=0)
+    yield Row(f"{title}: unaffected slots that differ from a fault-free run's", changed, "", at_most=0)
+    yield Row(f"{title}: failed checks of the store, and of a sample's replay", unsound, "", at_most=0)
+    yield Row(f"{title}: processes left behind", soak.orphans, "", at_most=0)
+    yield Row(f"{title}: memory in the last fifth against the second", late / early, at_most=1.1)
 
 
 def _untouched(store: Store, scheme: str) -> Iterator[int]:
