@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from harness import ROOT, SMALL, run_locally, silnr
+from orchestrator.cli import app
 from orchestrator.inputs.scenario import BUILT_IN, load, parse_overrides
 from schemas.errors import InputError
 
@@ -169,12 +171,13 @@ def test_paths_are_relative_to_the_scenario_and_the_stored_one_stands_alone():
     assert (again.user_rates("coop") == first.user_rates("coop")).all()
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
-def test_init_writes_a_scenario_that_its_schema_accepts(name, spawn):
-    silnr("init", f"{name}.toml", "--from", name)
-    assert load(f"{name}.toml") == load(name)
-    spawn(sys.executable, "-m", "check_jsonschema", "--schemafile", "silnr.schema.json", f"{name}.toml").finish()
-    assert "exists" in silnr("init", f"{name}.toml", code=2).stderr
+def test_init_writes_scenarios_that_its_schema_accepts(spawn):
+    files = [f"{name}.toml" for name in BUILT_IN]
+    for name, file in zip(BUILT_IN, files, strict=True):
+        assert CliRunner().invoke(app, ["init", file, "--from", name]).exit_code == 0
+        assert load(file) == load(name)
+    spawn(sys.executable, "-m", "check_jsonschema", "--schemafile", "silnr.schema.json", *files).finish()
+    assert "exists" in silnr("init", files[0], code=2).stderr
 
 
 def test_the_schema_rejects_a_misspelt_key(spawn):
