@@ -26,7 +26,7 @@ Locate = Callable[[str], Path]
 _FOLDER = Path(__file__).parent / "scenarios"
 BUILT_IN = {
     name: _FOLDER / f"{name}.toml"
-    for name in ("two-cell", "hetnet", "priced", "backhaul", "faults", "sites", "uma", "uma-small")
+    for name in ("two-cell", "hetnet", "priced", "backhaul", "faults", "sites", "uma", "uma-small", "uma-traffic")
 }
 _SITE_LISTS = ("stations", "users")
 

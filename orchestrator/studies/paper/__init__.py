@@ -1,1 +1,1 @@
-"""The experiments of Han and Lee, and ours beyond them, with a verdict on each of their claims."""
+"""The experiments of Han and Lee, with a verdict on each of their claims, and this project's own comparisons."""

@@ -1,4 +1,4 @@
-"""How fast the paper's plain iteration settles, and what one of its steps costs."""
+"""How fast the paper's plain GPI iteration converges, and how long one iteration takes."""
 
 import time
 from collections.abc import Callable
@@ -28,9 +28,11 @@ STEPS = 100
 
 
 class Trace(NamedTuple):
+    """The convergence of many solves, for one number of users."""
+
     users: int
     moves: Real
-    """(solves, STEPS): |F_t - F_(t-1)|."""
+    """(solves, STEPS): the Frobenius norm of the precoder's change in each iteration, |F_t - F_(t-1)|."""
 
     def iterations(self, epsilon: float) -> float:
         """Return the mean number of steps until one moves F by less than `epsilon`, counting `STEPS` at most."""
@@ -50,8 +52,8 @@ def measure(drops: int, pool: Pool, progress: Callable[[int, int], None]) -> lis
     return [Trace(k, np.concatenate([moves[k, drop] for drop in range(drops)])) for k in USERS]
 
 
-def seconds_a_step(antennas: int, users: int) -> float:
-    """Time one plain step for one station with as many victims as users, at 10 dB: the best of several."""
+def seconds_per_iteration(antennas: int, users: int) -> float:
+    """Return the shortest time of one plain iteration, for a station with as many victims as users, at 10 dB."""
     csit = Batch(complex_normal(np.random.default_rng(0), 2 * users, antennas)[None] * 10**0.5, np.ones((1, users)))
     problem = Silnr(csit)
     point, times = problem.evaluate(linear.mc_mmse(csit)), []

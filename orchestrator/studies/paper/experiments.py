@@ -1,4 +1,4 @@
-"""The paper's seven experiments. Each gives a plot, with its data and a caption worked out from it."""
+"""The paper's seven experiments. Each returns a plot, its data, and a caption that is computed from the data."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -22,7 +22,7 @@ _HEADLINE = ("sum_se", "ratio", "share_of_coop", "share_of_gain", "served", "use
 
 
 def _curves(groups: Mapping[str, Sequence[Row]], key: str, x_of: Callable[[float], float] = float) -> Plot:
-    """Draw a few schemes' sums, and beside them the paired ratios of the nearest, which the sums would hide."""
+    """Draw a few schemes' sum rates. Beside them, draw the ratios to `silnr` of the schemes that are close to it."""
     plot, axes = plots.panels(2 * len(groups), columns=2)
     for sums, ratios, (title, rows) in zip(axes[::2], axes[1::2], groups.items(), strict=True):
         draw(sums, select(rows, _CURVES), key, "sum_se", x_of)
@@ -105,7 +105,7 @@ def hetnet_noisy(measured: Measurements) -> Exhibit:
     return Exhibit("5-hetnet-noisy", title, plot, as_csv(rows), _samples(rows, "drops"), table)
 
 
-def settling(measured: Measurements) -> Exhibit:
+def convergence_curves(measured: Measurements) -> Exhibit:
     plot, (axes,) = plots.panels(1)
     data: list[Sequence[object]] = [("users", "iteration", "mean_move", "mean_squared_move")]
     steps = np.arange(1, convergence.STEPS + 1)
@@ -133,7 +133,7 @@ def step_time(measured: Measurements) -> Exhibit:
     slopes = []
     for varied, (panel, (label, sizes)) in enumerate(zip(axes, series.items(), strict=True)):
         n, k = np.array(sizes, float).T
-        x, micro = (n, k)[varied], np.array([1e6 * convergence.seconds_a_step(*size) for size in sizes])
+        x, micro = (n, k)[varied], np.array([1e6 * convergence.seconds_per_iteration(*size) for size in sizes])
         panel.loglog(x, micro, color=styles.RED, marker="o", label="measured")
         for name, order, dashes in (("the paper's N²K", n**2 * k, "--"), ("N³ + N²(K + U)", n**3 + 2 * n**2 * k, ":")):
             panel.loglog(x, order * micro[-1] / order[-1], color="black", linestyle=dashes, label=name)

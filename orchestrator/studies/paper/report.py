@@ -7,7 +7,7 @@ from pathlib import Path
 from channel_server.networks.tr38901.drawing import check_installed
 from orchestrator.metrics.plots import look
 from orchestrator.store.folders import make_folder
-from orchestrator.studies.paper import beyond, claims, exchange, experiments, radio
+from orchestrator.studies.paper import answer, beyond, calibration, claims, experiments, tuned, urban_macro
 from orchestrator.studies.paper.claims import Claim
 from orchestrator.studies.paper.exhibit import Exhibit, markdown
 from orchestrator.studies.paper.measurements import STRONGER, Measurements
@@ -20,26 +20,29 @@ EXPERIMENTS: dict[int, Sequence[Callable[[Measurements], Exhibit]]] = {
     3: [experiments.layout],
     4: [experiments.hetnet_perfect],
     5: [experiments.hetnet_noisy],
-    6: [experiments.settling],
+    6: [experiments.convergence_curves],
     7: [experiments.step_time],
-    8: [beyond.printed, exchange.backhaul, beyond.fairness, beyond.losses],
-    9: [exchange.answer, exchange.antennas, exchange.two_cells],
-    10: [radio.calibration],
-    11: [radio.urban_macro],
+    8: [beyond.printed, beyond.backhaul, beyond.quantised, beyond.losses],
+    9: [tuned.hetnet_fair, tuned.hetnet_sum_rate, tuned.two_cells],
+    10: [calibration.calibration],
+    11: [urban_macro.full_buffers, urban_macro.sum_rate, urban_macro.subbands],
+    12: [urban_macro.speed],
+    13: [urban_macro.load],
 }
-_NEED_SIONNA = {10, 11}
+_NEED_SIONNA = {10, 11, 12, 13}
 _TITLE = "# The paper's experiments"
+"""How a report begins. A `report.md` that begins otherwise is the user's own file, and is not overwritten."""
 
 _log = logging.getLogger("silnr")
 
 
 def choose(only: str | None) -> set[int]:
-    """Return the experiments that are named, or else all that can run here."""
+    """Return the experiments that are named, or else all that can run with the installed packages."""
     if not only:
         try:
             check_installed()
         except InputError as error:
-            _log.warning(f"Leaving out experiments {' and '.join(map(str, sorted(_NEED_SIONNA)))}. {error}")
+            _log.warning(f"Leaving out experiments {min(_NEED_SIONNA)} to {max(_NEED_SIONNA)}. {error}")
             return set(EXPERIMENTS) - _NEED_SIONNA
         return set(EXPERIMENTS)
     names = {name.strip() for name in only.split(",")}
@@ -56,6 +59,7 @@ def choose(only: str | None) -> set[int]:
 def reproduce(
     out: Path, full: bool, chosen: set[int], pool: Pool, progress: Callable[[str, int, int], None], fresh: bool = False
 ) -> list[Claim]:
+    """Run the `chosen` experiments, write the report in `out`, and return the claims that they can judge."""
     folder = make_folder(out, Path(), "")
     report = folder / "report.md"
     if report.exists() and not report.read_bytes().startswith(_TITLE.encode()):
@@ -68,24 +72,22 @@ def reproduce(
     command = f"silnr reproduce --{measured.pick('full', 'quick')}"
     opening = [
         f"{_TITLE}, and ours",
-        f"Written by `{command}`. The paper's plots are not available, so nothing here is compared with its curves."
-        + measured.pick("", " The quick setting has few samples."),
+        f"Written by `{command}`." + measured.pick("", " The quick setting has few samples and little tuning."),
+        *answer.answer(measured, chosen),
     ]
-    if 9 in chosen:
-        opening.append(
-            "[Section 9a](#9a-how-much-of-cooperation-for-how-many-bits) shows how much of cooperation can be had "
-            "with no backhaul."
-        )
     if judged:
         lines = [[claim.claim, claim.measured, f"**{claim.verdict}**", claim.against_stronger] for claim in judged]
         opening += [
-            "## Claims",
+            "## The paper's claims",
+            "The paper is Han and Lee's *Distributed Precoding Using Local CSIT for MU-MIMO Heterogeneous Cellular "
+            "Networks*. Its claims are judged in its own setting: the sum rate, with macros at 46 dBm. Its plots are "
+            "not available, so nothing here is compared with its curves.",
             markdown(["The paper's claim", "Measured", "Verdict", f"Against `{STRONGER}`"], lines),
             claims.RULES,
         ]
     if {1, 2, 4, 5} <= chosen:
         rows = [*measured.two_cell_snr, *measured.two_cell_antennas, *measured.hetnet_perfect, *measured.hetnet_noisy]
-        opening.append(claims.no_bound(rows))
+        opening.append(claims.cooperation_note(rows))
     report.write_text("\n\n".join(opening + sections) + "\n", encoding="utf-8")
     return judged
 
