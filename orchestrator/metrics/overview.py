@@ -1,4 +1,4 @@
-"""A run's schemes against one baseline, with one of them as the subject: the scheme that the comparison is about."""
+"""Compares each scheme of a run with one baseline scheme. The subject is the scheme that the comparison is about."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,20 @@ from schemas.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Overview:
+    """The metrics of a run's schemes, and their comparisons with the baseline."""
+
     scenario: Scenario
     schemes: Mapping[str, SchemeSummary]
-    """The schemes that are past their first warm-up."""
+    """The metrics of each scheme that has run more than `warmup_slots` slots, by label."""
     subject: str | None
     baseline: str | None
-    """None until two schemes have metrics."""
+    """The baseline's label, or None until two schemes have metrics."""
     comparisons: Mapping[str, Comparison]
-    """Each other scheme against the baseline."""
+    """The comparison of each other scheme with the baseline, by label."""
 
     @property
     def leading(self) -> list[str]:
+        """The keys of this scenario's main metrics, such as `sum_se`, with the most important first."""
         return leading_metrics(self.scenario)
 
 
@@ -39,8 +42,9 @@ def check_roles(schemes: Collection[str], subject: str | None, baseline: str | N
 def overview(run: Sequence[Series], subject: str | None = None, baseline: str | None = None) -> Overview:
     """Summarise and compare a run's schemes. A subject or baseline that has no metrics yet is replaced by the default.
 
-    The default subject is the user's first own scheme, or else the best scheme that needs no backhaul. The default
+    The default subject is the first custom scheme, or else the best scheme that needs no backhaul. The default
     baseline is the best built-in scheme that cooperates within the cluster, or else `silnr`, or else the best other.
+    "Best" means the highest value of the first metric in `Overview.leading`.
     """
     scenario, by_label = run[0].scenario, {series.scheme: series for series in run}
     check_roles(by_label, subject, baseline)

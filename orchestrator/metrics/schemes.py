@@ -15,12 +15,12 @@ from schemas.schemes import Scope
 
 
 def summarise(run: Sequence[Series]) -> dict[str, SchemeSummary]:
-    """Summarise the schemes of one scenario that are past their first warm-up."""
+    """Return each scheme's metrics, by label. A scheme is left out until it has run more than `warmup_slots` slots."""
     begun = {series.scheme: series for series in run if series.count > series.scenario.warmup_slots}
-    # Under file traffic the sum rate is the offered load, so a share of it says nothing about a scheme.
-    yardsticks = [series for series in begun.values() if not series.scenario.has_traffic]
-    cluster = comparisons.best([series for series in yardsticks if _scope(series) == "cooperative"])
-    network = comparisons.best([series for series in yardsticks if _scope(series) == "network-wide"])
+    # Under file traffic the sum rate is the offered load, so a ratio of sum rates says nothing about a scheme.
+    benchmarks = [series for series in begun.values() if not series.scenario.has_traffic]
+    cluster = comparisons.best([series for series in benchmarks if _scope(series) == "cooperative"])
+    network = comparisons.best([series for series in benchmarks if _scope(series) == "network-wide"])
     return {
         name: _summary(series, comparisons.shares(series, cluster, network, begun)) for name, series in begun.items()
     }

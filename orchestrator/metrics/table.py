@@ -159,7 +159,7 @@ def _as_ratio(metric: Metric) -> Metric:
 
 
 def _shown_shares(view: Overview, name: str) -> dict[str, Share]:
-    """Return a scheme's shares of cooperation. The user's own scheme is a yardstick only if it is the baseline."""
+    """Return a scheme's shares of cooperation. A custom scheme is a benchmark only if it is the baseline."""
     return {
         key: share
         for key, share in view.schemes[name].shares.items()

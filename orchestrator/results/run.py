@@ -80,7 +80,7 @@ class Results:
     def about(self, subject: AnyScheme | None = None, baseline: AnyScheme | None = None) -> "Results":
         """Return these results as a comparison of `subject` with `baseline`, in every table and plot.
 
-        By default the subject is your first own scheme, or else the best scheme that needs no backhaul. The
+        By default the subject is your first custom scheme, or else the best scheme that needs no backhaul. The
         baseline is by default the best built-in cooperative scheme, or else `silnr`, or else the best other scheme.
 
         Example:

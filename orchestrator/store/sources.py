@@ -1,4 +1,4 @@
-"""The channel and scheme files of a run: records their digests, keeps copies, and finds them again later."""
+"""Records the SHA-256 of a run's channel and scheme files, keeps copies, and finds the files to resume or audit."""
 
 import contextlib
 import hashlib
@@ -21,6 +21,7 @@ _log = logging.getLogger("silnr")
 
 
 def digests(scenario: Scenario) -> dict[str, str]:
+    """Return the SHA-256 of each file that the scenario reads, by path."""
     return {str(path): _sha256(path) for path in files_of(scenario)}
 
 
@@ -68,14 +69,18 @@ def check_unchanged(manifest: Manifest, scenario: Scenario, run_dir: Path) -> No
 
 
 def warn_of_edits(manifest: Manifest) -> None:
-    """Warn of files that were edited during the run. A scheme may have read its data or imports again since."""
+    """Warn of files that were edited during the run. A scheme may have read or imported the edited version."""
     for name in manifest.copies.keys() & manifest.files.keys():
         if Path(name).exists() and not _matches(Path(name), manifest.files[name]):
             _log.warning(f"{name} changed during the run. Audit the run to check that no slot used the edit.")
 
 
 def locate(manifest: Manifest, run_dir: Path, code: bool = False) -> Scenario:
-    """Return a stored scenario with its files found: at their old paths, in the run's folder or the working one."""
+    """Return a stored scenario with the present paths of the files that are not in `Manifest.copies`.
+
+    Each file is looked for at its old path, in the run's folder and in the working folder, and must be unchanged. `.py`
+    files are looked for only if `code` is true.
+    """
     places = {}
     for name, digest in manifest.files.items():
         if name not in manifest.copies and (code or not name.endswith(".py")):

@@ -13,25 +13,34 @@ from channel_server.scenario import Scenario
 from schemas.arrays import Integers, Real
 
 SERVED_BPS_HZ = 0.01
-"""A user with a lower rate than this in a slot counts as unserved in that slot."""
+"""A user with a lower rate than this in a slot, in bit/s/Hz, counts as unserved in that slot."""
 REPORT = "report"
-"""The kind of message, in the ledger, of the reports that users broadcast over the air."""
+"""The message kind under which users' over-the-air reports are counted in the ledger, the table of message counts."""
 
 
 class Column(IntEnum):
-    """The first entries of a totals vector. The cells' rates follow them, and then the users' rates."""
+    """The first entries of a totals vector. The cells' rates follow, and then the users' rates, in bit/s/Hz."""
 
     SUM_SE = 0
+    """The sum spectral efficiency of all users, in bit/s/Hz."""
     SUM_SE_SQUARED = 1
     SERVED = 2
+    """The number of users with a rate of at least `SERVED_BPS_HZ`."""
     MISSED = 3
+    """The number of stations that sent no valid precoder in time."""
     BACKHAUL_BYTES = 4
     SECONDS = 5
+    """The wall-clock time that the slot took."""
     ITERATIONS = 6
+    """The solver's iterations, summed over the stations."""
     UNCONVERGED = 7
+    """The number of stations whose solver did not converge."""
     CHECKED = 8
+    """The number of precoders whose optimality was checked, under `solver.check_optimality`."""
     LOCAL_MAXIMA = 9
+    """The number of checked precoders that are local maxima."""
     RESIDUAL = 10
+    """The sum of the checked precoders' first-order residuals."""
 
 
 class LoadColumn(IntEnum):
@@ -45,7 +54,10 @@ class LoadColumn(IntEnum):
 
 
 class LinkColumn(IntEnum):
-    """The last entries of a totals vector, under NR rates only: blocks sent, blocks lost, and the sum of their MCS."""
+    """The last entries of a totals vector, under NR rates only.
+
+    They are the transport blocks sent, the transport blocks lost, and the sum of the sent blocks' MCS indices.
+    """
 
     BLOCKS = -3
     LOST = -2
@@ -53,6 +65,7 @@ class LinkColumn(IntEnum):
 
 
 def has_load(scenario: Scenario) -> bool:
+    """Whether the totals of this scenario can have the `LoadColumn`s."""
     return scenario.has_traffic or bool(scenario.reports.symbols)
 
 

@@ -8,7 +8,11 @@ from schemas.messages import BACKHAUL_COVARIANCE, Covariance, Relay, Share
 
 
 class BackhaulFilter:
-    """Passes backhaul messages to the `Relayer`, and records each forbidden one as an isolation violation."""
+    """Passes backhaul messages to the `Relayer`, and records each forbidden one as an isolation violation.
+
+    An isolation violation is an attempt to share information that the scheme does not allow, such as any backhaul
+    message under a local scheme.
+    """
 
     def __init__(self, session: Session) -> None:
         self._session, self._event_log = session, session.event_log
@@ -18,6 +22,10 @@ class BackhaulFilter:
         self._last_violation: dict[str, tuple[str, int]] = {}
 
     def take(self, sender: str, kind: str, payload: bytes) -> None:
+        """Relay or block one backhaul message from the station with the login `sender`.
+
+        `kind` is the end of the message's topic. A share for a slot that has ended is answered with an empty relay.
+        """
         if self.relayer and kind not in (Share.kind, BACKHAUL_COVARIANCE):
             return  # ignore a message kind from a later version
         try:
