@@ -1,4 +1,8 @@
-"""One step of the generalized power iteration (GPI). `bs_agent.precoders.gpi` has the equations."""
+"""One step of the generalized power iteration (GPI). `bs_agent.precoders.gpi` has the equations.
+
+The precoder `f` and the `step` d are (N, K), for N antennas and K own users. The next precoder is f + d, normalised. U
+is the number of victims: other cells' users that the station interferes with.
+"""
 
 from typing import NamedTuple
 
@@ -10,15 +14,20 @@ from bs_agent.precoders.constants import PIVOT_FLOOR
 
 
 class Splitting(NamedTuple):
-    """The fields of `Weights` and `Splitting` in `bs_agent.precoders.gpi`. The matrix M is kept in `Csit.matrix`."""
+    """The linear system of a step, as `Weights` and `Splitting` in `bs_agent.precoders.gpi`. M is in `Csit.matrix`."""
 
     alpha: Pointer[float]
+    """(K + U,): each user's weight in the matrix A."""
     beta: Pointer[float]
+    """(K + U,): each user's weight in the matrix B."""
     gap: Pointer[float]
+    """(K + U,): beta - alpha."""
     kappa: Pointer[float]
+    """(K,): stream i's system has the matrix M - kappa_i h_i h_i^H."""
     floor: Pointer[float]
+    """(K,): a lower limit on the Sherman-Morrison denominator 1 - kappa_i h_i^H M^-1 h_i."""
     y: Matrix
-    """Scratch (N, K)."""
+    """Scratch (N, K): y_i = R^-H h_i, for the Cholesky factor R of M."""
     norms: Matrix
     """Scratch (1, K): h_i^H M^-1 h_i."""
 
@@ -33,7 +42,10 @@ def new_splitting(space: Workspace, csit: Csit) -> Splitting:
 
 @kernel
 def plain(csit: Csit, splitting: Splitting, f: Matrix, mu: float, step: Matrix) -> bool:
-    """Write the paper's step to `step`, for the splitting's alpha, beta and gap. Return False if M is singular."""
+    """Write the unaccelerated GPI step d to `step`. Return False if M is singular.
+
+    The caller sets alpha, beta and gap in `splitting`. `mu` is the diagonal loading that comes from the noise.
+    """
     lam = 0.0
     for k in range(csit.users):
         lam += splitting.beta[k] * algebra.power(csit.amplitudes[k, k])
@@ -52,10 +64,11 @@ def plain(csit: Csit, splitting: Splitting, f: Matrix, mu: float, step: Matrix) 
 
 @kernel
 def direction(csit: Csit, splitting: Splitting, f: Matrix, step: Matrix, has_rest: bool) -> bool:
-    """Solve the splitting's linear system, and write the step to `step`. Return False if M is singular.
+    """Solve (M - kappa_i h_i h_i^H) d_i = beta_i h_i h_i^H f_i + rest_i - M f_i, and write d to `step`.
 
-    If `has_rest`, then `step` holds the term `rest` of the right side on entry. With M = R^H R and y_i = R^-H h_i, the
-    Sherman-Morrison correction needs only y_i, so one back substitution serves all streams.
+    Return False if M is singular. If `has_rest`, then `step` holds `rest` on entry, and otherwise `rest` is zero.
+    With M = R^H R and y_i = R^-H h_i, the Sherman-Morrison correction needs only y_i, so one back substitution serves
+    all streams.
     """
     r, y, factors = csit.matrix, splitting.y, csit.factors
     if not factorise(csit):

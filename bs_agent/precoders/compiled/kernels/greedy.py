@@ -5,7 +5,10 @@ In each round S users are served. Candidate k leaves out user k, and its precode
     w_i = (M - h_k h_k^H - E_k)^-1 h_i,    M = sum_u (h_u h_u^H + E_u) + (S - 1) I,    u over served users and victims
 
 Under perfect CSIT this is a rank-one update of one solve with M. An error covariance E_k has full rank, so each
-candidate then needs its own factorisation. Both ways give each candidate's exact objective J, apart from rounding.
+candidate then needs its own factorisation. Both methods give each candidate's SILNR objective J, exact to rounding.
+
+N is the number of antennas, K the number of own users, and U the number of victims: other cells' users that the
+station interferes with. A tile is a 4 x 4 block of a matrix.
 """
 
 import math
@@ -64,7 +67,7 @@ class Search(NamedTuple):
     gains: Matrix
     """(1, S): h_i^H w_i with error covariances, or the coefficients of the rank-one update without."""
     wanted: Pointer[float]
-    """(S, K): for each candidate, the wanted power |h_i^H f_i|^2 of each served user."""
+    """(S, K): for each candidate, the desired signal power |h_i^H f_i|^2 of each served user."""
     heard: Pointer[float]
     """(S, `stride`): for each candidate, the total power that each active user receives."""
     stride: int
@@ -73,7 +76,7 @@ class Search(NamedTuple):
     covariances: Matrix
     """Row u is h_u h_u^H + E_u, packed. This matrix and the next two have no columns under perfect CSIT."""
     covariance_sum: Matrix
-    """M without its ridge, packed."""
+    """M without its diagonal loading (S - 1) I, packed."""
     transmitted: Matrix
     """Row k is candidate k's F F^H, packed. A tile above the diagonal is doubled, to count for its mirror image."""
 
@@ -286,7 +289,7 @@ def _score_candidates(search: Search, served: int) -> bool:
 
 @kernel
 def _select(search: Search, problem: silnr.Silnr, f: Matrix) -> tuple[int, int]:
-    """Write the precoder to `f`. Return the number of users left out, and how the search ended."""
+    """Write the (N, K) precoder to `f`. Return the number of users left out, and `CONVERGED` or `SINGULAR`."""
     csit, served = search.csit, 0
     for u in range(csit.all_users):
         gain = 0.0
