@@ -38,8 +38,8 @@ if __name__ == "__main__":
     for model in (*messages.KINDS, Login):
         model.model_rebuild()
     compiled.preload()
-    gc.freeze()  # or each station's first collection would copy every shared page
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # leaves no zombies
+    gc.freeze()  # otherwise each station's first garbage collection would copy every shared page
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that ended stations leave no zombie processes
     if fork_stations():
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         Agent(Login.read(Path("-")), sys.argv[1:]).run()

@@ -1,4 +1,4 @@
-"""Under file traffic, only some of a station's rows take part in a slot. This finds them for each member."""
+"""Finds the channel rows of the users that have data in a slot, for each station of a cluster, under file traffic."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ class ActiveRows:
             raise MalformedError("the active rows are not rows of the setup, in order")
         self._cluster, rows, places = cluster, np.array(active, np.int64), cluster.places(cluster.position)
         self._is_active = np.zeros(len(places), bool)
-        """For each user of the cluster, station by station."""
+        """Whether each user of the cluster has data. The users are ordered station by station."""
         self._is_active[places[rows[rows < len(places)]]] = True
         cells = np.repeat(np.arange(len(cluster.users)), cluster.users)
         sizes = np.bincount(cells[self._is_active], minlength=len(cluster.users)).tolist()
@@ -35,7 +35,7 @@ class ActiveRows:
         """The setup of a drop in which the idle users do not exist."""
 
     def are_still(self, position: int, earlier: Sequence[int]) -> bool:
-        """Whether the cluster's active users are those of `earlier`, the rows that a member listed in some slot."""
+        """Whether the cluster's active users are the same as when the station at `position` listed `earlier`."""
         rows = np.flatnonzero(self._is_active[self._cluster.places(position)]).tolist()
         return rows == [row for row in earlier if row < len(self._is_active)]
 

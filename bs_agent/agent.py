@@ -61,7 +61,7 @@ class Agent(Service):
         while self._backlog and (station := self._station):
             slots = [self._backlog[slot] for slot in sorted(self._backlog)]
             if any(csit.mischief for csit in slots):
-                del slots[1:]  # otherwise all that waits is solved as one batch, with the same results
+                del slots[1:]  # otherwise all waiting slots are one batch, with the same results
             try:
                 relays = await exchange.relays(slots) if (exchange := self._exchange) else []
                 if exchange and not (slots := slots[: len(relays)]):
@@ -125,7 +125,7 @@ class Agent(Service):
             return
         station.check(csit)
         self._fault_actor.notice(csit)
-        # Faulty slots are granted one at a time, so those still waiting here have closed.
+        # Slots with faults are run one at a time, so any slot that still waits here has already ended.
         self._backlog = {slot: c for slot, c in self._backlog.items() if not c.mischief or slot >= csit.slot}
         self._backlog[csit.slot] = csit
         if len(self._backlog) > _BACKLOG:

@@ -1,4 +1,4 @@
-"""Faster ways to solve several stations in one process. The precoders equal those of separate processes."""
+"""Faster ways to solve several stations in one process. The precoders are the same as in separate processes."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from schemas.messages import Csit, Precoder
 
 
 def answer_side_by_side(stations: Sequence[Station], inputs: Sequence[Sequence[Csit]]) -> list[list[Precoder]]:
-    """Return what each station's `answer` would, with stations of one shape solved in one batch."""
+    """Return the results of each station's `answer`. Stations with equal array shapes are solved in one batch."""
     alike = defaultdict(list)
     for index, station in enumerate(stations):
         stackable = station.scheme.batching == "stations" and not station.setup.noisy
@@ -32,7 +32,7 @@ def answer_side_by_side(stations: Sequence[Station], inputs: Sequence[Sequence[C
 
 
 def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]]) -> list[list[Precoder]]:
-    """Return what each station's `answer` would over an ideal backhaul, where the cluster has one joint problem."""
+    """Return the results of each station's `answer` for an ideal backhaul, by solving the cluster's problem once."""
     cluster = [station.for_slot(own[0]) for station, own in zip(cluster, inputs, strict=True)]
     first, solve = next((station for station in cluster if station.me.users), cluster[0]), cluster[0].scheme.jointly
     assert solve is not None, "the scheme can be solved jointly"
@@ -46,7 +46,7 @@ def answer_jointly(cluster: Sequence[Station], inputs: Sequence[Sequence[Csit]])
 
 
 def _stacked(problems: Sequence[Problem]) -> Problem:
-    """Join several stations' problems into one batch. Only what this function names is passed on to the scheme."""
+    """Join several stations' problems into one batch. Only the fields listed here reach the scheme."""
     first, batches = problems[0], [problem.csit for problem in problems]
     previous = [batch.previous for batch in batches if batch.previous is not None]
     csit = Batch(

@@ -37,13 +37,13 @@ class Station:
         sizes = [member.users for member in setup.cluster]
         rows = sum(sizes) + setup.outsiders
         if not 0 <= setup.position < len(sizes) or min(sizes) < 0 or rows != len(setup.levels):
-            raise MalformedError("the setup's cluster does not fit its levels")
+            raise MalformedError("the setup's cluster does not match its position or its number of levels")
         self.me = setup.cluster[setup.position]
         if setup.weights is not None and len(setup.weights) != self.me.users:
-            raise MalformedError("the setup's weights do not fit its users")
+            raise MalformedError("the setup does not have one weight for each own user")
         self.solver = scheme.settings(setup.solver.model_copy(update={"step": setup.step}))
         if setup.users is not None and len(setup.users) != rows:
-            raise MalformedError("the setup's users do not fit its levels")
+            raise MalformedError("the setup's users and levels have different lengths")
         numbers = tuple(topics.station_number(member.login) for member in setup.cluster)
         antennas, users = tuple(m.antennas for m in setup.cluster), None if setup.users is None else tuple(setup.users)
         self.cluster = ClusterPosition(
@@ -55,12 +55,12 @@ class Station:
         powers = np.repeat([member.power for member in setup.cluster], sizes)
         self._power_ratios = powers[self.cluster.places(setup.position)[self.me.users :]] / self.me.power
         self._active: ActiveRows | None = None
-        """Set in a station that `for_slot` has made."""
+        """The slot's active rows, in a station that `for_slot` has returned. Otherwise None."""
         self._active_errors: dict[int, Complex] = {}
         self._last_for_slot: Station | None = None
 
     def for_slot(self, csit: Csit) -> "Station":
-        """Return this station as it is in a slot: under file traffic, a station that has the active users alone.
+        """Return this station as it is in a slot: under file traffic, a station with only the active users.
 
         This is the one place where idle users are removed, so no scheme needs to know about traffic.
         """
@@ -131,7 +131,7 @@ class Station:
         )
 
     def answer(self, slots: Sequence[Csit], relays: Sequence[Relay] = ()) -> list[Precoder]:
-        """Return the precoders of some slots, given what the backhaul brought in each. Similar slots share a batch."""
+        """Return the precoders of some slots, given each slot's backhaul messages. Similar slots share a batch."""
         if slots[0].active is not None and not self._active:
             return [self.for_slot(csit).answer([csit], relays[i : i + 1])[0] for i, csit in enumerate(slots)]
         arrived = [self._arrivals(relay) for relay in relays] or [{}] * len(slots)
@@ -148,7 +148,7 @@ class Station:
             }
             echo = peers.pop(self.setup.position, None)
             problem = replace(self.problem(own), peers=peers, echo=echo.csit if echo else None)
-            with self._naming(own[0]):
+            with self._locating_errors(own[0]):
                 answers.update(zip(indices, self.package(own, problem, self.solve(problem)), strict=True))
         return [answers[index] for index in range(len(slots))]
 
@@ -163,7 +163,7 @@ class Station:
         if (station := self.for_slot(csit)) is not self:
             return station.share(csit)
         weighted = csit.mean_rates is not None or self.setup.weights is not None
-        with self._naming(csit):
+        with self._locating_errors(csit):
             contents = sharing.contents(self.scheme, self.problem([csit]), self.setup.capacity_bits, weighted)
         return Share(
             run=csit.run,
@@ -226,7 +226,7 @@ class Station:
         return np.repeat(np.array(vectors).reshape(len(vectors) * sets, size), self.setup.bands // sets, axis=0)
 
     @contextmanager
-    def _naming(self, csit: Csit) -> Iterator[None]:
+    def _locating_errors(self, csit: Csit) -> Iterator[None]:
         """Add the station, the drop and the slot to the message of a scheme's error."""
         try:
             yield

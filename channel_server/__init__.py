@@ -1,1 +1,1 @@
-"""The air: layouts, fading, pilots, channel files and true rates, and the process that serves them."""
+"""The radio simulation: layouts, fading, pilots, channel files and true rates, and the channel server process."""

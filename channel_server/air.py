@@ -1,6 +1,8 @@
-"""The radio of one drop of a resolved scenario: its true channels, and what each station is told about them.
+"""The true channels of one drop, and each station's estimates of them (its CSIT).
 
-Both engines and the audit use this class, so they compute the same numbers.
+A channel is a row h^H of N linear amplitudes with the path gain included, where N is the station's number of antennas.
+The scenario must have passed through `resolve.resolve`, which fills in the defaults. The MQTT engine, the local engine
+and `silnr audit` all use `Air`, so they compute the same numbers.
 """
 
 from collections.abc import Callable
@@ -15,14 +17,14 @@ from schemas.messages import Csit, Member, Setup
 from schemas.topics import station_login
 
 _KEPT_BYTES, _KEPT_SLOTS = 2**28, 512
-"""How much of a drop is kept in memory for the schemes after the first, which meet the same channels and pilots."""
+"""Limits on the cache of a drop's channels and estimates. All schemes get the same channels, so later ones reuse it."""
 
 PilotChannels = Callable[[int], list[Complex]]
-"""Returns each station's (bands * active users * user antennas, N) true rows at the time of a slot's pilots."""
+"""Returns each station's (bands * active users * user antennas, N) true channels at the time of a slot's pilots."""
 
 
 class Air:
-    """One drop. `slot.Slot` uses it to turn true channels into estimates, and precoders into rates."""
+    """The channels and the channel estimators of one drop. `slot.Slot` computes estimates and rates from them."""
 
     def __init__(self, scenario: Scenario, drop: int) -> None:
         self.scenario, self.drop = scenario, drop
@@ -35,7 +37,7 @@ class Air:
         self._kept_estimates: dict[tuple[Knowledge, int], list[Complex]] = {}
 
     def prepared(self, scheme: str) -> Self:
-        """Do now the slow work that a scheme's first slot would otherwise do."""
+        """Compute the error covariances and the first channels in advance, so that slot 0 is not slow. Return self."""
         if not self.scenario.has_traffic:
             self.pilot_channels(Activity.of(self.layout, 0, None))(0)
         for station in range(len(self.layout.stations)):
@@ -52,7 +54,7 @@ class Air:
         return self._knowledge[key, details]
 
     def setup(self, run: str, scheme: str, station: int) -> Setup:
-        """Return what a station is told once in this drop, apart from its error covariances."""
+        """Return the `setup` message that a station gets once in a drop. The error covariances are sent separately."""
         layout, scenario, knowledge = self.layout, self.scenario, self.knowledge(scheme)
         rows, weights = knowledge.rows, scenario.stream_weights(layout)
         members = rows.team_of[station]
@@ -84,20 +86,25 @@ class Air:
         )
 
     def pilot_channels(self, activity: Activity) -> PilotChannels:
+        """Return the function from a slot's number to the active users' true channels at that slot's pilots."""
         return lambda slot: self._channels.at(self.scenario.pilot_time(slot), activity)
 
     def transmission_channels(self, slot: int, activity: Activity) -> list[Complex]:
-        """Return each station's true rows at the time when a slot's precoders are used."""
+        """Return each station's (bands * active users * user antennas, N) true channels at a slot's transmission."""
         scenario, period = self.scenario, self.scenario.pilots.period
         newest = slot - slot % period
-        # Under full buffers the predictor keeps what it needs of older soundings. Under traffic the users change.
+        # Under full buffers the predictor caches older soundings. Under file traffic the active users change, so
+        # the channels of the older soundings are needed again.
         oldest = newest - (scenario.pilots.history_slots if scenario.has_traffic else 0)
         time = scenario.transmission_time(slot)
         self._channels.keep_only(range(scenario.pilot_time(oldest), time + period, period))
         return self._channels.at(time, activity, is_sounded=(slot + scenario.csit_delay_slots) % period == 0)
 
     def estimates(self, scheme: str, slot: int, activity: Activity, instead: PilotChannels | None) -> list[Complex]:
-        """Return each station's (bands * active rows, N) estimates, from the true channels or from those `instead`."""
+        """Return each station's (bands * (K + U), N) channel estimates, for its K active streams and U victims.
+
+        The pilots pass through the true channels, unless the audit gives other channels in `instead`.
+        """
         knowledge, channels = self.knowledge(scheme), instead or self.pilot_channels(activity)
         if not instead and (knowledge, slot) in self._kept_estimates:
             return self._kept_estimates[knowledge, slot]
@@ -111,7 +118,7 @@ class Air:
         return estimates
 
     def inputs_digest(self, station: int, csit: Csit) -> bytes:
-        """Return the fingerprint of all that a station has been told for a slot."""
+        """Return the hash of a station's inputs in a slot: the `csit` message, the levels and the error covariances."""
         key = (knowledge := self.knowledge(csit.scheme)), station
         if key not in self._setup_digests:
             self._setup_digests[key] = digest(knowledge.rows.levels(station), knowledge.errors(station))

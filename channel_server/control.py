@@ -16,7 +16,7 @@ from schemas.precoder import Flaw
 from schemas.traffic import Traffic
 
 WINDOW = 16
-"""Slots that may be open at once, where no feedback or fault links one to the next."""
+"""The number of slots that may be in progress at once, if no feedback or fault links one slot to the next."""
 
 Miss = Literal["down", "late", Flaw]
 """Why a station had no valid precoder in a slot."""
@@ -31,7 +31,10 @@ class Plan(Message):
 
 
 class Grant(SlotMessage):
-    """Opens a slot, and carries all that earlier slots left. A repeated grant resends the unanswered CSIT."""
+    """Tells the channel server to start a slot, and carries the state from earlier slots. It is not a scheduling grant.
+
+    If a grant is repeated, the server sends the CSIT again to the stations that have not answered.
+    """
 
     kind = "grant"
     down: list[int] = Field(default_factory=list)
@@ -39,13 +42,13 @@ class Grant(SlotMessage):
     timed: list[int] = Field(default_factory=list)
     """Stations to wait for only until the deadline."""
     mischief: list[tuple[int, InjectedFault]] = Field(default_factory=list)
-    """The faults that stations must act out, each with its station."""
+    """The faults to inject in this slot, each with the number of its station."""
     mean_rates: Vector | None = None
     """(users,) each user's mean past rate in bit/s/Hz, under proportional fairness."""
     previous: list[Matrix] | None = None
-    """Each station's last precoder, to hold or to start from."""
+    """Each station's last precoder, for a warm start or for reuse after a missed slot."""
     feedback: Feedback = Feedback()
-    """What the users carry from the last slot. The queues include the files that arrive in this slot."""
+    """The feedback from the last slot. The queues include the files that arrive in this slot."""
     states: list[bytes] = Field(default_factory=list)
     """Each station's state, as the last slot's result left it."""
     reports: Broadcast | None = None
@@ -67,7 +70,7 @@ class Result(SlotMessage):
     inputs: bytes
     """The hash of each station's inputs, one after the other."""
     feedback: Feedback = Feedback()
-    """What the users have measured and keep."""
+    """The feedback for the next slot: the users' measurements, link adaptation and queues."""
     states: list[bytes] = Field(default_factory=list)
     """Each station's state under a stateful scheme. A station that missed the slot keeps its earlier state."""
     report_bits: int = 0

@@ -51,7 +51,7 @@ class Layout:
     cell: Integers
     """(users * streams,): each stream's station."""
     noise_mw: float
-    """The noise power over the whole carrier."""
+    """The noise power over the whole carrier, in mW."""
     user_positions_m: Real | None = None
     """(users, 2): metres east and north, or None if the channel model has no positions."""
     bands: int = 1

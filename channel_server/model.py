@@ -24,9 +24,9 @@ class Sampling:
     slots: int | None = None
     """The number of slots in a drop, or None if the scenario leaves it to the model."""
     slot_ms: float = 1.0
-    """The time from one slot to the next."""
+    """The time from one slot to the next, in milliseconds."""
     speed_kmh: float | None = None
-    """The users' speed. With None, the fading of different slots is independent."""
+    """The users' speed, in km/h. With None, the fading of different slots is independent."""
     carrier: Carrier = field(default_factory=Carrier)
     csit_delay_slots: int = 0
     backhaul_delay_slots: int = 0

@@ -8,7 +8,7 @@ from schemas.arrays import Complex
 
 
 class Stream(IntEnum):
-    """Stored runs are audited by drawing again, so these numbers never change."""
+    """The number of each random stream. The audit repeats a stored run's draws, so these numbers must never change."""
 
     PLACEMENT = 0
     SHADOWING = 1

@@ -40,7 +40,7 @@ class Linkage(IntEnum):
     ORDERED = 2
     """The slots must be run in order, from the first slot of the drop."""
     FEEDBACK = 3
-    """A slot cannot open before the last one has closed."""
+    """A slot cannot start before the result of the previous slot is known."""
 
 
 class Scenario(Section):
@@ -67,7 +67,7 @@ class Scenario(Section):
     speed_kmh: NonNegative | None = None
     """The users' speed, which makes the channels change from slot to slot. If unset, slots are independent."""
     slot_ms: Positive = 1.0
-    """The length of a slot."""
+    """The length of a slot, in milliseconds."""
     csit_delay_slots: Annotated[int, Field(ge=0, le=1000), NUMBER] = 0
     """Slots from a pilot to the transmission that is precoded from it. It needs `speed_kmh` or a channel file."""
     rates: Annotated[Literal["shannon", "nr"], ANY_CASE] = "shannon"
@@ -94,7 +94,7 @@ class Scenario(Section):
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     """For `silnr sweep`: dotted keys, each with the values that it takes. A plain run ignores it."""
     traits: SkipJsonSchema[dict[str, Traits]] = Field(default={})
-    """Each scheme's traits, by label. They come from the schemes' records, never from a user."""
+    """Each scheme's traits, by label. A run derives them from the schemes, so a user never sets them."""
 
     @model_validator(mode="before")
     @classmethod
@@ -200,7 +200,7 @@ class Scenario(Section):
         return slot + (self.pilots.history_slots if self.network.slots_are_correlated else 0)
 
     def transmission_time(self, slot: int) -> int:
-        """Return the time, in slots on the channel model's clock, at which a slot's precoders meet the channel."""
+        """Return the time, in slots on the channel model's clock, of a slot's downlink transmission."""
         return self.pilot_time(slot) + self.csit_delay_slots
 
     def stream_weights(self, layout: Layout) -> Real | None:
@@ -229,7 +229,7 @@ class Scenario(Section):
         return Linkage.CORRELATED if self.network.slots_are_correlated else Linkage.INDEPENDENT
 
     def needs(self) -> dict[str, str]:
-        """Return the abilities that a station needs for this run, each with the key or scheme that requires it."""
+        """Return the protocol features that stations need for this run, each with the key or scheme that needs it."""
         needs = {} if self.weights is None else {"weights": "the key weights"}
         if (self.carrier.bands or 1) > 1:
             needs["bands"] = "the key carrier.bands"

@@ -1,4 +1,4 @@
-"""The channel server as a process: it opens the slots that it is granted, and closes and scores them.
+"""The channel server as a process. For each `Grant` it sends the CSIT, collects the precoders and computes the rates.
 
 It keeps no history. Whatever links one slot to the next comes in the grant, so a restarted server
 carries on with the same numbers.
@@ -26,8 +26,8 @@ _REMEMBERED = 2 * WINDOW
 
 
 @dataclass
-class _Open:
-    """A slot whose CSIT is out, and the precoders that have come back so far."""
+class _OpenSlot:
+    """A slot whose CSIT has been sent, and the precoders that have come back so far."""
 
     slot: Slot
     answers: dict[int, Precoder] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class ChannelServer(Service):
         """The grant that opened the present drop."""
         self._stations: dict[str, int] = {}
         self._grants: dict[int, Grant] = {}
-        self._open: dict[int, _Open] = {}
+        self._open: dict[int, _OpenSlot] = {}
         self._closed: dict[int, Result] = {}
         self._tally = Tally()
 
@@ -74,7 +74,7 @@ class ChannelServer(Service):
             grant = self._grants.pop(next(iter(self._grants)))
             if not (plan := self._plan) or grant.run != plan.run:
                 continue
-            with self._failing(grant):
+            with self._ending_run_on_error(grant):
                 if not self._current or self._current.drop_key != grant.drop_key:
                     await self._begin_drop(plan, grant)
                 if self._air and plan is self._plan:
@@ -87,8 +87,8 @@ class ChannelServer(Service):
         super().report(nonce)
 
     @contextmanager
-    def _failing(self, grant: Grant) -> Iterator[None]:
-        """End the run on any error: granting the slot again would only meet it again."""
+    def _ending_run_on_error(self, grant: Grant) -> Iterator[None]:
+        """End the run on any error, because a repeated grant would cause the same error."""
         try:
             yield
         except Exception as error:
@@ -114,7 +114,7 @@ class ChannelServer(Service):
         if opened := self._open.get(grant.slot):
             opened.slot.grant, opened.unsent = grant, True
         else:
-            opened = self._open[grant.slot] = _Open(Slot(air, grant))
+            opened = self._open[grant.slot] = _OpenSlot(Slot(air, grant))
             if len(self._open) > _REMEMBERED:
                 del self._open[next(iter(self._open))]
             if grant.timed:
@@ -122,7 +122,7 @@ class ChannelServer(Service):
         self._close_if_complete(opened)
 
     def _send_inputs(self) -> None:
-        """Send station by station, so that each one's slots arrive together and are solved as a batch."""
+        """Send station by station, so that each station's slots arrive together and are solved as a batch."""
         due = []
         for opened in self._open.values():
             if opened.unsent:
@@ -131,15 +131,15 @@ class ChannelServer(Service):
         for station, csit in sorted(due, key=lambda pair: pair[0]):
             self._send(csit.scheme, station, csit)
 
-    def _expire(self, opened: _Open) -> None:
+    def _expire(self, opened: _OpenSlot) -> None:
         opened.overdue = True
         self._close_if_complete(opened)
 
-    def _close_if_complete(self, opened: _Open) -> None:
+    def _close_if_complete(self, opened: _OpenSlot) -> None:
         number = opened.slot.grant.slot
         if self._open.get(number) is opened and not opened.awaited():
             del self._open[number]
-            with self._failing(opened.slot.grant):
+            with self._ending_run_on_error(opened.slot.grant):
                 self._closed[number] = result = opened.slot.close(opened.answers)
                 self.link.send(result)
             if len(self._closed) > _REMEMBERED:

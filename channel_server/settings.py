@@ -8,7 +8,7 @@ from schemas.section import ANY_CASE, NUMBER, Count, Decibels, Index, NonNegativ
 
 
 class Pilots(Section):
-    """Uplink sounding (SRS), and the pre-log `1 - (reuse * tau_u / period + tau_d) / tau_c` that pays for it."""
+    """Uplink sounding (SRS), and its overhead: the pre-log factor `1 - (reuse * tau_u / period + tau_d) / tau_c`."""
 
     tau_u: Count | None = None
     """Uplink pilot symbols of one cluster. If unset: one for each stream of the largest cluster."""
@@ -17,17 +17,17 @@ class Pilots(Section):
     tau_c: Count | None = None
     """Symbols in a coherence block. If unset: 200 for `hetnet`, `sites` and `3gpp`, and else no pilot overhead."""
     power_dbm: Decibels | None = None
-    """A user's pilot power. If unset: 23 dBm, or for `iid` the power that gives the downlink's SNR."""
+    """A user's pilot power, in dBm. If unset: 23, or for `iid` the power that gives the downlink's SNR."""
     period: Annotated[int, Field(ge=1, le=1000), NUMBER] = 1
-    """Slots from one sounding to the next. More than 1 needs channels that move."""
+    """Slots from one sounding to the next. More than 1 needs time-correlated channels."""
     history: Annotated[int, Field(ge=1, le=64), NUMBER] = 1
-    """The number of soundings from which a station predicts the channel. More than 1 needs channels that move."""
+    """The number of soundings used to predict the channel. More than 1 needs time-correlated channels."""
     reuse: Annotated[int, Field(ge=1, le=64), NUMBER] = 1
-    """Groups of clusters with orthogonal pilots. It multiplies the pilots' length, and so their energy."""
+    """The number of groups of clusters with orthogonal pilots. It multiplies the pilots' length and energy."""
 
     @property
     def symbols(self) -> int:
-        """The length of one sounding, once the scenario is resolved."""
+        """The length of one sounding in symbols, once the scenario is resolved."""
         return self.reuse * (self.tau_u or 0)
 
     @property
@@ -58,7 +58,7 @@ class BackhaulSettings(Section):
 
     @property
     def has_memory(self) -> bool:
-        """Whether what a station hears in a slot can depend on earlier slots."""
+        """Whether the backhaul messages that a station receives in a slot can depend on earlier slots."""
         return self.delay_slots > 0 or self.loss > 0
 
 
@@ -79,17 +79,17 @@ class TrafficSettings(Section):
     files_per_s: Annotated[float, Field(gt=0, le=1e6), NUMBER] | None = None
     """The mean number of files that arrive for each user in a second. It needs `carrier.band_mhz`."""
     file_bytes: Annotated[int, Field(ge=1, le=2**40), NUMBER] = 500_000
-    """The size of every file."""
+    """The size of every file, in bytes."""
 
 
 class Deadline(Section):
     """When a station's precoder is too late, and what happens then."""
 
     seconds: Positive = 1.0
-    """The time to answer a slot, for a station whose injected fault can make it late."""
+    """The time to answer a slot, in seconds, for a station whose injected fault can make it late."""
     strict: bool = False
     """Apply the deadline to healthy stations too. Results then depend on the machine's speed."""
     on_miss: Annotated[Literal["mute", "hold"], ANY_CASE] = "mute"
     """A station that misses a slot is silent (`mute`), or keeps its last precoder of the drop (`hold`)."""
     silence_s: Positive = 60.0
-    """A process with no heartbeat for this long counts as dead."""
+    """A process with no heartbeat for this many seconds counts as dead."""

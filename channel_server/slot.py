@@ -32,15 +32,15 @@ _ROOM_BYTES = limits.MESSAGE_BYTES - 2 * 2**20
 
 
 class Slot:
-    """An open slot. `inputs` are the messages for the stations, and `close` takes their answers."""
+    """A slot in progress. `inputs` are the CSIT messages for the stations, and `close` takes the precoders."""
 
     def __init__(self, air: Air, grant: Grant, pilot_channels: PilotChannels | None = None) -> None:
-        """`pilot_channels` replace the true channels that the pilots meet. The audit uses this to ask "what if"."""
+        """The audit gives `pilot_channels` to estimate the CSIT from other channels than the true ones."""
         self.air, self.grant, layout = air, grant, air.layout
         self.activity = activity = traffic.Activity.of(layout, grant.slot, grant.feedback.queues)
         self._rows, self._reporting = air.knowledge(grant.scheme).rows, air.scenario.traits_of(grant.scheme).reporting
         self._layout = layout if activity.full_buffers else replace(layout, cell=layout.cell[activity.streams])
-        """The active users alone."""
+        """The layout with only the active users."""
         self._heard = None
         if self._reporting and grant.reports:
             self._heard = HeardReports(grant.reports, self._reporting, self._rows, layout)
@@ -86,7 +86,7 @@ class Slot:
         )
 
     def score(self, precoders: Sequence[Complex]) -> tuple[Real, Feedback]:
-        """Return (users,): the true rates in bit/s/Hz. Also return what the users carry into the next slot."""
+        """Return (users,): the true rates in bit/s/Hz. Also return the feedback for the next slot."""
         scenario, layout, activity, before = self.air.scenario, self._layout, self.activity, self.grant.feedback
         reception = Reception(layout, self._channels, precoders) if len(activity.users) else None
         data_share, overhead = np.full(len(layout.stations), pre_log(scenario.pilots)), None

@@ -36,7 +36,7 @@ class FileSource(NamedTuple):
     drop: int
     users: int
     files_per_slot: float
-    """The mean, for each user."""
+    """The mean number of files that arrive for one user in one slot."""
     file_bits: int
 
     def arrivals(self, start: int, stop: int) -> Integers:
@@ -47,7 +47,7 @@ class FileSource(NamedTuple):
         return counts[start - first * _BLOCK_SLOTS :][: stop - start]
 
     def queues_at(self, slot: int, before: Queues | None) -> Queues:
-        """Return the queues at the start of a slot: what the last slot left, and the files that arrive now."""
+        """Return the queues at the start of a slot: the bits left from the last slot, and the files that arrive now."""
         bits = self.arrivals(slot, slot + 1)[0] * float(self.file_bits) + (before.queue_bits if before else 0)
         return Queues(queue_bits=bits, active_slots=(1.0 + (before.active_slots if before else 0)) * (bits > 0))
 
@@ -98,7 +98,7 @@ class Activity:
 
     @cached_property
     def is_active(self) -> Flags:
-        """(streams,)"""
+        """(streams,): whether each stream's user has data."""
         return self.stream_age >= 0
 
     @cached_property

@@ -15,7 +15,7 @@ class TrueChannels:
     """
 
     def __init__(self, layout: Layout, links: Links, kept_slots: int) -> None:
-        """The first `kept_slots` times that are asked for stay in memory, for the schemes after the first."""
+        """The channels of the first `kept_slots` requested times stay in memory, so that later schemes reuse them."""
         self._layout, self._links, self._kept_slots = layout, links, kept_slots
         self._kept: dict[int, list[Complex]] = {}
         self._recent: dict[int, list[Complex]] = {}

@@ -1,6 +1,6 @@
 """One connection to a broker: aiomqtt's client, with our socket options, and a socket that is always closed.
 
-aiomqtt has no public way to its socket, so every use of its private parts is kept to this file.
+aiomqtt has no public access to its socket, so every use of its private attributes is kept to this file.
 """
 
 import asyncio

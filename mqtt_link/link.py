@@ -1,6 +1,6 @@
 """An MQTT connection that reconnects by itself.
 
-Everything goes at QoS 0. A message sent while the connection is down, or that does not fit in the
+All messages use QoS 0. A message sent while the connection is down, or that does not fit in the
 outbox, is dropped: the orchestrator and the channel server repeat any request that gets no answer.
 """
 
@@ -69,7 +69,7 @@ class Link:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        # Before Python 3.12, a cancellation is lost if it meets a reply inside `asyncio.wait_for`.
+        # Before Python 3.12, a cancellation is lost if a reply arrives at the same time in `asyncio.wait_for`.
         while not self._task.done():
             self._task.cancel()
             await asyncio.wait([self._task], timeout=0.2)

@@ -29,7 +29,7 @@ class Service(ABC):
         subscriptions = [topics.to(login.username), *also_read]
         self.link = Link(login, subscriptions, self._dispatch, self._connection_changed, Status(state="offline"))
         self.overheard = 0
-        """How many messages for other logins this process has received. Any is an isolation violation."""
+        """How many messages for other logins this process has received. Each is an isolation violation."""
         self._has_work = asyncio.Event()
         self._ping: int | None = None
         self._broker, self._health_file = login.broker, health_file
@@ -77,7 +77,7 @@ class Service(ABC):
     async def _keep_working(self) -> NoReturn:
         while True:
             await self._has_work.wait()
-            # The client reads one message a turn of the loop. Let it finish a burst, to be worked on as a batch.
+            # The client reads one message per event loop turn. Let it read a whole burst, to be handled as a batch.
             for _ in range(_BURST):
                 self._has_work.clear()
                 await asyncio.sleep(0)

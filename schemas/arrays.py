@@ -18,7 +18,7 @@ ELEMENT_TYPES = tuple(np.dtype(code).name for code in "?bhiqBHIQefdFD")
 
 
 def digest(*parts: bytes | NDArray[Any] | None) -> bytes:
-    """Return a short fingerprint of some arrays and byte strings."""
+    """Return a short hash of some arrays and byte strings."""
     state = hashlib.sha256()
     for part in parts:
         if part is not None:

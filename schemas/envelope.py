@@ -22,7 +22,7 @@ class Message(Fields):
     """A whole payload."""
 
     kind: ClassVar[str]
-    """The last level of its topic."""
+    """The kind of message, which is the last level of the message's MQTT topic."""
     v: Literal[1] = 1
     """The protocol version."""
 
@@ -59,7 +59,7 @@ class SlotMessage(DropMessage):
     """A message about one slot."""
 
     slot: int
-    """From 0 in each drop."""
+    """The slot's number, from 0 in each drop."""
 
     @property
     def slot_key(self) -> tuple[str, str, int, int]:

@@ -20,11 +20,11 @@ class PerUser:
     """How one input is laid out and whitened."""
 
     values_for: Literal["own users", "all rows"]
-    """It has K values, or K + U. In a message, these serve all bands or come band after band."""
+    """Whether the input has K values or K + U. A message has one set for all bands, or a set for each band."""
     level_exponent: int = 0
     """Whitening multiplies each value by its user's level to this power: -1 for a power, 1 for a price of power."""
     ability: str | None = None
-    """What a station must list in order to serve a scheme that `needs` this input."""
+    """The protocol feature that a station must support to serve a scheme that `needs` this input."""
     needs: Callable[[Traits], bool] = lambda traits: False
 
     def size(self, own: int, rows: int) -> int:
@@ -43,7 +43,7 @@ def _has_prices(traits: Traits) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class UserInputs:
-    """Each is None where the scheme or the scenario has no such input.
+    """The per-user inputs. An input that the scheme or the scenario lacks is None.
 
     A message has them in physical units. A scheme gets them whitened, so that each user's level is 1.
     """

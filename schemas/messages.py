@@ -81,9 +81,9 @@ class Covariance(DropMessage):
     first: int
     """The row that the first matrix belongs to."""
     matrices: Matrices
-    """(rows, N, N)"""
+    """(rows, N, N) the error covariance of each row."""
     origin: str | None = None
-    """Set when the backhaul brings a peer's covariances, which are whitened."""
+    """The peer whose covariances these are, if they come over the backhaul. A peer's covariances are whitened."""
 
 
 def covariance_chunks(about: DropMessage, matrices: Complex) -> Iterator[Covariance]:
@@ -95,7 +95,7 @@ def covariance_chunks(about: DropMessage, matrices: Complex) -> Iterator[Covaria
 
 
 class InjectedFault(Fields):
-    """A fault that the station is asked to act out in one slot."""
+    """A fault that the station must simulate in one slot."""
 
     kind: StationFaultKind
     seconds: float = 0.0
@@ -121,7 +121,7 @@ class Csit(SlotMessage, UserInputs):
     reports: list[bytes] | None = None
     """(K + U,) the newest custom report heard for each row: a map of typed arrays, or empty. Needs `custom-reports`."""
     mischief: list[InjectedFault] = Field(default_factory=list)
-    """The faults that the station is asked to act out in this slot."""
+    """The injected faults that the station must simulate in this slot."""
 
     @field_validator("mischief", mode="before")
     @classmethod
@@ -131,8 +131,8 @@ class Csit(SlotMessage, UserInputs):
         return [fault for fault in faults if not isinstance(fault, dict) or fault.get("kind") in STATION_FAULTS]
 
     def inputs_digest(self, setup_digest: bytes) -> bytes:
-        """Return the fingerprint of every field that a precoder may depend on, with that of the drop's setup."""
-        first = ("rows", "mean_rates", "previous", "state")  # stored digests have these before all others
+        """Return the hash of every field that a precoder may depend on, combined with the hash of the drop's setup."""
+        first = ("rows", "mean_rates", "previous", "state")  # these inputs come first, as in stored digests
         ignored = {*first, *SlotMessage.model_fields, "mischief"}
         values = [*(getattr(self, name) for name in first), *(value for name, value in self if name not in ignored)]
         return digest(setup_digest, *(msgpack.packb(value) if isinstance(value, list) else value for value in values))
@@ -217,7 +217,7 @@ class Status(Message):
     kind = "status"
     state: Literal["joined", "alive", "offline"]
     nonce: int = 0
-    """The ping that this answers."""
+    """The `nonce` of the ping that this message answers."""
     overheard: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """How many messages for other processes have reached this process."""
     abilities: list[str] = Field(default_factory=list)

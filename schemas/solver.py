@@ -1,4 +1,4 @@
-"""Settings of the iterative schemes: the one part of a scenario that a station is told."""
+"""Settings of the iterative schemes: the one part of a scenario that is sent to a station."""
 
 from typing import Annotated, Literal
 

@@ -14,4 +14,6 @@ All files use these symbols. Shapes are written in the same letters.
     J       the objective that a scheme maximises
 
 Channels are whitened: they are scaled so that each user's noise level is 1 and the station's power budget is 1.
+In the code, `wanted` is a user's desired signal power, `heard` is the total power that the user receives from a
+station, and a `ridge` is diagonal loading.
 """

@@ -208,6 +208,6 @@ def best_of_starts(
 
 
 def _revived(cluster: Cluster, local: Sequence[Solutions], solver: Solver) -> list[Complex]:
-    """Give a little power to the users that a member alone left out: the cluster may gain by serving them."""
+    """Give a little power to the users that a member's own solution left out: the cluster may gain by serving them."""
     pairs = zip(cluster.members, local, strict=True)
     return [silnr.revive(solutions.f, linear.mc_mmse_start(csit, solver)) for csit, solutions in pairs]

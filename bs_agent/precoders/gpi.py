@@ -56,7 +56,7 @@ class Splitting(NamedTuple):
 
 
 def plain(csit: Batch, f: Complex, received: Reception, weights: Weights) -> Splitting:
-    """Return the linear system of the paper's step, which is at the top of this file."""
+    """Return the linear system of the unaccelerated GPI step, whose equations are at the top of this file."""
     beta = weights.beta[:, : csit.users]
     lam = row_sum(beta * received.wanted) - row_sum(weights.gap * received.heard)
     shift = weights.mu + np.maximum(lam, 0)

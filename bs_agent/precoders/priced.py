@@ -27,8 +27,9 @@ class PricedIterate(NamedTuple):
     value: Real
     """(B,): J plus the mean weight, in nats. The offset keeps the relative stopping rule valid when J is near 0."""
     amplitudes: Complex
+    """(B, K, K): h_k^H f_i."""
     wanted: Real
-    """These two are as in `Reception`."""
+    """(B, K): each own user's desired signal power, |h_k^H f_k|^2."""
     b: Real
     """(B, K): b_k."""
 

@@ -34,9 +34,11 @@ class StationIterate(NamedTuple):
     value: Real
     """(B,): J, in nats."""
     amplitudes: Complex
+    """(B, K + U, K): h_u^H f_i."""
     heard: Real
+    """(B, K + U): the total power that each user receives from this station."""
     wanted: Real
-    """These three are as in `Reception`."""
+    """(B, K): each own user's desired signal power, |h_k^H f_k|^2."""
     b: Real
     """(B, K): b_k."""
     c: Real

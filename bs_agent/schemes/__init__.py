@@ -1,4 +1,4 @@
-"""From a scheme's text to its record."""
+"""Loads a `Scheme` from the text that names it, such as `silnr` or `my_file.py:my_function`."""
 
 import contextlib
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ def installed() -> dict[str, str]:
 
 @lru_cache(256)
 def is_built_in(scheme: str) -> bool:
-    """Whether loading this would import no user's code."""
+    """Whether the text names a built-in scheme. Loading a built-in scheme imports no custom code."""
     reference = schemes.parse(scheme)
     return not reference.path and reference.name.lower() in BUILT_IN
 
@@ -44,7 +44,7 @@ def canonical(scheme: str) -> str:
 
 
 def load(scheme: str) -> Scheme:
-    """Return a scheme's record. For a user's scheme this imports their code."""
+    """Return the `Scheme` that the text names. For a custom scheme, this imports its code."""
     if is_built_in(scheme):
         return _built_in(scheme)
     reference = schemes.parse(canonical(scheme))
@@ -61,14 +61,17 @@ def _built_in(scheme: str) -> Scheme:
 
 
 def pin(custom: Iterable[str]) -> None:
-    """Begin a run. Each drop imports its schemes afresh, and until `release` an edit to their files is not seen."""
+    """Keep the present source of the custom schemes until `release`, so that edits during a run have no effect.
+
+    Each drop imports its schemes again, from that source.
+    """
     release()
     for path in (Path(schemes.parse(scheme).path).absolute() for scheme in custom):
-        with contextlib.suppress(OSError):  # it has no file, or `load` will say what is wrong
+        with contextlib.suppress(OSError):  # the scheme has no file, or `load` will report the error
             importing.pinned[path] = path.read_bytes()
 
 
 def release() -> None:
-    """End a run, and the Octaves that served it."""
+    """At the end of a run, forget the sources that `pin` kept, and end the Octave processes."""
     importing.pinned.clear()
     octave.release()

@@ -1,6 +1,6 @@
 """The built-in schemes, one function each. Their maths is in `bs_agent.precoders`.
 
-A function does not read its parameters for victims and reports. Those decide which rows and inputs a station is sent.
+A function does not read its parameters for victims and reports. They decide which rows and inputs a station is sent.
 """
 
 from collections.abc import Callable
@@ -62,7 +62,7 @@ def _mc_mmse_greedy(problem: Problem, victims: Victims = "cluster", hearing_db: 
 
 @built_in("gpi", settings=_CLIMBING, maximises=Batch.without_victims)
 def _gpi(problem: Problem) -> Solutions:
-    """Per-cell sum-rate maximisation, blind to victims."""
+    """Per-cell sum-rate maximisation that ignores other cells' users."""
     return silnr.per_cell(problem.csit, problem.solver)
 
 
@@ -122,7 +122,7 @@ def _coop_wmmse(problem: Problem, starts: Starts = 1) -> Solutions:
 
 @built_in("coop-team", "cooperative", _STOPPING, jointly=coop.coop)
 def _coop_team(problem: Problem, starts: Starts = 1) -> Solutions:
-    """`coop` on the CSIT that all hold, and then each station's best response on its fresh CSIT."""
+    """`coop` on the CSIT common to all stations, and then each station's best response on its fresh CSIT."""
     if problem.echo is None or not problem.peers:
         return _own_part(problem, partial(coop.coop, starts=starts))
     common = problem.members(problem.echo)
@@ -132,7 +132,7 @@ def _coop_team(problem: Problem, starts: Starts = 1) -> Solutions:
 
 @built_in("coop-network", "network-wide", _STOPPING, jointly=wmmse.coop_wmmse)
 def _coop_network(problem: Problem, starts: Starts = 1) -> Solutions:
-    """The yardstick: `coop-wmmse` with the whole network as one team. Local engine only."""
+    """The benchmark: `coop-wmmse` with all stations of the network cooperating. Local engine only."""
     return _own_part(problem, partial(wmmse.coop_wmmse, starts=starts))
 
 

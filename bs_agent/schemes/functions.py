@@ -149,7 +149,7 @@ def record(function: Function, name: str, given: Mapping[str, Any], context: Con
 
 
 def _radio_defaults(listens: bool, has_report_function: bool) -> dict[str, Any]:
-    """Return the parameters that a custom scheme has without naming them."""
+    """Return the victim and report parameters that a custom scheme has even if its signature omits them."""
     defaults: dict[str, Any] = {"victims": "heard" if listens else "cluster", "hearing_db": HEARING_DB}
     if listens:
         defaults |= Reporting().model_dump(include={"period"} if has_report_function else None, exclude={"custom"})

@@ -63,7 +63,7 @@ class LocalCsit(UserInputs):
         k, rows, cluster, errors = csit.users, csit.rows[band].copy(), problem.cluster, None
         if csit.errors is not None:
             errors = csit.errors.view()
-            errors.flags.writeable = False  # they serve the whole drop
+            errors.flags.writeable = False  # the covariances are reused in every slot of the drop
         own_only: dict[str, Any] = {}
         if position == cluster.position:
             own_only = {name: values[band].copy() for name, values in given(problem.inputs)}

@@ -15,7 +15,7 @@ from schemas.solver import Solver
 
 ReportFunction = Callable[[UserMeasurement, State], Arrays]
 REQUIRED: Any = object()
-"""The default of a parameter that has none."""
+"""Marks a parameter that has no default value."""
 
 
 class SchemeError(RunError):

@@ -1,4 +1,4 @@
-"""Makes a built-in scheme's record from its function: the docstring describes it, and keywords are parameters."""
+"""Makes a built-in `Scheme` from a function. The docstring is the description, and keyword arguments are parameters."""
 
 import inspect
 from collections.abc import Callable, Mapping

@@ -1,1 +1,1 @@
-"""What stations know: uplink pilots (sounding reference signals, SRS), MMSE estimates, and channel prediction."""
+"""The stations' CSIT: uplink pilots (sounding reference signals, SRS), MMSE estimates, and channel prediction."""

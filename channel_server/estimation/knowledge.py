@@ -24,22 +24,22 @@ from schemas.arrays import Complex, Integers
 from schemas.schemes import Traits
 
 _UNIT_POWER, _NO_NOISE = np.ones(()), np.array(1e-10)
-"""The one eigenmode of a channel that is known perfectly at its soundings. A trace of noise keeps P invertible."""
+"""The one eigenmode of a channel that is known perfectly at its soundings. A tiny noise keeps P invertible."""
 
 
 class Soundings(NamedTuple):
-    """The channels that one station's antennas met when the users sent their pilots."""
+    """The channels from one station to the users, at the times of the users' pilots (SRS)."""
 
     slot: int
     activity: Activity
     channels: Callable[[int], Complex]
-    """Returns the station's (bands * active users * user antennas, N) true rows in the slot of a sounding."""
+    """Returns the station's (bands * active users * user antennas, N) true channels in the slot of a sounding."""
     are_true: bool = True
     """False where the audit has replaced the channels, so that nothing may be taken from the cache or kept in it."""
 
 
 class Knowledge:
-    """The stations' CSIT in one drop, under the schemes that have these traits."""
+    """The stations' CSIT in one drop. Schemes that need the same CSIT share one object."""
 
     def __init__(self, scenario: Scenario, drop: int, layout: Layout, links: Links, traits: Traits) -> None:
         self._scenario, self._drop, self._layout, self._links, self._traits = scenario, drop, layout, links, traits
@@ -47,19 +47,20 @@ class Knowledge:
         self._estimators: dict[int, Estimator | Predictor] = {}
         self._errors: dict[int, Complex | None] = {}
         self._projections: dict[int, dict[tuple[int, bytes], Complex]] = {}
-        """For each station: what the predictor needs of its recent soundings, by their slot and the active users."""
+        """For each station: the predictor's projections of recent soundings, by slot and set of active users."""
 
     def errors(self, station: int) -> Complex | None:
         """Return the station's (K + U, N, N) error covariances, or None if its estimates are exact."""
         if station not in self._errors:
             errors = self._errors[station] = self._compute_errors(station) if self.rows.count(station) else None
             if errors is not None and not self._traits.reporting:
-                # Without reports, nothing tells whether the users behind a pilot's unknown part need protection.
+                # Without reports, the station cannot know whether the users that contaminate a pilot need protection.
+                # So the estimation error of the contamination is ignored.
                 errors[len(self.rows.streams[station]) :] = 0
         return self._errors[station]
 
     def estimates(self, station: int, soundings: Soundings) -> Complex:
-        """Return a station's (bands * active rows, N) estimates. No other station's channels come in here."""
+        """Return a station's (bands * active rows, N) estimates. No other station's channels are used."""
         antennas, active = self._layout.stations[station].antennas, self.rows.active(station, soundings.activity)
         if not len(active):
             return np.empty((0, antennas), np.complex128)
@@ -79,7 +80,7 @@ class Knowledge:
         sounded = sounded.transpose(1, 2, 0, 3).reshape(-1, layout.bands, channels.shape[1])
         if not (estimator := self._estimator(station)):
             exact: Complex = sounded[activity.place[self.rows.streams[station][rows]]]
-            exact[self._is_outsider(station)[rows]] = 0  # perfect CSIT ends at the cluster's edge
+            exact[self._is_outsider(station)[rows]] = 0  # perfect CSIT covers only the cluster's users
             return exact
         rng = generator(self._scenario.seed, Stream.PILOT_NOISE, self._drop, slot, station)
         count = int(estimator.pilots[rows].max()) + 1
@@ -111,7 +112,7 @@ class Knowledge:
             return estimator.errors
         fresh = estimator.errors if estimator else None
         if not estimator and (outsiders := self._is_outsider(station)).any():
-            fresh = self._covariances(station) * outsiders[:, None, None]  # it knows an outsider's covariance alone
+            fresh = self._covariances(station) * outsiders[:, None, None]  # outside the cluster, only R is known
         if not predicts and not self._scenario.csit_delay_slots:
             return fresh
         if predicts:
@@ -138,7 +139,7 @@ class Knowledge:
         return rows.pilots(station).targets(self._links, station, rows.streams[station], rows.contaminated[station])
 
     def _covariances(self, station: int) -> Complex:
-        """Return (K + U, N, N): R of each row."""
+        """Return (K + U, N, N): the spatial covariance R of each row's channel."""
         if len(self.rows.contaminated[station]):
             return self._targets(station).covariances
         return self._links.covariance(station, self.rows.streams[station])

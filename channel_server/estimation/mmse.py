@@ -24,7 +24,7 @@ class Estimator:
         self._filters = np.linalg.solve(r + rest, r)
         errors = rest @ self._filters  # (Q - R) Q^-1 R equals R - R Q^-1 R, and has no cancellation
         self.errors: Complex = np.ascontiguousarray((errors + errors.conj().mT) / 2)
-        """(rows, N, N)"""
+        """(rows, N, N): the error covariance E of each channel."""
 
     def estimate(self, received: Complex, rows: Integers | slice) -> Complex:
         """Return the (rows, bands, N) estimates of some rows, from the (pilots, bands, N) received pilots."""

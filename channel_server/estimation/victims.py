@@ -1,6 +1,9 @@
 """Which channels each station estimates under a scheme, and the long-term level of each.
 
-A station's rows are its own streams, then the other streams of its team, and then its outside victims. Those are the
+A *victim* is another cell's user that the station interferes with. A *level* is a user's noise plus mean interference.
+A *team* is a group of stations that estimate the channels to one another's users, usually a pilot cluster.
+
+A station's rows are its own streams, then the other streams of its team, and then its outside victims. These are the
 streams of other clusters that it hears (`victims="heard"`), or the contamination on each pilot (`victims="pilots"`).
 """
 
@@ -25,7 +28,7 @@ def teams(layout: Layout, traits: Traits) -> list[list[int]]:
 
 
 class StationRows:
-    """The rows of every station in one drop, under the schemes that have these traits."""
+    """The rows of every station's CSIT in one drop, for a scheme's choice of victims."""
 
     def __init__(self, scenario: Scenario, layout: Layout, gains: Real, traits: Traits) -> None:
         """`gains` is (stations, streams): each link's mean power gain."""
@@ -63,7 +66,7 @@ class StationRows:
         return self._cluster_pilots[self._layout.stations[station].cluster]
 
     def count(self, station: int) -> int:
-        """Return K + U."""
+        """Return K + U: the number of the station's rows, for K own streams and U victims."""
         return len(self.streams[station]) + len(self.contaminated[station])
 
     def outsiders(self, station: int) -> int:

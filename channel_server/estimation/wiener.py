@@ -33,7 +33,8 @@ class TimeFilter:
         r = np.array([[correlation(int(age + lag)) for lag in lags] for age in ages], np.complex128)
         self._r = r @ self._vectors.conj()
         """(period, M): r for each age, in the eigenvectors of P."""
-        # A correlation that was measured in a file need not be a valid one. No prediction can explain more than all.
+        # A correlation measured in a file may not be positive semidefinite. P then needs diagonal loading, or the
+        # variance of the prediction error would be negative.
         explained = (np.abs(self._r) ** 2 / (self._values + 1 / MAX_PILOT_SNR)).sum(axis=1, keepdims=True)
         if values[0] < -1e-9 or explained.max() > 1 + 1e-3:
             self._values = self._values + _least_loading(self._values, np.abs(self._r) ** 2)
@@ -52,7 +53,7 @@ class TimeFilter:
 
 
 def _least_loading(values: Real, r_squared: Real) -> float:
-    """Return the least diagonal loading of P, on a grid of 1 dB, at which no age is predicted with a negative error."""
+    """Return the least diagonal loading of P, on a grid of 1 dB, at which no error variance is negative."""
     loadings = 10 ** (np.arange(-120, 21) / 10)
     return float(next((x for x in loadings if (r_squared / (values + x)).sum(axis=1).max() <= 1), loadings[-1]))
 
@@ -73,7 +74,7 @@ class Predictor:
             time_filter.gains(self._powers, self._noise)[of_row, :, None] * self._outputs
         )
         self.errors = _positive_semidefinite(r - explained)
-        """(rows, N, N)"""
+        """(rows, N, N): the error covariance E of each predicted channel."""
 
     def project(self, received: Complex, rows: Integers | slice) -> Complex:
         """Return (pilots, bands, N): U^H y of one sounding, on the pilots of some rows."""

@@ -11,14 +11,14 @@ from channel_server.files.reading import Reading
 from schemas.errors import InputError, suggest
 
 ROLES = ("drop", "slot", "band", "path", "station", "user", "user_antenna", "antenna", "re_im")
-"""What an axis can count, in the order in which arrays are arranged once they are read."""
+"""The dimensions of the channels, called roles. Each axis of a file has one. Arrays are read into this axis order."""
 
 SUBCARRIERS = ("subcarrier", "carrier")
 _DOWNLINK = {"rx": "user", "rx_ant": "user_antenna", "tx": "station", "tx_ant": "antenna"}
 _UPLINK = {"tx": "user", "tx_ant": "user_antenna", "rx": "station", "rx_ant": "antenna"}
 _SLOTS = ("batch", "time", "snapshot", *SUBCARRIERS)
 _ROLE = {role: role for role in ROLES} | {"cell": "user"} | dict.fromkeys(_SLOTS, "slot")
-_SEVERAL = ("drop", "slot", "band", "user_antenna", "antenna")
+_MULTI_AXIS_ROLES = ("drop", "slot", "band", "user_antenna", "antenna")
 """The roles that may span several axes. For example, antennas may span the rows and columns of a panel."""
 
 PRESETS = {
@@ -57,7 +57,7 @@ def parse(names: Sequence[str], keys: Reading, key: str = "axes") -> Axes:
     axes = [[_factor(part.strip(), keys, key) for part in name.split("*")] for name in names]
     used = [factor.name for axis in axes for factor in axis]
     for name in used:
-        if used.count(name) > 1 and _ROLE[name] not in _SEVERAL:
+        if used.count(name) > 1 and _ROLE[name] not in _MULTI_AXIS_ROLES:
             raise InputError(f"network.{key}: '{name}' comes twice")
     return axes
 

@@ -15,7 +15,7 @@ from channel_server.files.formats.variable import Variable, stamp
 from schemas.errors import InputError, suggest
 
 Names = str | list[str]
-_NAMED = 40
+_MAX_LISTED_NAMES = 40
 
 
 class Numbered(NamedTuple):
@@ -98,7 +98,7 @@ def current_catalogue(pattern: str, moved: Mapping[str, str], refresh: bool = Fa
 
 
 def listed(names: Iterable[str]) -> str:
-    return ", ".join(itertools.islice(names, _NAMED)) or "nothing"
+    return ", ".join(itertools.islice(names, _MAX_LISTED_NAMES)) or "nothing"
 
 
 def _one_of_several(path: Path) -> dict[str, Variable]:
@@ -131,5 +131,5 @@ def _lookup(name: str, variables: Mapping[str, Variable]) -> Variable:
     if inside := next((key for key in variables if key.startswith(tuple(name + mark for mark in "{(./"))), None):
         raise InputError(f"'{name}' holds arrays such as '{inside}': name one, or put <user> or <station> for a number")
     is_list = "," in name and name[-1] not in "})"
-    hint = f"Write a list in brackets: [{name}]" if is_list else suggest(name, list(variables)[:_NAMED])
+    hint = f"Write a list in brackets: [{name}]" if is_list else suggest(name, list(variables)[:_MAX_LISTED_NAMES])
     raise InputError(f"no variable '{name}'. {hint}")

@@ -74,7 +74,7 @@ def _from_list(given: list[int], network: FileSettings, drop: Drop) -> Integers:
 def _from_axis(drop: Drop) -> Integers:
     users, stations = drop.source.tensor.extents["user"], len(drop.source.antennas)
     if "cell" in users.named and "cell" in dict(users.inner):
-        raise InputError("both a pattern and network.axes count the cells")
+        raise InputError("the cells are given twice: by <cell> in a pattern, and in network.axes. Remove one.")
     if (cells := users.factors.get("cell", 1)) != stations:
         raise InputError(
             f"the file has {cells} cells and {stations} station{'s' * (stations > 1)}. Every user needs a channel "

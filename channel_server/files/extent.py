@@ -1,4 +1,9 @@
-"""How one role, such as the slots, is spread over numbered arrays and over the axes of each array."""
+"""Maps an index along one dimension of the channels, such as slot 17, to an array of the file and an index in it.
+
+A *role* is such a dimension: one of `axes.ROLES`. The slots may be split over numbered arrays, such as `H_<slot>`,
+where `<slot>` is a *placeholder*, and over several axes of each array. A *selection* is a vector of indices along a
+role, counted from 0 across all arrays.
+"""
 
 import itertools
 import math
@@ -13,17 +18,19 @@ from schemas.arrays import Integers
 
 
 class Run(NamedTuple):
-    """Consecutive entries of a selection that lie in the same array: the array number `part`, at indices `local`."""
+    """Consecutive entries of a selection that lie in the same array."""
 
     part: int
+    """The number of the array, from 0."""
     at: slice
     """The position of the entries in the selection."""
     local: Integers
+    """The indices of the entries within the array."""
 
 
 @dataclass(frozen=True)
 class Extent:
-    """One role's entries. Arrays are concatenated in numeric order, and within an array the last axis is fastest."""
+    """Where one role's entries are stored. Arrays follow in numeric order, and in an array the last axis is fastest."""
 
     named: Mapping[str, int]
     """The number of values of each placeholder in the arrays' names. The first placeholder changes slowest."""
@@ -34,6 +41,7 @@ class Extent:
 
     @cached_property
     def starts(self) -> Integers:
+        """(arrays + 1,): the index of each array's first entry, and then the total number of entries."""
         return np.cumsum([0, *self.lengths])
 
     @property
@@ -53,9 +61,11 @@ class Extent:
 
     @property
     def is_even(self) -> bool:
+        """Whether all arrays have the same number of entries."""
         return len(set(self.lengths)) == 1
 
     def runs(self, selection: Integers) -> Iterator[Run]:
+        """Split a selection wherever it passes from one array to another."""
         if len(self.lengths) == 1:
             yield Run(0, slice(None), selection)
             return
@@ -74,9 +84,10 @@ class Extent:
         return selection // math.prod(sizes[place + 1 :]) % sizes[place]
 
     def spread(self, selection: Integers, over: "Extent") -> Integers | None:
-        """Return this extent's entries that match a selection from the extent `over`, or None if the two do not fit.
+        """Return this extent's entries that match a selection from the extent `over`, or None if the sizes differ.
 
-        This extent may lack some placeholders and axes of `over`. Its values are then broadcast along them.
+        For example, this extent belongs to the path gains and `over` to the channels. This extent may lack some
+        placeholders and axes of `over`, and is then broadcast along them as in numpy.
         """
         shared = self.factors.items() <= over.factors.items()
         if shared and self.is_even and (over.is_even or self.factors.keys() <= over.named.keys()):

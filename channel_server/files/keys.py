@@ -28,7 +28,7 @@ class FileNetwork(FileSettings, NetworkModel):
     def resolved(self, sampling: Sampling) -> tuple[Self, Sampling]:
         """Check every entry that a run will read. Write out the drops, slots, powers, noise and any fixed cells."""
         if sampling.speed_kmh is not None:
-            raise InputError("speed_kmh cannot age a file's channels: remove that key")
+            raise InputError("speed_kmh cannot be used with the channels of a file: remove that key")
         source_of(self, refresh=True)
         file = OpenFile(self, sampling)
         written: dict[str, object]

@@ -72,7 +72,7 @@ class Reading(Section):
         if self.axes is not None and self.preset is not None:
             raise ValueError("give axes or preset, not both")
         if self.imaginary and (self.phase or self.unit != "amplitude"):
-            raise ValueError("imaginary goes with real parts: leave out phase and unit")
+            raise ValueError("with imaginary, variable holds the real parts: leave out phase and unit")
         if self.gain and not self.gain_unit:
             raise ValueError("say what gain holds: set gain_unit to power, amplitude, db or loss-db")
         if not self.gain and (self.gain_axes or self.gain_unit):

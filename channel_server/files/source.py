@@ -56,7 +56,7 @@ class Source:
     def read(self, selection: Selection) -> list[Complex]:
         """Return each station's (slots, bands, paths, users, user antennas, N) rows h^H."""
         keys = self.keys
-        with np.errstate(over="ignore", invalid="ignore"):  # the check of the SNR names the cause
+        with np.errstate(over="ignore", invalid="ignore"):  # the later SNR check reports the cause
             values = [_amplitudes(_joined(parts), keys.unit) for parts in self.tensor.read(selection)]
             if self.second:
                 pairs = zip(values, self.read_beside(self.second, selection), strict=True)

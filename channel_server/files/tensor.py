@@ -20,8 +20,8 @@ Selection = Mapping[str, Integers]
 """The indices to read for each role in `CHOSEN`. The other roles are read whole."""
 
 CHOSEN = ("drop", "slot", "band", "user", "user_antenna")
-_NAMED = {"drop": ["drop"], "slot": ["slot"], "band": ["band"], "station": ["station"], "user": ["cell", "user"]}
-"""The roles that can be spread over several variables, and the placeholders that do it."""
+_PLACEHOLDERS = {"drop": ["drop"], "slot": ["slot"], "band": ["band"], "station": ["station"], "user": ["cell", "user"]}
+"""The roles (see `axes.ROLES`) that can be split over numbered variables, each with its placeholders."""
 _NO_CHANNEL = {"db": -np.inf, "loss-db": np.inf}
 """The value of a link with no channel, in the units in which that value is not 0."""
 _FIRST = np.zeros(1, np.int64)
@@ -53,8 +53,10 @@ class Tensor:
         self._sizes: dict[tuple[int, ...], list[list[int]]] = {}
         self.is_complex = any(variable.is_complex for variable in found.variables)
 
-        # One axis for each role that names can count, so that a cell's users are neighbours.
-        named = {role: {n: found.counts[n] for n in names if n in found.counts} for role, names in _NAMED.items()}
+        # One axis for each role that has placeholders, so that a cell's users are adjacent.
+        named = {
+            role: {n: found.counts[n] for n in names if n in found.counts} for role, names in _PLACEHOLDERS.items()
+        }
         order = [list(found.counts).index(name) for counts in named.values() for name in counts]
         places = np.arange(len(found.variables)).reshape(list(found.counts.values())).transpose(order)
         self._places = places.reshape([math.prod(counts.values()) for counts in named.values()])
@@ -153,18 +155,18 @@ class Tensor:
 
     def _piece(self, role: str, part: int) -> Variable:
         """Return the first of the variables that hold one part of a role."""
-        return self.variables[int(self._places[tuple(part if other == role else 0 for other in _NAMED)])]
+        return self.variables[int(self._places[tuple(part if other == role else 0 for other in _PLACEHOLDERS)])]
 
     def _extent(self, role: str, named: Mapping[str, int]) -> Extent:
         lengths = [self._size(self._piece(role, part), role) for part in range(math.prod(named.values()))]
         return Extent(named, self._inner(self.first, role), lengths)
 
     def _check_sizes(self) -> None:
-        """Check that the arrays differ only in a role that their names count, in paths, or in antennas by station."""
+        """Check that the arrays differ in size only in a role with a placeholder, in paths, or in antennas."""
         if len(self._sizes) == 1:
             return
         for parts, place in np.ndenumerate(self._places):
-            variable, part = self.variables[place], dict(zip(_NAMED, parts, strict=True))
+            variable, part = self.variables[place], dict(zip(_PLACEHOLDERS, parts, strict=True))
             for role in ROLES:
                 by = "station" if role == "antenna" else role
                 other = self._piece(by, part.get(by, 0))

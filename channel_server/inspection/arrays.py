@@ -1,4 +1,4 @@
-"""The arrays of a file that could be its channels, and the readings that the file itself settles."""
+"""Finds the arrays of a file that could be its channels, and their `[network]` keys where the file is unambiguous."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -15,8 +15,8 @@ from schemas.errors import InputError
 
 NUMBER = "<?>"
 """Stands for a number in the names of files or variables, until the user says what that number counts."""
-_FEW = 4
-"""This few numbered arrays, such as H1 and H2, may each be a whole network."""
+_MAX_SEPARATE_ARRAYS = 4
+"""Up to this many numbered arrays, such as H1 and H2, are also offered one by one: each may be a whole network."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Candidate:
     """`path` and `variable` may hold `NUMBER`."""
     found: Numbered
     settled: dict[str, Any] | None = None
-    """The keys that read it, if the file leaves no doubt about them."""
+    """The `[network]` keys that read this array, if the file leaves no doubt about them."""
 
     @property
     def first(self) -> Variable:
@@ -74,7 +74,7 @@ def _array_names(catalogue: Catalogue) -> Iterator[str]:
         least_axes = 1 if numeric[names[0]].is_complex or len(numeric) == 1 else 2
         if len(names) > 1 and len(numeric[names[0]].long_axes) >= max(1, least_axes - 1):
             yield _pattern(names)
-        if len(names) == 1 or (len(names) <= _FEW and "{" not in names[0] and "(" not in names[0]):
+        if len(names) == 1 or (len(names) <= _MAX_SEPARATE_ARRAYS and "{" not in names[0] and "(" not in names[0]):
             yield from (name for name in names if len(numeric[name].long_axes) >= least_axes)
 
 

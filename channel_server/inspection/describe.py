@@ -1,4 +1,4 @@
-"""What `silnr inspect` reports: a file's variables, the facts of its axes, and any reading that the file settles."""
+"""What `silnr inspect` reports: a file's variables, statistics of its axes, and any unambiguous `[network]` table."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +39,7 @@ class Description:
     """How many more variables the file has."""
     candidates: list[Candidate]
     offers: list[Offer]
-    """The readings that the file itself settles. Most files have none."""
+    """The `[network]` tables that follow from the file alone. Most files have none."""
     notes: list[str]
 
 

@@ -55,7 +55,10 @@ _GAIN_UNITS = {
 }
 _NONE = "none"
 _OPEN_QUESTIONS = {
-    "users": ("Which users should run?", "The file has too many. Give a number to draw, or a list such as 0, 40, 80."),
+    "users": (
+        "Which users should run?",
+        "The file has too many users. Give a number to draw, or a list such as 0, 40, 80.",
+    ),
     "power_dbm": (
         "Transmit power of a station (dBm)",
         "One number, such as 40 for 10 W, or a list with one for each station.",
@@ -73,7 +76,7 @@ class Question:
     key: str
     text: str
     detail: str = ""
-    """What the file shows about the matter, or the form of the answer."""
+    """Facts from the file that help to answer the question, or the format of the answer."""
     choices: dict[str, str] = field(default_factory=dict)
     """The usual answers, each with its meaning. Empty for a number or a list."""
     is_closed: bool = True
@@ -84,7 +87,7 @@ class Question:
         return self.key.startswith(("axis ", "number "))
 
     def checked(self, answer: str) -> str:
-        """Return a typed answer as `interview` takes it. Raise an `InputError` if it is wrong in itself."""
+        """Return a typed answer as `interview` takes it. Raise an `InputError` if its form is wrong."""
         if self.is_axis:
             answer = "*".join(axis_name(word) or word.strip().lower() for word in answer.split("*"))
         if answer in self.choices:
@@ -107,9 +110,9 @@ class Progress:
     sizes: str | None = None
     """The stations, antennas, users and slots, once the axes are known."""
     problem: str | None = None
-    """Why the answers do not run."""
+    """The error that these answers cause, if any."""
     result: Offer | None = None
-    """The reading, once every question is answered."""
+    """The resulting `[network]` table, once every question is answered."""
 
 
 class _UnansweredError(Exception):
@@ -117,7 +120,7 @@ class _UnansweredError(Exception):
 
 
 def interview(description: Description, answers: Mapping[str, str]) -> Progress:
-    """Return the questions that some answers lead to, and the reading if none is left open."""
+    """Return the questions that some answers lead to, and the `[network]` table if all are answered."""
     dialogue = _Dialogue(description, answers)
     try:
         dialogue.run()

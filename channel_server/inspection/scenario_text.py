@@ -1,4 +1,4 @@
-"""Writes a reading, or a template for one, as the lines of a TOML scenario."""
+"""Writes a channel file's `[network]` table, or a template for one, as the lines of a TOML scenario."""
 
 import json
 import textwrap
@@ -17,7 +17,10 @@ _CONVENTION = 'A user is taken to receive y = Hx. If it receives h^H x for a sto
 
 
 def unasked_lines(description: Description, locate: Callable[[str], str]) -> Iterator[str]:
-    """Yield the reading that the file settles, or else a template for its largest array. `locate` rewrites a path."""
+    """Yield the `[network]` table that follows from the file alone, or else a template for the file's largest array.
+
+    `locate` rewrites a path.
+    """
     offers, candidates = description.offers, description.candidates
     if offers:
         yield from reading_lines(offers[0], locate)
@@ -31,7 +34,7 @@ def unasked_lines(description: Description, locate: Callable[[str], str]) -> Ite
 
 
 def reading_lines(offer: Offer, locate: Callable[[str], str]) -> Iterator[str]:
-    """Yield the `[network]` table of a reading that runs. `locate` rewrites its path."""
+    """Yield the lines of a `[network]` table that has been tried on the file. `locate` rewrites the file's path."""
     yield "[network]"
     for key, value in (offer.network | {"path": locate(offer.network["path"])}).items():
         yield _setting(key, value) + "  # a placeholder: set your own" * (key in offer.assumed)

@@ -23,7 +23,7 @@ Table = dict[str, Any]
 
 @dataclass(frozen=True)
 class Offer:
-    """A reading of a channel file that runs."""
+    """A `[network]` table that has been tried on a channel file without an error."""
 
     network: Table
     """The whole `[network]` table."""
@@ -32,7 +32,7 @@ class Offer:
     reading: str
     """The stations, antennas, users and slots that result, with the SNR range if the powers are known."""
     assumed: list[str]
-    """The keys that the file does not give. Their values are placeholders for the user's own."""
+    """The keys that the file does not give. Their values are examples, which the user must replace."""
     warnings: list[str]
     is_overloaded: bool
     """Whether there are more users than antennas."""

@@ -57,13 +57,13 @@ class Rays:
     """
 
     coupling: NDArray[np.complexfloating[Any, Any]]
-    """(users, taps, A, P, rays)"""
+    """(users, taps, A, P, rays): each ray's complex gain from a station polarisation to a user antenna."""
     steering: NDArray[np.complexfloating[Any, Any]]
-    """(users, taps, M, rays)"""
+    """(users, taps, M, rays): each ray's steering vector over the station's antenna positions."""
     delays_s: Real
-    """(users, taps)"""
+    """(users, taps): each tap's delay, in seconds."""
     dopplers_hz: Real | None
-    """(users, taps, rays). With None, every ray takes a new random phase in each slot."""
+    """(users, taps, rays): Doppler shifts in Hz. With None, every ray takes a new random phase in each slot."""
 
     @classmethod
     def of_paths(cls, gains: Complex, delays_s: Real, dopplers_hz: Real | None) -> Self:
@@ -130,7 +130,7 @@ class _Block:
     sums: list[Complex]
     """For each station: (users, terms, bands, A N)."""
     is_computed: Flags
-    """(users,)"""
+    """(users,): whether each user's sums have been computed."""
 
 
 class RayLinks:
@@ -250,7 +250,7 @@ class RayLinks:
         return block
 
     def _sum_rays(self, station: int, block: int, is_wanted: Flags, out: Complex) -> None:
-        """Write the wanted users' sums into `out`. Each user has matrix products of its own, whoever else is wanted."""
+        """Write the wanted users' sums into `out`. A user's result does not depend on the other users."""
         rng = generator(self._seed, Stream.FADING, self._drop, block, station)
         for users, rays, by_band in self._bundles[station]:
             _, taps, _, rays_a_tap = rays.steering.shape

@@ -20,7 +20,7 @@ _MOST_TERMS = 10
 _BLOCK_BYTES = 600 * 2**20
 """The most memory for one block's terms. Each term is as large as one slot's channels."""
 _TRUNCATION_ERROR = 1e-11
-"""Relative to a ray's amplitude."""
+"""The largest error from truncating the expansion, relative to a ray's amplitude."""
 _LONGEST_BLOCK_SLOTS = 1024
 GROUP_SLOTS = 4
 """Reading a block's terms from memory takes longer than weighting them, so each reading serves this many slots."""
@@ -40,7 +40,7 @@ class SlotBasis:
 
     terms: int
     slots: int
-    """The length of a block."""
+    """The length of a block, in slots."""
     slot_s: float
 
     def ray_terms(self, dopplers_hz: Real, block: int) -> Complex:
@@ -90,7 +90,7 @@ class ChebyshevBasis(SlotBasis):
 
     @cached_property
     def _weights(self) -> Real:
-        """(slots, terms)"""
+        """(slots, terms): the weight of each term in each slot of a block."""
         from scipy.special import jv
 
         x = 2 * np.pi * self.max_doppler_hz * self.slot_s * (np.arange(self.slots) - (self.slots - 1) / 2)

@@ -25,7 +25,7 @@ class Powers(NamedTuple):
     """
 
     wanted: Real
-    """The stream's own signal."""
+    """The desired signal: the power of the stream itself."""
     unwanted: Real
     """Noise and all interference."""
     outside: Real

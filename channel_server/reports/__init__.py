@@ -1,1 +1,1 @@
-"""Reports that users (UEs) broadcast over the air: what they hold, how they travel, and what a station hears."""
+"""Reports that users (UEs) broadcast over the air: their contents, delay and loss, and their reception."""

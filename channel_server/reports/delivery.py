@@ -26,15 +26,15 @@ class Sent(NamedTuple):
     """What the users broadcast for one slot."""
 
     packets: list[bytes]
-    """One for each stream."""
+    """One packet for each stream."""
     bits: int
-    """The size of all reports together."""
+    """The size of all reports together, in bits."""
     states: list[bytes]
     """For each stream, the state that a custom report function has kept. Built-in reports have none."""
 
 
 class Broadcast(Fields):
-    """The reports of one slot, as the channel server is told of them."""
+    """The reports of one slot, as the orchestrator sends them to the channel server."""
 
     packets: list[bytes]
     bits: int
@@ -58,7 +58,7 @@ class ReportLink:
         """Advance by one slot. Every slot of the drop must pass through here once, in order."""
         settings = self._settings
         self._in_flight.append(np.array(sent.packets, object))
-        self._newest[:, activity.stream_age <= 0] = b""  # a user starts afresh when it becomes active
+        self._newest[:, activity.stream_age <= 0] = b""  # forget a user's reports from before it became active
         if len(self._in_flight) > settings.delay_slots:
             packets = self._in_flight.popleft()
             arrives = packets.astype(bool) & (activity.stream_age > settings.delay_slots)

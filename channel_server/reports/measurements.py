@@ -1,4 +1,4 @@
-"""What is kept of a slot for a custom report function. The function itself runs in the orchestrator."""
+"""The measurements of a slot that a custom report function needs. The function itself runs in the orchestrator."""
 
 import numpy as np
 

@@ -31,7 +31,7 @@ class PriceMeans(Fields):
     log_interference: Vector
     reported_price: Vector | None = None
     reported_interference: Vector | None = None
-    """An older channel server keeps its last broadcast in these two, and needs them back in the next grant."""
+    """Only an older channel server uses the two `reported_` fields: it needs its last broadcast in the next grant."""
 
 
 def averaged(settings: Reporting, before: PriceMeans | None, activity: Activity, powers: Powers) -> PriceMeans:

@@ -134,7 +134,7 @@ def delay_without_time(drop: Drop, sampling: Sampling) -> Iterator[str]:
 
 
 def _cells_are_strongest(drop: Drop, layout: Layout) -> bool:
-    """Whether every user has its strongest station. A resolved scenario lists the cells, so its keys cannot say."""
+    """Whether every user has its strongest station. The keys cannot show this once the cells are listed."""
     return np.array_equal(layout.user_cell, strongest(layout.stations, drop.survey.gains))
 
 

@@ -39,11 +39,11 @@ def antenna_groups(powers: Real) -> int | list[int] | None:
     db = 10 * np.log10(powers)
     db -= db.mean(axis=2, keepdims=True)
     mean = db.mean(axis=0)
-    # Where the slots are new placements, the steps differ from one to the next and leave no mean.
+    # If each slot is a new placement of the users, the power steps differ between slots and average to zero.
     if groups := _groups(mean) or _groups(db.reshape(-1, total)):
         return groups
-    # Stations with one antenna: a lasting power difference can be told from fading only if the slots fade
-    # independently.
+    # Stations with one antenna: a lasting power difference can be distinguished from fading only if the slots
+    # fade independently.
     is_lasting = slots >= 8 and db.std(axis=0).mean() > 4 and mean.std() > _STEP_DB
     return 1 if is_lasting and np.diff(mean).std() > mean.std() else None
 

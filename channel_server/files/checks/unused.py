@@ -1,4 +1,4 @@
-"""The variables of a file that a reading does not use, sorted by what their shapes would allow them to be."""
+"""Finds the variables of a file that the `[network]` table does not use, and sorts them by their shapes."""
 
 import itertools
 from typing import NamedTuple

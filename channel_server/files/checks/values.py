@@ -9,7 +9,7 @@ from channel_server.files.drop import Drop
 
 _LONGEST_DELAY_S = 1e-3
 _OFFSET_SHARE, _OFFSET_ENTRIES = 0.6, 48
-"""Fading has zero mean. Among this many entries, a mean with this share of the power is no accident."""
+"""Fading has zero mean. Over this many entries, a mean with this share of the power indicates a constant offset."""
 
 
 def real_values(drop: Drop) -> Iterator[str]:

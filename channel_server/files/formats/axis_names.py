@@ -31,6 +31,6 @@ AMBIGUOUS = frozenset({"rx", "tx", "rx_ant", "tx_ant"})
 
 
 def axis_name(heading: str) -> str | None:
-    """Return the axis, as `network.axes` spells it, for a heading such as `UE id` or `antennas`. None if it is none."""
+    """Return the axis, as `network.axes` spells it, for a heading such as `UE id` or `antennas`. Otherwise None."""
     key = re.sub(r"_?(id|idx|index|no|nr|number)$", "", column_key(heading))
     return _AXIS_OF.get(key) or _AXIS_OF.get(key.removesuffix("s"))

@@ -28,7 +28,7 @@ class _Header(NamedTuple):
     name: str
     shape: tuple[int, ...]
     flags: int
-    """The class is in the lowest byte."""
+    """The array flags. The lowest byte is the variable's MATLAB class."""
 
 
 def arrays(path: Path) -> Iterator[Variable]:
@@ -83,7 +83,7 @@ def _top_level(file: File, header: _Header) -> Iterator[Variable]:
             contents = load()
         except InputError:
             raise
-        except Exception as error:  # scipy has many errors for what it does not know
+        except Exception as error:  # scipy raises many kinds of error for unsupported contents
             yield Variable(file, name, shape, flaw=f"cannot be read ({error}): save the channels on their own")
         else:
             yield from _nested(file, name, contents, depth=1)

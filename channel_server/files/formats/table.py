@@ -19,7 +19,7 @@ class Row(NamedTuple):
     line: int
     """The line number, from 1."""
     cells: list[str]
-    """Without surrounding spaces, and without empty cells at the end."""
+    """The text of each cell, without surrounding spaces. Empty cells at the end of the row are left out."""
 
     @property
     def is_totals(self) -> bool:

@@ -33,7 +33,7 @@ class _Column(NamedTuple):
     number: int
     """The column number, from 1."""
     heading: str
-    """Empty if the table has no header."""
+    """The column's heading. It is empty if the table has no header."""
     cells: tuple[str, ...]
 
     @property

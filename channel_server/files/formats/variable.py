@@ -44,7 +44,7 @@ class File:
     def held(self) -> Iterator[None]:
         """Keep the file ready for one or more reads. Raise an `InputError` if the file has changed."""
         if self.has_changed:
-            raise InputError(f"{self.path.name} has changed since it was checked. Run it again once it is written.")
+            raise InputError(f"{self.path.name} has changed since it was checked. Try again when it is fully written.")
         yield
 
 

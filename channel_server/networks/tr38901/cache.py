@@ -44,7 +44,7 @@ def _folders() -> Iterator[Path]:
     with contextlib.suppress(OSError):
         (own := Path(tempfile.gettempdir(), f"silnr.drops.{os.getuid()}")).mkdir(0o700, exist_ok=True)
         status = own.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:  # or another user could plant channels
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022:  # no other user may write channels there
             yield own.absolute() / name
 
 

@@ -28,13 +28,13 @@ class Clusters(NamedTuple):
     direct_share: Real
     """(users,): the power share of the line-of-sight ray, K / (K + 1) for the Ricean K-factor, or 0 in NLOS."""
     distance_m: Real
-    """(users,): the 3D distance from the site."""
+    """(users,): the 3D distance from the site, in metres."""
     direct_angles: Real
     """(4, users): zenith and azimuth of departure, and then of arrival."""
     cluster_spread_s: Real
-    """(users,): the delay spread within a cluster."""
+    """(users,): the delay spread within a cluster, in seconds."""
     delays_s: Real
-    """(users, clusters): the delay of each cluster."""
+    """(users, clusters): the delay of each cluster, in seconds."""
     powers: Real
     """(users, clusters): each cluster's share of the scattered power."""
     angles: Real
@@ -48,7 +48,7 @@ class Users(NamedTuple):
     bearings: Real
     """(users,): the azimuth of each user's array, in radians."""
     velocities_m_s: Complex | None
-    """(users,): east plus j north."""
+    """(users,): each user's velocity in m/s, as east plus j north."""
 
 
 class SiteRays:

@@ -60,7 +60,7 @@ class Setting(Section):
     indoor_share: Probability = 0.8
     """The probability that a user is indoors."""
     high_loss_share: Probability = 0.5
-    """The probability that an indoor user has the high-loss penetration model. Below 6 GHz, every wall takes 20 dB."""
+    """The probability that an indoor user has the high-loss penetration model. Below 6 GHz, the wall loss is 20 dB."""
     panel: Panel = Panel()
     """The antenna panel of each sector."""
     user_antennas: UserAntennas = 1
