@@ -50,6 +50,7 @@ class Share(Record):
     """A scheme's sum SE as a fraction of another scheme's, or its gain as a fraction of that scheme's gain."""
 
     of: str
+    """The scheme whose sum SE or gain is the denominator."""
     over: str | None = None
     """For a share of a gain, the scheme that the gain is counted from."""
     slots: int
@@ -57,6 +58,7 @@ class Share(Record):
     left_out: int = 0
     """The finished slots that were not used, because different stations were missing under these schemes."""
     value: float | None = None
+    """The fraction: 1 means equal to the scheme `of`."""
     ci95: float | None = None
     """The half-width of the paired 95% interval."""
     note: str | None = None

@@ -47,7 +47,9 @@ def audit(
 
 def export(
     run_dir: options.RunDir,
-    kind: Annotated[Format | None, Option("--format", show_default="that of --out, or csv")] = None,
+    kind: Annotated[
+        Format | None, Option("--format", help="The format of the exported file.", show_default="that of --out, or csv")
+    ] = None,
     out: Annotated[
         Path | None, Option(help="The file to write, or - to print CSV.", show_default="in the run's folder")
     ] = None,
