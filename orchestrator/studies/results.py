@@ -145,9 +145,12 @@ class SweepResults:
         repeatable = self.folder / "scenario.json"
         try:
             given = Scenario.model_validate_json(repeatable.read_bytes()) if repeatable.exists() else None
-            rows = swept | scenario_parameters(given or Scenario.model_validate(self.first_point), self.grid)
+            first = Scenario.model_validate(self.first_point)
         except (OSError, ValueError):
             raise InputError(f"{self.folder}: the sweep's scenario cannot be read") from None
+        rows = swept | scenario_parameters((given or first).model_copy(update={"csit": first.csit}), self.grid)
+        if first.faults:
+            rows["Injected faults"] = ", ".join(fault.kind for fault in first.faults)
         rows |= {"Schemes": ", ".join(self._schemes), "Software": f"silnr-emulator {self.written_by}"}
         if given:
             baseline = f" --baseline {shlex.quote(self.baseline)}" if self.baseline else ""
