@@ -147,6 +147,8 @@ class Results:
             >>> results.compare("silnr", against="mc-mmse")
             silnr minus mc-mmse: ... bit/s/Hz, or ... times its rate, on 20 slots
         """
+        if isinstance(against, Results):
+            raise InputError("against takes a scheme. To compare with another run, write compare(scheme, other=run)")
         against = against or (scheme if other else self._baseline or default_baseline(self.scenario.labels))
         with Store(self.run_dir) as store, Store((other or self).run_dir) as second:
             return summary.compare(store, label_of(scheme), second, label_of(against))
@@ -238,7 +240,8 @@ class Results:
         """Draw a plot at the width of a journal's column, and return the matplotlib figure.
 
         Args:
-            baseline: by default the one from `about`, or else `silnr`, or else the first scheme.
+            baseline: by default the one from `about`, or else `silnr`, or else the first scheme. If that
+                is your own scheme and the subject, the tables' baseline is used.
             kind: ``"paired"`` for each scheme's difference from the baseline, ``"mean"`` for each scheme's own
                 value, ``"cdf"`` for the distribution of the users' rates (under file traffic, of the files' UPT),
                 or ``"slots"`` for the sum SE against the slot. By default, ``"paired"`` above ``"cdf"``.
@@ -250,10 +253,12 @@ class Results:
         Example:
             >>> results.plot(kind="paired", labels={"silnr": "Proposed"}).savefig("paired.pdf")
         """
-        baseline = label_of(baseline or self._baseline or default_baseline(list(self.schemes) or self.scenario.labels))
-        subject = overview_of(self).subject
+        tables, default = overview_of(self), default_baseline(list(self.schemes) or self.scenario.labels)
+        if default == tables.subject and not self.scenario.traits_of(default).built_in:
+            default = tables.baseline or default
+        baseline = label_of(baseline or self._baseline or default)
         with Store(self.run_dir) as store:
-            view = replace(summary.overview_of(store, None, baseline), subject=subject)
+            view = replace(summary.overview_of(store, None, baseline), subject=tables.subject)
             return publishing.plot(store, view, kind, metric, ax, labels)
 
     def to_latex(

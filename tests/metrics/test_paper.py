@@ -56,6 +56,25 @@ def test_the_users_cooperative_scheme_is_the_subject_and_not_the_yardstick(resul
     assert f"weak gets {100 * ratio:.1f} ±" in page and "of weak" not in page
 
 
+def test_the_users_scheme_is_not_the_plots_baseline_when_it_comes_first():
+    def mine(csit):
+        return csit.own.conj().T / np.linalg.norm(csit.own)
+
+    results = silnr.run(SMALL | {"slots": 3}, schemes=[mine, "mrt", "zf"], engine="local")
+    assert results.to_dict()["baseline"] == "zf"
+    assert "minus zf's" in results.plot().axes[0].get_xlabel()
+    with pytest.raises(silnr.InputError, match="other="):
+        results.compare(mine, results)
+
+
+def test_the_parameters_are_in_words_and_a_sweeps_include_its_sounding(results):
+    assert results.describe()["Channel model"] == "i.i.d. Rayleigh" and "Carrier (MHz)" not in results.describe()
+    sounding = {"slots": 2, "pilots.period": 2, "pilots.history": 3, "speed_kmh": 3}
+    swept = silnr.sweep("sites", schemes=["mrt"], vary={"speed_kmh": [3]}, overrides=sounding, workers=1).describe()
+    rows = ("CSIT", "Sounding period (slots)", "Soundings used for prediction")
+    assert [swept[row] for row in rows] == ["MMSE estimate", "2", "3"]
+
+
 def test_the_subject_and_the_baseline_can_be_chosen(results):
     chosen = results.about("zf", baseline=weak)
     assert chosen.compare("zf") == results.compare("zf", weak)
