@@ -88,8 +88,7 @@ class Findings:
             self.failures["backhaul"] = f"{self.backhaul_bytes:,} bytes crossed the backhaul"
         elif violations:
             first = violations[0]
-            self.failures["backhaul"] = (
-                f"{len(violations)} violations; in slot {first.slot}, {first.station}: {first.detail}"
-            )
+            count = f"{len(violations)} violations, first" if violations[1:] else "1 violation,"
+            self.failures["backhaul"] = f"{count} by {first.station} in slot {first.slot}: {first.detail}"
         elif blocked := sum(t.messages for t in store.ledger() if (t.scheme, t.kind) == (scheme, "blocked")):
             self.failures["backhaul"] = f"the message ledger has {blocked} blocked messages"

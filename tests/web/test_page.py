@@ -91,7 +91,7 @@ def test_a_kill_strikes_the_schemes_side_by_side_and_they_recover(server, page):
 def test_a_run_is_repeated_with_a_change_compared_renamed_and_deleted(server, page):
     first = run_locally(SMALL, {"name": "first"}, out="runs/first")
     page.goto(server.url)
-    click(page, "What was run")
+    click(page, "Settings")
     expect(page.locator("#settings")).to_contain_text("SNR (dB)network.snr_db10")  # though that is its default
     click(page, "More", "Run again with changes…")
     expect(page.get_by_label("Antennas per station")).to_have_value("6")
@@ -205,7 +205,7 @@ def test_old_runs_reopen_by_keyboard_on_a_phone_and_names_stay_text(server, page
     expect(page.locator("#compare")).to_contain_text(f"{results.schemes['silnr'].sum_se:.2f} ±")
     page.locator("[data-station=bs-0]").first.press("Enter")
     expect(page.locator("#station-title")).to_have_text(f"{MARKUP} (bs-0)")
-    click(page, "What was run")
+    click(page, "Settings")
     expect(page.locator("#scenario")).to_contain_text(MARKUP)
     assert page.locator("main img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -231,7 +231,7 @@ def test_priced_with_a_parameter_shows_its_reports_its_verdict_and_its_blocks(se
     page.get_by_label("Schemes with parameters").fill("priced(window=3)")
     for label, text in (("Slots per drop", "6"), ("Users per cell", "2")):
         page.get_by_label(label).fill(text)
-    page.get_by_role("combobox", name="Rates").select_option("nr")
+    page.get_by_role("combobox", name="Rate model").select_option("nr")
     radio = "network.fading=rays network.user_antennas=2 network.streams=2 carrier.bands=2 carrier.band_mhz=5"
     page.get_by_label("Other keys").fill("\n".join([*radio.split(), "keep_precoders=4"]))
     page.get_by_label("How to run").select_option("Schemes in turn")

@@ -33,7 +33,7 @@ const DEMOS = [
   },
   {
     title: "HetNet",
-    text: "7 macros and 21 picos with estimated CSIT, on a map.",
+    text: "7 macro cells and 21 pico cells with estimated CSIT, on a map.",
     request: { scenario: "hetnet", engine: "local", overrides: { drops: 4 } },
   },
   {

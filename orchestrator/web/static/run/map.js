@@ -74,7 +74,8 @@ export class NetworkMap extends Figure {
     const links = !backhaul || scale || stations.length > 8 ? [] : stations.flatMap((a, i) =>
       stations.flatMap((b, j) => (i < j && a.cluster === b.cluster ? [line("backhaul", sites[i], sites[j])] : [])));
     const ties = roomy || !areas.some(Boolean) ? users.map((user, u) => line("tie", user, sites[cell[u]])) : [];
-    const dots = users.map(([cx, cy]) => svg("circle", { class: roomy ? "user" : "user crowded", cx, cy, r: roomy ? 2.8 : Math.max(1.3, placed.radius / 3) }));
+    const dotRadius = roomy ? 2.8 : Math.min(2.8, Math.max(1.3, placed.radius / 3));
+    const dots = users.map(([cx, cy]) => svg("circle", { class: roomy ? "user" : "user crowded", cx, cy, r: dotRadius }));
     const towers = masts.map(([x, y]) => svg("path", { class: "mast", d: `M${x},${y - 5}l4.5,8h-9z` }));
     const layer = (name) => cells.map((parts) => parts[name]);
     const shapes = [layer("area"), ties, links, dots, towers, layer("marker"), layer("name"), layer("value")];

@@ -1,4 +1,4 @@
-// What was run: its settings by name, and the resolved scenario.
+// A run's settings by name, and the resolved scenario.
 
 import { byId, html, note, show, table } from "../dom.js";
 import { shortened, valueText } from "../format.js";

@@ -66,6 +66,7 @@ function showBeam(detail) {
 function showSolver(detail) {
   if (!detail) return solver.clear("Waiting for the first slot…");
   const { iterations, slot, login } = detail;
+  if (!iterations.some(Boolean)) return solver.clear("No solver iterations in the recent slots.");
   const x = iterations.map((_, i) => slot + 1 - iterations.length + i);
   solver.draw({
     x: { label: "Slot", whole: true },
