@@ -27,7 +27,8 @@ def report(ue: silnr.UserMeasurement, state: dict, window: int = 5) -> dict:
 
 @silnr.over_the_air(report=report)
 def priced(csit: silnr.LocalCsit, reports: list[dict | None]) -> np.ndarray:
-    """Interference pricing. Reports are in units of thermal noise, and `csit.levels` converts them."""
+    """Interference pricing, on the users' 16-bit reports."""
+    # Reports are in units of thermal noise, and `csit.levels` converts them.
     prices, interference = np.zeros(len(reports)), csit.levels.copy()
     for row, heard in enumerate(reports):
         if heard:

@@ -45,7 +45,12 @@ def stamp():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"fairness": "proportional"}, {"reports.loss": 0.3, "network.fading": "rays", "carrier.bands": 2}]
+    "settings",
+    [
+        {"fairness": "proportional"},
+        {"reports.loss": 0.3, "network.fading": "rays", "carrier.bands": 2},
+        {"carrier.band_mhz": 1, "traffic.files_per_s": 300, "traffic.file_bytes": 500},
+    ],
 )
 def test_the_example_matches_the_built_in_priced(settings):
     results = run_locally("hetnet", HETNET | settings | {"solver.step": "numpy"}, schemes=[EXAMPLE, "priced", "silnr"])
