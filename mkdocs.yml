@@ -7,6 +7,8 @@ theme:
   name: readthedocs
   highlightjs: false  # it would come from a CDN
   navigation_depth: 2
+plugins:
+  - search: { min_search_length: 2 }  # for UE and SE
 extra_css: [tools/site.css]
 hooks: [docs/tools/site_hooks.py]
 exclude_docs: |
@@ -21,7 +23,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 markdown_extensions:
-  - toc: { permalink: true }
+  - toc: { permalink: " " }  # site.css draws the sign, which keeps it out of search results
   - codehilite: { guess_lang: false, noclasses: true, pygments_style: friendly }
 
 nav:
