@@ -113,7 +113,7 @@ class Agent(Service):
 
     def _load(self, label: str) -> schemes.Scheme:
         if label not in self._custom and not schemes.is_built_in(label):
-            raise InputError(f"its process was not started with the scheme {label}")
+            raise InputError(f"its process was not started with the scheme {label}: give `silnr agent` that --scheme")
         return schemes.load(self._custom.get(label, label))
 
     def _take_csit(self, csit: Csit) -> None:

@@ -26,6 +26,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
                 if any(name in t.model_fields for t in _tables(field.annotation))
             ]
             hint = f"Did you mean '{homes[0]}.{name}'?" if homes else suggest(name, _keys(table))
+            if not homes and name in _keys(model):
+                hint = f"'{name}' is a top-level key: in a file, put it above the first [table]."
             return f"unknown key '{key}'. {hint}"
         case "missing":
             return f"'{key}' is missing"

@@ -16,8 +16,8 @@ class LocalCsit(UserInputs):
     """One station's channel state information (CSIT) in one slot and band.
 
     All values are whitened: each user's noise level is 1, and so is the station's power budget. Under the (N, K)
-    precoder F, own user k receives ``own[k] @ F @ symbols``. `prices` and `interference` are relative to each
-    user's level, not to 1 mW. An input that the run does not have is None.
+    precoder F, own user k receives ``own[k] @ F @ symbols``. In `prices` and `interference`, the unit of power is
+    each user's level, where a message has mW. An input that the run does not have is None.
 
     Example:
         >>> def mrt(csit):

@@ -79,6 +79,8 @@ def compose(
         raise InputError(f"{out} was not written by `silnr compose`, so it is not overwritten: choose another --out")
     with replacing(out) as file:
         file.write(text.encode())
+    if "://" not in context and not (out.parent / context / "Dockerfile").exists():
+        _log.warning(f"{out.parent / context} has no Dockerfile: name the emulator's checkout with --context.")
     print(f"Wrote {out}. Start it with: docker compose -f {out} up")
 
 

@@ -208,6 +208,11 @@ def test_a_3gpp_network_is_drawn_on_the_host_for_containers_that_have_no_sionna(
     assert_same_rates(containers.up().finished(1)[0], run_locally("uma-small", settings, schemes=["zf"]))
 
 
+def test_a_build_context_without_a_dockerfile_gives_a_warning():
+    assert "--context" in silnr("compose", "two-cell").stderr
+    assert silnr("compose", "two-cell", f"--context={COMMITTED.parent}").stderr == ""
+
+
 @pytest.mark.slow
 def test_the_fault_scenario_runs_without_faults_that_need_a_signal_and_a_killed_container_rejoins(spawn):
     note = "restart-broker at slot 100"

@@ -63,6 +63,7 @@ def test_a_run_prints_its_table_and_only_json_when_asked():
         ("sweep two-cell", "nothing to vary"),
         ("sweep two-cell --vary network.users=8,0", "at network.users=0"),
         ("sweep two-cell --vary network.snr_db=0:5:30", "Did you mean 0:30:5"),
+        ("run two-cell --set network.csit=mmse", "top-level key"),
         ("sweep two-cell --vary snr_db=0,5", "Did you mean 'network.snr_db'"),
         ("reproduce --only 99", "no experiment '99'"),
     ],
