@@ -180,7 +180,7 @@ def _share_of_gain(samples: Samples, of: str) -> Share:
         return share
     mean, top, bottom = samples.means
     gain = top - bottom
-    if gain <= max(samples.half_width([0, 1, -1]) or 0, 1e-9 * top):
+    if gain <= max(samples.half_width([0, 1, -1]) or 0, 1e-3 * top):  # a smaller gain is within the solvers' accuracy
         return share.model_copy(update={"note": f"{of} has no clear gain over {GAIN_OVER}"})
     value = float((mean - bottom) / gain)
     half_width = samples.half_width([1 / gain, -value / gain, (value - 1) / gain])
