@@ -39,6 +39,6 @@ def check_disk(scenario: Scenario, layout: Layout, folder: Path) -> None:
         return
     if (needed := least_bytes(scenario, layout) - stored) > free:
         raise InputError(
-            f"the run needs at least {needed / 1e6:,.0f} MB in {folder}, and that disk has {free / 1e6:,.0f} MB free: "
+            f"the run needs at least {needed / 1e6:,.1f} MB in {folder}, and that disk has {free / 1e6:,.1f} MB free: "
             "run fewer slots, set keep_precoders=100 to store one slot's precoders in 100, or choose another folder"
         )

@@ -70,15 +70,16 @@ def test_in_python_a_failed_allocation_is_a_run_error():
 @pytest.mark.parametrize(
     ("command", "kilobytes"),
     [
-        (["run", "two-cell", "--engine=local"], 8),
-        (["run", "two-cell", "--engine=local", "--set=slots=2000"], 400),
-        (["run", "two-cell", "--set=slots=2000"], 400),
+        (["run", "two-cell", "--engine=local", "--set=slots=1"], 8),
+        (["run", "two-cell", "--engine=local", "--set=slots=80"], 400),
+        (["run", "two-cell", "--set=slots=80"], 400),
         ([*SWEEP, "--workers=1"], 8),
         ([*SWEEP, "--workers=1", "--set=slots=2"], 40),
     ],
     ids=["new store", "local", "mqtt", "sweep", "plot"],
 )
 def test_a_full_disk_is_one_line(command, kilobytes):
+    """The runs are short enough to pass the check of free space, which leaves out the store's write-ahead log."""
     Path("disk").mkdir()
     on_a_small_disk = f'mount -t tmpfs -o size={kilobytes}k tmpfs disk && exec "$@"'
     shell = [harness.program("unshare"), "--map-root-user", "--mount", "sh", "-c", on_a_small_disk, "sh"]
