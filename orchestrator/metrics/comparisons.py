@@ -75,7 +75,13 @@ class Comparison(Record):
     """Why slots were left out, why a value or an interval is absent, or what the intervals are limited to."""
 
     def flat(self) -> dict[str, Any]:
-        """Return the differences and ratios as columns of a sweep."""
+        """Return the differences and ratios as columns of a sweep.
+
+        Example:
+            >>> row = results.compare("silnr", "mc-mmse").flat()
+            >>> row["ratio"] > 1, row["ratio_ci95"] > 0
+            (True, True)
+        """
         row = self.model_dump(include={"difference", "difference_ci95", "ratio", "ratio_ci95"})
         for key in WITH_RATIO:
             paired, column = self.metrics.get(key, Paired()), SCHEME_METRICS[key].ratio_key

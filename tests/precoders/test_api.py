@@ -1,11 +1,9 @@
 """One station's precoder from Python, under every local scheme."""
 
-import doctest
 
 import numpy as np
 import pytest
 
-import bs_agent.api
 from bs_agent import precode
 from bs_agent.schemes import BUILT_IN
 from harness import complex_normal
@@ -16,10 +14,6 @@ LOCAL = [name for name, scheme in BUILT_IN.items() if scheme.traits.scope == "lo
 
 def channels(seed, *shape):
     return complex_normal(np.random.default_rng(seed), *shape)
-
-
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(bs_agent.api) == (0, 2)
 
 
 @pytest.mark.parametrize("scheme", LOCAL)

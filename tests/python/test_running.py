@@ -116,7 +116,7 @@ def test_so_is_one_that_a_scheme_imports_from_beside_it():
         lambda: silnr.run(SMALL, logins="logins"),
         lambda: silnr.run(SMALL, schemes=["coop-network"]),
         lambda: silnr.sweep(SMALL),
-        lambda: silnr.sweep("faults", vary={"seed": [1]}),
+        lambda: silnr.sweep("faults", vary={"seed": [1]}, schemes=["coop-network"]),
         lambda: silnr.sweep(SMALL, vary={"seed": [1]}, baseline="zf"),
     ],
 )

@@ -135,7 +135,7 @@ def test_an_open_broker_is_refused_and_if_allowed_fails_the_audit(spawn):
     assert "does not isolate the stations" in silnr("run", *arguments, code=2).stderr
     assert not Path("run").exists()
 
-    assert "Isolation was not verified" in silnr("run", *arguments, "--allow-unverified").stdout
+    assert "Isolation FAILED" in silnr("run", *arguments, "--allow-unverified").stdout
     assert "meant for others" in events("run", "violation")[0].detail
     verdict = json.loads(silnr("audit", "run", "--json", code=1).stdout)["schemes"]["silnr"]
     assert (verdict["verdict"], verdict["probe"]["passed"]) == ("failed", False)
