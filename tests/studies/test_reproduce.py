@@ -69,7 +69,7 @@ def test_a_contest_tunes_on_another_seed_and_pairs_schemes_across_powers():
 
 
 def test_the_improved_cooperation_is_the_built_in_one_without_its_improvements():
-    with_pilots, discounted, _ = contenders.IMPROVED_COOP.variants
+    with_pilots, discounted, *_ = contenders.IMPROVED_COOP.variants
     schemes = ["coop", f"{with_pilots}(victims='cluster')", with_pilots, discounted]
     settings = {"drops": 1, "slots": 2, "network.macro.antennas": 8, "network.macro.users": 3, "network.pico.count": 1}
     results = run_locally("hetnet", settings | {"fairness": "proportional", "pilots.tau_u": None}, schemes=schemes)

@@ -8,6 +8,7 @@ STARTS = 4
 REPORT_SYMBOLS = 24
 """The resource elements that one report costs each station that hears it."""
 _PERIODS = (10, 2, 5, 20)
+_WMMSE = f"method='wmmse', starts={STARTS}"
 _CUSTOM = Path(__file__).parent / "schemes"
 
 
@@ -41,6 +42,7 @@ RZF = _plain(
     "Its own channel estimates to its own users, with their covariances",
     "RZF pairing",
 )
+SINGLE_CELL = _plain("silnr(victims='none')", f"As {RZF.title}", "Each cell optimised alone")
 MC_MMSE = _plain("mc-mmse", "As `silnr`. It ignores the users' weights")
 GREEDY = _plain("mc-mmse-greedy", "As `silnr`")
 SILNR = _plain("silnr", _CLUSTER)
@@ -84,7 +86,7 @@ IMPROVED_COOP = Contender(
     "As cluster cooperation",
     tuple(
         f"{_CUSTOM / 'coop_pilots.py'}:coop_pilots{parameters}"
-        for parameters in ("", "(discounted=True)", f"(method='wmmse', starts={STARTS}, discounted=True)")
+        for parameters in ("", "(discounted=True)", f"({_WMMSE})", f"({_WMMSE}, discounted=True)")
     ),
 )
 # Network-wide WMMSE chooses each station's power in each slot, so it is given the highest limit.
@@ -105,6 +107,6 @@ CEILING = NETWORK._replace(
 )
 
 EVERY = (
-    RZF, MC_MMSE, GREEDY, GREEDY_PILOTS, SILNR, PILOTS, DISCOUNTED, HEARD,
+    RZF, SINGLE_CELL, MC_MMSE, GREEDY, GREEDY_PILOTS, SILNR, PILOTS, DISCOUNTED, HEARD,
     CONSTANT_PRICE, PRICED_PILOTS, PRICED, COOP, IMPROVED_COOP, NETWORK, CEILING,
 )  # fmt: skip

@@ -6,8 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from orchestrator.metrics.jackknife import Estimate, estimate
+from orchestrator.metrics.samples import Samples
 from orchestrator.metrics.schemes import summarise
 from orchestrator.metrics.series import Series
+from orchestrator.metrics.summary import OVER_DROPS
 from orchestrator.studies.grid import Coordinates
 from orchestrator.studies.paper.contenders import SILNR, Contender
 from orchestrator.studies.rows import Row
@@ -43,6 +48,14 @@ class Outcome(dict[Entry, Series]):
         # A share is taken of the best cooperative scheme of a whole run, and these two schemes are not a whole run.
         metrics = {key: value for key, value in row.figures.items() if not key.startswith(("share_of", "coop_scheme"))}
         return replace(row, point=(point or {}) | {"power_dbm": entry.power_dbm or ""}, figures=metrics)
+
+    def share_of_gain(self, key: str, contender: Contender, low: Contender, high: Contender) -> Estimate:
+        """Return (contender - low) / (high - low) in the metric `key`, with its paired interval over the drops."""
+        ours, bottom, top = Samples([self[self.entry(one)] for one in (contender, low, high)]).replicates(
+            OVER_DROPS[key]
+        )
+        assert ours is not None and bottom is not None and top is not None
+        return estimate((ours - bottom) / np.where(top > bottom, top - bottom, np.nan))
 
     def rows(self, against: Contender = SILNR, point: Coordinates | None = None) -> list[Row]:
         return [self.row(entry.contender, against, point) for entry in self]
@@ -83,7 +96,8 @@ class Contest:
 
     def _measure(self, entries: Sequence[Entry], settings: Settings) -> dict[Entry, Series]:
         """Run the entries that have the same scenario keys together, so that they share each drop's set-up."""
-        groups, measured = defaultdict(list), {}
+        groups = defaultdict(list)
+        measured: dict[Entry, Series] = {}
         for entry in entries:
             power = () if entry.power_dbm is None else ((self.power_key, entry.power_dbm),)
             groups[*power, *entry.contender.settings].append(entry)

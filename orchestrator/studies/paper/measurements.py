@@ -26,6 +26,7 @@ from orchestrator.studies.paper.contenders import (
     REPORT_SYMBOLS,
     RZF,
     SILNR,
+    SINGLE_CELL,
     STARTS,
     Contender,
 )
@@ -140,7 +141,7 @@ class Measurements:
     @cached_property
     def hetnet_sum_rate(self) -> Outcome:
         slots = self.pick((40, 20), (20, 10))
-        contenders = [one for one in EVERY if one not in (RZF, HEARD, PRICED_PILOTS)]
+        contenders = [one for one in EVERY if one not in (RZF, SINGLE_CELL, HEARD, PRICED_PILOTS)]
         return self._hetnet_contest("none", contenders, _size(self.pick(6, 2), *slots), _size(self.pick(2, 1), *slots))
 
     def two_cell_pricing(self, fairness: str) -> Outcome:
@@ -161,7 +162,7 @@ class Measurements:
 
     @cached_property
     def uma_subbands(self) -> Outcome:
-        """The scenario `uma` itself. Its slots are costly, so the entries are those that were tuned with one subband."""
+        """The scenario `uma` itself. Its slots are costly, so it reuses the variants that were tuned on one subband."""
         shown = {one.name for one in (RZF, GREEDY, SILNR, DISCOUNTED, PRICED, COOP)}
         tuned = [
             e.contender._replace(variants=(e.scheme,)) for e in self._uma_contest.entries if e.contender.name in shown
@@ -189,7 +190,7 @@ class Measurements:
         # A file lasts a few tens of slots, and a user first reports when it becomes active: short periods matter more.
         priced = PRICED._replace(variants=tuple(f"priced(period={period})" for period in (5, 2, 10)))
         improved = IMPROVED_COOP._replace(variants=IMPROVED_COOP.variants[:2])  # several starts would take too long
-        contenders = self._lineup([RZF, SILNR, PILOTS, DISCOUNTED, priced, COOP, improved, NETWORK])
+        contenders = self._lineup([RZF, SINGLE_CELL, SILNR, PILOTS, DISCOUNTED, priced, COOP, improved, NETWORK])
         tuning = {"drops": 1, FILES: FILES_PER_S[1]}
         contest = Contest(self._runner("traffic", "uma-traffic", settings), contenders, "upt_mbps", tuning)
         return {files: contest.outcome({FILES: files}) for files in FILES_PER_S}

@@ -64,6 +64,6 @@ def size(outcome: Outcome) -> str:
 def _choice(entry: Entry) -> str:
     """Return the power and the variant that an entry was given, where there was a choice."""
     words = [] if entry.power_dbm is None else [f"{entry.power_dbm} dBm"]
-    if entry.scheme != entry.contender.name or len(entry.contender.variants) > 1:
+    if not entry.contender.name.startswith(entry.scheme) or len(entry.contender.variants) > 1:
         words.append(f"`{schemes.label(entry.scheme).rpartition(':')[2]}`")
     return ", ".join(words)

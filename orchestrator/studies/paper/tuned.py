@@ -1,4 +1,4 @@
-"""Our comparisons on the paper's networks, with each scheme at its best settings and with reports that cost air time."""
+"""Our comparisons on the paper's networks, with each scheme at its best settings and a cost for reports."""
 
 from orchestrator.studies.paper import outcomes
 from orchestrator.studies.paper.contenders import CONSTANT_PRICE, COOP, GREEDY, PRICED

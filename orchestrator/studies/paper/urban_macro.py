@@ -1,13 +1,14 @@
 """Our experiments in 3GPP urban macro with NR rates: full buffers, the users' speed, and file traffic."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from orchestrator.metrics import plots
 from orchestrator.metrics.catalogue import METRICS
 from orchestrator.studies.paper import outcomes
-from orchestrator.studies.paper.contenders import GREEDY, MC_MMSE, RZF, SILNR
+from orchestrator.studies.paper.contenders import DISCOUNTED, GREEDY, MC_MMSE, RZF, SILNR
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, one, select, standing, text
 from orchestrator.studies.paper.measurements import FAIR_WINDOW, FILES, SPEED, Measurements
 from orchestrator.studies.paper.outcomes import FAIR_METRICS, FAIR_RATIOS, GEOMEAN_RATIO, UPT_RATIO
@@ -31,7 +32,9 @@ def full_buffers(measured: Measurements) -> Exhibit:
         f"every 5 ms, one flat subband stands for the carrier, and fair weights average over {FAIR_WINDOW} slots. A "
         f"cluster is a site. The power is tuned over {', '.join(map(str, measured.uma_powers_dbm))} dBm. {_OVERHEADS} "
         f"`mc-mmse` ignores the weights: its sum rate is {standing(unweighted, 'ratio')} that of `silnr`, and its 5th "
-        f"percentile is {standing(unweighted, 'user_p5_ratio')} that of `silnr`. {constant_price_note(outcome)}"
+        f"percentile is {text(unweighted, 'user_se_p5')} bit/s/Hz. `silnr-discounted` also gains at the cell edge's "
+        f"expense: its 5th percentile is {standing(outcome.row(DISCOUNTED), 'user_p5_ratio')} that of `silnr`. "
+        f"{constant_price_note(outcome)}"
     )
     plot, table = outcomes.plot(outcome, FAIR_RATIOS), outcomes.table(outcome, FAIR_METRICS)
     return Exhibit("11a-uma-fair", "Urban macro, with fairness", plot, as_csv(outcome.rows()), caption, table)
@@ -71,7 +74,7 @@ def speed(measured: Measurements) -> Exhibit:
             x, mean, half_width = np.array(
                 [(r.point[SPEED], r["cell_mbps"], r["cell_mbps_ci95"]) for r in own], float
             ).T
-            style = plots.line_style(scheme.name) | {"label": f"{name}, {sounding}"}
+            style: dict[str, Any] = plots.line_style(scheme.name) | {"label": f"{name}, {sounding}"}
             style |= {"linestyle": ":", "markerfacecolor": "white"} if history == 1 else {"linestyle": "-"}
             panels[period].plot(x, mean, **style)
             panels[period].fill_between(x, mean - half_width, mean + half_width, color=style["color"], alpha=0.14, lw=0)
@@ -100,9 +103,9 @@ def load(measured: Measurements) -> Exhibit:
     loads = measured.loads
     rows = [row for files, outcome in loads.items() for row in outcome.rows(point={FILES: files})]
     utilisation = {files: outcome.row(RZF)["utilisation"] for files, outcome in loads.items()}
-    plot, axes = plots.panels(3)
+    plot, axes = plots.panels(2)
     titles = {entry.contender.name: entry.contender.title.replace("`", "") for entry in next(iter(loads.values()))}
-    for panel, key in zip(axes, ("upt_mbps", UPT_RATIO, "upt_mbps_p5"), strict=True):
+    for panel, key in zip(axes, ("upt_mbps", UPT_RATIO), strict=True):
         draw(panel, rows, FILES, key, lambda files: round(100 * utilisation[files]), plots.Lines(titles, titles))
         panel.set_xlabel("Resource utilisation under RZF pairing (%)")
     plots.legend(plot)
@@ -113,10 +116,11 @@ def load(measured: Measurements) -> Exhibit:
         for files, outcome in loads.items()
     ]
     caption = (
-        f"The scenario `uma-traffic`, on {outcomes.size(loads[min(loads)])}. Every scheme gets the same files of 50 kB, "
+        f"The scenario `uma-traffic`, on {outcomes.size(loads[min(loads)])}. All schemes get the same files of 50 kB, "
         "at full power, and the variants are tuned at the middle load. A file's user-perceived throughput (UPT) is its "
         "size over the time from its arrival to its last bit; an unfinished file counts with the bits that it got. "
-        f"{_OVERHEADS} {_OPTIMISTIC} Also, a user who has just become active is given a full history of soundings."
+        f"{_OVERHEADS} {_OPTIMISTIC} Also, a user who has just become active is given a full history of soundings. "
+        "The 5th percentile rests on a few files in each drop, so it is too uncertain to rank the schemes."
     )
     return Exhibit(
         "13-load", "User-perceived throughput against load", plot, as_csv(rows), caption, "\n\n".join(tables)
