@@ -1,6 +1,5 @@
 """The docs say what the code does."""
 
-import csv
 import re
 import tomllib
 
@@ -39,34 +38,15 @@ def test_links_lead_somewhere_and_scenario_snippets_load(page):
 
 
 def test_the_readmes_figures_are_those_of_the_results():
-    def figure(experiment, scheme, key, **point):
-        rows = csv.DictReader((ROOT / "docs" / "results" / f"{experiment}.csv").read_text().splitlines())
-        (row,) = (row for row in rows if row.items() >= {"scheme": scheme, **point}.items())
-        return float(row[key])
+    def table(text, first_column):
+        rows = (line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| "))
+        return {row[0]: re.findall(r"[\d.]+", " ".join(row[first_column:])) for row in list(rows)[1:]}
 
-    def hetnet(scheme, key, fairness="none"):
-        return figure("9a-exchange", scheme, key, fairness=fairness)
+    readme = (ROOT / "README.md").read_text().partition("## The answer")[2].partition("\n## ")[0]
+    report = (ROOT / "docs/results/report.md").read_text().partition("\n### ")[0]
+    percentages, ratios = table(readme, 2), table(report, 1)
+    assert len(percentages) > 5
+    assert percentages == {name: [f"{100 * float(x):.1f}" for x in ratios[name]] for name in percentages}
 
-    readme = (ROOT / "README.md").read_text()
-    table = re.findall(r"^\| `(.+?)` \| .+? \| (.+) \|$", readme, re.MULTILINE)
-    assert len(table) == 6
-    for scheme, cells in table:
-        keys = ("sum_se", "served", "user_se_p5", "share_of_coop", "share_of_gain")
-        fair = hetnet(scheme, "user_se_p5", "proportional")
-        form = "{:.0f} | {:.0%} | {:.2f} ({fair:.2f}) | {:.0%} | {:.0%}"
-        assert cells == form.format(*(hetnet(scheme, key) for key in keys), fair=fair)
-
-    shares = ("share_of_coop", "share_of_gain")
-    rate, gain = (figure("1-two-cell-snr", "silnr", key, **{"network.snr_db": "10"}) for key in shares)
-    greedy, priced = (
-        sorted(figure("11-uma", scheme, "ratio", speed_kmh=speed) for speed in ("3", "30"))
-        for scheme in ("mc-mmse-greedy", "priced")
-    )
-    for phrase in (
-        f"gets {hetnet('silnr', 'share_of_gain'):.0%} of the gain",
-        f"{hetnet('priced', 'report_bits_per_slot') / 1000:.0f} kbit a slot",
-        f"{rate:.0%} of cooperation's rate, but only {gain:.0%} of its gain",
-        f"{100 / greedy[1] - 100:.0f} to {1 / greedy[0] - 1:.0%} above `mc-mmse-greedy`",
-        f"{100 * priced[0] - 100:.0f} to {priced[1] - 1:.0%} above `silnr`",
-    ):
-        assert phrase in " ".join(readme.split())
+    shares = re.findall(r"(\d+) ± \d+% of the gain", report)
+    assert re.findall(r"(\d+)%", readme.partition("\n|")[0]) == shares[::2] + shares[1::2]

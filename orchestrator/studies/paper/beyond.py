@@ -77,7 +77,8 @@ def quantised(measured: Measurements) -> Exhibit:
     )
     caption = (
         f"`coop-team` on `hetnet`, with macros at the paper's 46 dBm and no fair weights, on {rows[0]['slots']} slots. "
-        "Each station quantises its CSIT to fit the link. At the lowest capacity only the picos' CSIT fits."
+        "Each station quantises its CSIT to fit the link. At the lowest capacity only the picos' CSIT fits. "
+        "The error covariances are sent once in each drop, and are not counted here."
     )
     return Exhibit("8c-quantised", "Cooperation on quantised CSIT", None, as_csv(measured.quantised), caption, table)
 

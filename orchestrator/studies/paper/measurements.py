@@ -130,7 +130,7 @@ class Measurements:
     def quantised(self) -> list[Row]:
         """At the first capacity only picos can send. The others give a macro 1, 2, 4 and 8 bits a real number."""
         grid = {CAPACITY: self.pick([1344, 2240, 4032, 7616, 14784], [1344, 2240, 7616])}
-        settings = {"schemes": ["silnr", "coop-team"], "drops": self.pick(8, 2), "slots": 2}
+        settings = {"schemes": ["silnr", "coop-team"], **_size(self.pick(8, 2), 3, 1)}  # slot 0 sends covariances
         return self._sweep("quantised CSIT", "hetnet", settings, grid)
 
     @cached_property

@@ -18,8 +18,8 @@ def hetnet_fair(measured: Measurements) -> Exhibit:
         f"The scenario `hetnet` under proportional fairness, with Shannon rates, on {outcomes.size(outcome)}. "
         f"{_powers(measured)} The reports of `priced` are {priced['report_bits_per_slot']:,.0f} bits a slot in the "
         f"whole network, and take {text(priced, 'report_overhead')} of a station's slot. Cluster cooperation sends "
-        f"{8 * coop['backhaul_bytes_per_slot']:,.0f} bits a slot, unquantised; section 8c shows what quantisation "
-        f"costs. {constant_price_note(outcome)}"
+        f"{8 * coop['backhaul_bytes_per_slot']:,.0f} bits a slot unquantised, besides the covariances. Section 8c "
+        f"shows what quantisation costs. {constant_price_note(outcome)}"
     )
     plot, table = outcomes.plot(outcome, FAIR_RATIOS), outcomes.table(outcome, FAIR_METRICS)
     return Exhibit("9a-hetnet-fair", "The HetNet, with fairness", plot, as_csv(outcome.rows()), caption, table)
