@@ -98,6 +98,7 @@ def test_the_command_writes_figures_data_and_a_report():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)  # it needs 80 s of CPU time, and shares a core with other tests
 @pytest.mark.usefixtures("sionna")
 def test_every_experiment_and_claim_on_a_small_scale(monkeypatch):
     def small(name, settings=None):
