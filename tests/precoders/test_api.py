@@ -1,6 +1,5 @@
 """One station's precoder from Python, under every local scheme."""
 
-
 import numpy as np
 import pytest
 

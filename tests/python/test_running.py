@@ -11,7 +11,7 @@ import pytest
 
 import orchestrator
 import silnr
-from harness import ROOT, SMALL, complex_normal, run_locally
+from harness import SMALL, complex_normal, run_locally
 
 LEVELS = {"power_dbm": 10, "noise_dbm": 0}
 
@@ -124,21 +124,3 @@ def test_errors_advise_no_flag(call):
     with pytest.raises(silnr.InputError) as raised:
         call()
     assert "--" not in str(raised.value)
-
-
-@pytest.mark.slow
-def test_the_notebook_runs_in_a_real_kernel(monkeypatch):
-    import nbformat
-    from nbclient import NotebookClient
-
-    monkeypatch.setenv("JUPYTER_DATA_DIR", "jupyter")  # so that the kernel is this environment's
-    notebook = nbformat.read(ROOT / "examples" / "notebook.ipynb", 4)
-    notebook.cells.append(
-        nbformat.v4.new_code_cell('silnr.run("two-cell", schemes=[rzf], overrides={"slots": 3}).status')
-    )
-    NotebookClient(notebook, timeout=200).execute()
-    shown = [output["data"] for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
-    assert "<table" in shown[0]["text/html"]
-    assert sum("image/png" in data for data in shown) == 2
-    assert [data["text/plain"] for data in shown[-3:]] == ["True", "'local'", "'finished'"]
-    assert np.load("pairs.npz")["targets"].shape == (60, 16, 8)

@@ -57,7 +57,7 @@ def test_a_run_is_audited_after_its_scheme_and_data_have_changed_or_gone(gain, h
 def test_data_that_is_read_by_its_full_path_and_has_changed_is_no_breach():
     run_locally(SMALL, schemes=[scheme(f"np.load({str(Path('lab/gain_6.npy').absolute())!r})")], out="run")
     np.save("lab/gain_6.npy", 0.9)
-    with pytest.raises(api.InputError, match=r"gain_6\.npy has changed since the run.*Put back .*run/schemes"):
+    with pytest.raises(api.InputError, match=r"gain_6\.npy has changed since the run.*run/schemes/lab/gain_6"):
         api.audit("run")
 
 
