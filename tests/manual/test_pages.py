@@ -49,4 +49,4 @@ def test_the_readmes_figures_are_those_of_the_results():
     assert percentages == {name: [f"{100 * float(x):.1f}" for x in ratios[name]] for name in percentages}
 
     shares = re.findall(r"(\d+) ± \d+% of the gain", report)
-    assert re.findall(r"(\d+)%", readme.partition("\n|")[0]) == shares[::2] + shares[1::2]
+    assert re.findall(r"(\d+)%", readme.partition("\n|")[0]) == shares[:4:2] + shares[1::2]

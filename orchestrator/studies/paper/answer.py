@@ -54,18 +54,18 @@ def answer(measured: Measurements, chosen: Container[int]) -> list[str]:
         "\n".join(f"- {_verdict(case)}" for case in cases),
         markdown(["Over improved cluster cooperation", *(f"{c.heading} (section {c.section})" for c in cases)], lines),
         "All schemes get proportional-fair weights, which aim at the geometric mean of the users' rates. Each "
-        f"column is one set of channels, and ± is the paired 95% interval: {sizes}. Each scheme's static power, "
-        f"report period, price and starting points were tuned on seed {TUNING_SEED} and judged on seed 1. Rates are "
+        f"column is one set of channels, and ± is the paired 95% interval: {sizes}. Each scheme's variant, and "
+        f"under full buffers its static power, were tuned on seed {TUNING_SEED} and judged on seed 1. Rates are "
         f"net of the reports' air time, at {REPORT_SYMBOLS} symbols each; the paper's networks get 20 MHz for that. "
         "The backhaul is free and has no delay. Cooperation shares CSIT, not user data, and finds local optima, so "
         "it is a benchmark and not a bound. The sections also give the sum rate and the 5th percentile, which can "
         "rank the schemes in another order.",
         "### What each scheme knows and sends",
         markdown(["Scheme", "A station is assumed to know", "What is sent"], knowledge),
-        f"{RZF.title} is `{RZF.name}`: proportional-fair user pairing with regularised zero-forcing, the usual "
-        f"baseline of 3GPP evaluations. {SINGLE_CELL.title} is `{SINGLE_CELL.name}`. {IMPROVED_COOP.title} and "
+        f"{RZF.title} is `{RZF.name}`: proportional-fair user pairing with regularised zero-forcing, a common "
+        f"baseline in 3GPP evaluations. {SINGLE_CELL.title} is `{SINGLE_CELL.name}`. {IMPROVED_COOP.title} and "
         f"{CONSTANT_PRICE.title} are custom schemes, in `orchestrator/studies/paper/schemes/`. {NETWORK.title} "
-        "chooses its own powers, and has one starting point.",
+        "chooses its own powers. It has one starting point and is not tuned, so shares of its gain may be too high.",
     ]
 
 

@@ -218,7 +218,7 @@ class Measurements:
     @cached_property
     def _uma_contest(self) -> Contest:
         run = self._runner("urban macro", "uma-traffic", self._uma_full_buffers)
-        tuning, powers = {"drops": 1}, self.uma_powers_dbm
+        tuning, powers = {"drops": self.pick(4, 1)}, self.uma_powers_dbm
         return Contest(run, self._lineup(EVERY), "user_se_geomean", tuning, "network.power_dbm", powers)
 
     def _hetnet_contest(

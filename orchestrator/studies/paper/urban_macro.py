@@ -117,7 +117,8 @@ def load(measured: Measurements) -> Exhibit:
     ]
     caption = (
         f"The scenario `uma-traffic`, on {outcomes.size(loads[min(loads)])}. All schemes get the same files of 50 kB, "
-        "at full power, and the variants are tuned at the middle load. A file's user-perceived throughput (UPT) is its "
+        "at full power, and the variants are tuned at the middle load. Cooperation has one starting point here. "
+        "A file's user-perceived throughput (UPT) is its "
         "size over the time from its arrival to its last bit; an unfinished file counts with the bits that it got. "
         f"{_OVERHEADS} {_OPTIMISTIC} Also, a user who has just become active is given a full history of soundings. "
         "The 5th percentile rests on a few files in each drop, so it is too uncertain to rank the schemes."
