@@ -28,7 +28,7 @@ SCHEMES = ("zf", "silnr")
 WARM_UP = 8
 TIMED = {1: 44, 2: 6}
 """Slots, by the number of rings. At 21 sectors rays are summed once in 44 slots, so fewer would hide that cost."""
-REPEATS = 5
+REPEATS = 3
 SIONNAS_SLOTS_A_CALL = 4
 """Eight slots in a call are no faster, and take 18 GB."""
 
@@ -101,6 +101,8 @@ def rows() -> Iterator[Row]:
     whole = watch(["uma"], memory=True)
     yield Row("silnr run uma: all processes", whole.peak_total / MB, "MB", at_most=4000)
     yield Row("  its time", whole.seconds, "s")
+    watch(["uma-traffic", "--set", "slots=2", "--set", "warmup_slots=0"])  # draws the drops
+    yield Row("silnr run uma-traffic: its time", watch(["uma-traffic"]).seconds, "s")
     yield Row("silnr run uma-small: its time", watch(["uma-small"]).seconds, "s", at_most=120)
 
 
