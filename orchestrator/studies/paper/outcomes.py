@@ -16,6 +16,7 @@ GEOMEAN_RATIO, UPT_RATIO = "user_se_geomean_ratio", "upt_mbps_ratio"
 FAIR_RATIOS = (GEOMEAN_RATIO, "ratio", "user_p5_ratio")
 """Under fairness the geometric mean comes first, because it is what the schemes maximise."""
 FAIR_METRICS = ("user_se_geomean", GEOMEAN_RATIO, "sum_se", "ratio", "user_se_p5", "user_p5_ratio")
+SUM_RATE_METRICS = ("sum_se", "ratio", "served", "user_se_p5")
 _SCOPES = {
     "local": ("Sends nothing", styles.RED, "o"),
     "over the air": ("Users' reports", styles.GREEN, "^"),

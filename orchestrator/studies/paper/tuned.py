@@ -5,10 +5,8 @@ from orchestrator.studies.paper.contenders import CONSTANT_PRICE, COOP, GREEDY, 
 from orchestrator.studies.paper.contest import Outcome
 from orchestrator.studies.paper.exhibit import Exhibit, standing, text
 from orchestrator.studies.paper.measurements import Measurements
-from orchestrator.studies.paper.outcomes import FAIR_METRICS, FAIR_RATIOS, GEOMEAN_RATIO
+from orchestrator.studies.paper.outcomes import FAIR_METRICS, FAIR_RATIOS, GEOMEAN_RATIO, SUM_RATE_METRICS
 from orchestrator.studies.rows import as_csv
-
-_SUM_RATE_METRICS = ("sum_se", "ratio", "served", "user_se_p5")
 
 
 def hetnet_fair(measured: Measurements) -> Exhibit:
@@ -33,7 +31,7 @@ def hetnet_sum_rate(measured: Measurements) -> Exhibit:
         f"{standing(outcome.row(PRICED, COOP), 'ratio')} that of cluster cooperation, and the sum rate of "
         f"{GREEDY.title} is {standing(outcome.row(GREEDY), 'ratio')} that of `silnr`."
     )
-    table = outcomes.table(outcome, _SUM_RATE_METRICS)
+    table = outcomes.table(outcome, SUM_RATE_METRICS)
     return Exhibit("9b-hetnet-sum-rate", "The HetNet, for the sum rate", None, as_csv(outcome.rows()), caption, table)
 
 
@@ -41,7 +39,7 @@ def two_cells(measured: Measurements) -> Exhibit:
     plain, fair = map(measured.two_cell_pricing, ("none", "proportional"))
     tables = [
         "For the sum rate:",
-        outcomes.table(plain, _SUM_RATE_METRICS),
+        outcomes.table(plain, SUM_RATE_METRICS),
         "Under proportional fairness:",
         outcomes.table(fair, FAIR_METRICS),
     ]

@@ -11,7 +11,7 @@ from orchestrator.studies.paper import outcomes
 from orchestrator.studies.paper.contenders import DISCOUNTED, GREEDY, MC_MMSE, RZF, SILNR
 from orchestrator.studies.paper.exhibit import Exhibit, markdown, one, select, standing, text
 from orchestrator.studies.paper.measurements import FAIR_WINDOW, FILES, SPEED, Measurements
-from orchestrator.studies.paper.outcomes import FAIR_METRICS, FAIR_RATIOS, GEOMEAN_RATIO, UPT_RATIO
+from orchestrator.studies.paper.outcomes import FAIR_METRICS, FAIR_RATIOS, GEOMEAN_RATIO, SUM_RATE_METRICS, UPT_RATIO
 from orchestrator.studies.paper.tuned import constant_price_note
 from orchestrator.studies.plots import draw
 from orchestrator.studies.rows import as_csv
@@ -46,7 +46,7 @@ def sum_rate(measured: Measurements) -> Exhibit:
         f"As section 11a, with no fair weights and at full power, on {outcomes.size(outcome)}. The sum rate of "
         f"{GREEDY.title} is then {standing(outcome.row(GREEDY), 'ratio')} that of `silnr`."
     )
-    table = outcomes.table(outcome, ("sum_se", "ratio", "served", "user_se_p5"))
+    table = outcomes.table(outcome, SUM_RATE_METRICS)
     return Exhibit("11b-uma-sum-rate", "Urban macro, for the sum rate", None, as_csv(outcome.rows()), caption, table)
 
 
